@@ -78,18 +78,19 @@ Trial measure(const Point& point, const Technique& technique, std::size_t size, 
 
 }  // namespace
 
-Choice choose_technique(const Scenarios& scenarios, std::size_t point, const Plan& plan, const Interrupt& interrupt) {
+Choice choose_technique(const Scenarios& scenarios, std::size_t point, const Plan& plan,
+                        const std::function<Importance()>& importance, const Interrupt& interrupt) {
   const double cost = plan.cost;
   const std::size_t size = std::bit_floor(static_cast<std::size_t>(std::clamp(4e7 / cost, 256.0, 16384.0)));
   if (static_cast<double>(size) * cost > 2e8 && plan.replications < 16 * size) return {plan.technique, {}};
-  const FoundTilts tilts = plan.needs_distributions() ? FoundTilts() : find_tilts(scenarios, point, plan, interrupt);
+  const Importance found = plan.needs_distributions() ? Importance() : importance();
   const Stream stream = Stream::named(plan.seed, "choice pilot");
 
   std::vector<Trial> trials;
-  for (const Technique& technique : candidates(plan.technique, !tilts.empty(), size)) {
+  for (const Technique& technique : candidates(plan.technique, found.is_used(), size)) {
     try {
       const Point candidate(scenarios, point, stream.child(trials.size()).key, technique,
-                            technique.finds_tilts ? tilts : FoundTilts());
+                            technique.finds_tilts ? found : Importance());
       if (!technique.uses_given_controls || !candidate.controls.empty())
         trials.push_back(measure(candidate, technique, size, interrupt));
     } catch (const Error& error) {

@@ -1,7 +1,9 @@
 #pragma once
 
 #include <cstddef>
+#include <functional>
 
+#include "estimation/importance.hpp"
 #include "estimation/model.hpp"
 #include "estimation/plan.hpp"
 
@@ -14,7 +16,8 @@ struct Choice {
 };
 
 /// Tries the techniques that apply to one point, on streams of its own, and picks that with the least variance for its
-/// count of operations.
-Choice choose_technique(const Scenarios& scenarios, std::size_t point, const Plan& plan, const Interrupt& interrupt);
+/// count of operations. `importance` is called only if importance sampling is tried.
+Choice choose_technique(const Scenarios& scenarios, std::size_t point, const Plan& plan,
+                        const std::function<Importance()>& importance, const Interrupt& interrupt);
 
 }  // namespace simbatch

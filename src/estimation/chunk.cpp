@@ -65,6 +65,7 @@ void Chunk::simulate(Range replications, const Interrupt& interrupt) {
 void Chunk::run(std::size_t begin, std::size_t count, const Interrupt& interrupt) {
   point_.sampling.open(account_, replications_.begin + begin, count);
   simulator_->run(replications_.begin + begin, count, account_, interrupt);
+  point_.sampling.close(account_);
   const std::size_t columns = point_.columns.size();
   for (std::size_t i = 0; i < columns; ++i)
     std::copy_n(simulator_->column(point_.columns[i]), count, values_[i] + begin);

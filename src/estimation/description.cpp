@@ -92,6 +92,13 @@ void transfer(Coder& coder, Described& description) {
   coder.whole(description.findings.warmup_pilot);
   coder.size(description.findings.notes);
   for (auto& note : description.findings.notes) coder.text(note);
+  coder.size(description.findings.checks);
+  for (auto& check : description.findings.checks) {
+    coder.whole(check.output);
+    coder.real(check.estimate);
+    coder.real(check.log_error);
+    coder.whole(check.is_lower_bound);
+  }
 }
 
 }  // namespace

@@ -213,6 +213,9 @@ Estimate Estimator::estimate(std::size_t output) const {
     const long double spread = replications_ > 1 ? plain_.covariance(column, column) * (count - 1) / count : 0;
     estimate.effective_size = square > 0 ? static_cast<double>(count * square / (square + spread)) : 0;
   }
+  // Weights put no bound on what has not been seen.
+  if (description_.is_weighted && wanted.is_target && !wanted.per && estimate.effective_size == 0)
+    return {.effective_size = 0};
   return estimate;
 }
 
@@ -225,19 +228,39 @@ Estimate Estimator::difference(std::size_t output) const {
   return regress(linear, controls_of_both_);
 }
 
+std::optional<std::string> note_on(const Estimate& estimate, const Output& output, const Findings::Check& check) {
+  const std::string name = quote(output.name);
+  if (std::isnan(check.estimate)) {
+    if (!(estimate.variance_ratio > 100)) return std::nullopt;
+    return fmt::format(
+        "There is no second estimate of {} to hold this one against. If it is a rare event that can happen in several "
+        "ways, the tilts may miss some of them.",
+        name);
+  }
+  const bool is_unseen = std::isnan(estimate.value) || estimate.value == 0;
+  if (is_unseen) return fmt::format("A pilot by subset simulation puts {} at about {:.2g}.", name, check.estimate);
+  const double error = std::hypot(check.log_error, estimate.std_error / estimate.value);
+  const double excess = std::log(std::abs(estimate.value / check.estimate));
+  if (!(std::abs(excess) > 4 * error) || (excess > 0 && check.is_lower_bound)) return std::nullopt;
+  return fmt::format(
+      "The estimate of {} disagrees with a second one by subset simulation, {:.2g}. One of them misses part of the "
+      "event, and that is usually the smaller. Do not rely on the interval.",
+      name, check.estimate);
+}
+
 std::optional<std::string> note_on(const Estimate& estimate, const Output& output, const Description& description,
                                    std::uint64_t replications) {
   if (replications == 0) return std::nullopt;
   const std::string name = quote(output.name);
+  if (std::isnan(estimate.value) && estimate.effective_size == 0)
+    return fmt::format("{} was 0 in every replication, or below 1e-308 with its weight, so it has no estimate.", name);
   if (std::isnan(estimate.value))
     return fmt::format("{} has no value: no replication had anything to average it over.", name);
   if (output.per && output.is_target && estimate.std_error == 0 && (estimate.value == 0 || estimate.value == 1))
     return fmt::format("{} was {} in every replication. Its error of 0 says only that no exception was seen.", name,
                        estimate.value);
-  if (estimate.effective_size == 0) {
-    return fmt::format("{} was 0 in every replication{}, so its error is not known.", name,
-                       description.is_weighted ? ", or below 1e-308 with its weight" : "");
-  }
+  if (estimate.effective_size == 0)
+    return fmt::format("{} was 0 in every replication, so its error is not known.", name);
   const auto count = static_cast<double>(replications);
   if (estimate.effective_size < std::min(count / 10, std::max(200.0, std::sqrt(count)))) {
     return fmt::format(

@@ -92,5 +92,7 @@ class Estimator {
 /// What a reader must know about an estimate, if anything.
 std::optional<std::string> note_on(const Estimate& estimate, const Output& output, const Description& description,
                                    std::uint64_t replications);
+/// Likewise about its second estimate.
+std::optional<std::string> note_on(const Estimate& estimate, const Output& output, const Findings::Check& check);
 
 }  // namespace simbatch

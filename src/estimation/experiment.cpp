@@ -31,7 +31,8 @@ std::uint32_t default_strata(std::uint64_t points, std::uint64_t most) {
   return static_cast<std::uint32_t>(std::bit_floor(limit));
 }
 
-void add_tilts(const Point& point, const FoundTilts& tilts, Findings& findings) {
+void report_on(const Importance& importance, const Point& point, Findings& findings) {
+  const FoundTilts& tilts = importance.tilts;
   std::map<std::string, int> seen;
   for (const Source& source : point.sampling.sources()) {
     const int count = ++seen[source.site().name];
@@ -39,7 +40,9 @@ void add_tilts(const Point& point, const FoundTilts& tilts, Findings& findings) 
     findings.facts.push_back({"tilt." + source.site().name + (count > 1 ? fmt::format(".{}", count) : ""),
                               "the tilt that the pilot found", tilts.at(source.number())});
   }
-  if (tilts.empty()) findings.notes.emplace_back("The pilot found no tilt that helps, so none was used.");
+  if (!importance.is_used()) findings.notes.emplace_back("The pilot found no tilt that helps, so none was used.");
+  findings.notes.insert(findings.notes.end(), importance.notes.begin(), importance.notes.end());
+  findings.checks = importance.checks;
 }
 
 }  // namespace
@@ -52,7 +55,8 @@ Experiment::Experiment(std::unique_ptr<const Scenarios> job_scenarios, Plan job_
   for (const std::size_t number : std::set<std::size_t>{first, 0, scenarios->size() - 1})
     plan.cost = std::max(plan.cost, cost_of(*scenarios, number, interrupt));
   if (plan.chooses_technique) {
-    Choice choice = choose_technique(*scenarios, first, plan, interrupt);
+    Choice choice = choose_technique(
+        *scenarios, first, plan, [&] { return importance_of(first, interrupt); }, interrupt);
     plan.technique = std::move(choice.technique);
     comparison = std::move(choice.comparison);
     if (comparison.rows() == 0)
@@ -128,21 +132,20 @@ void Experiment::cut_into_blocks(const Point& sample) {
   block = std::max<std::uint64_t>(wanted / chunk, 1) * chunk;
 }
 
-FoundTilts Experiment::tilts_of(std::size_t number, const Interrupt& interrupt) const {
-  if (!plan.technique.finds_tilts) return {};
-  if (const std::scoped_lock lock(mutex_); tilts_.contains(number)) return tilts_.at(number);
-  const FoundTilts found = find_tilts(*scenarios, number, plan, interrupt);
+Importance Experiment::importance_of(std::size_t number, const Interrupt& interrupt) const {
+  if (const std::scoped_lock lock(mutex_); importances_.contains(number)) return importances_.at(number);
+  const Importance found = find_importance(*scenarios, number, plan, interrupt);
   const std::scoped_lock lock(mutex_);
-  return tilts_[number] = found;
+  return importances_[number] = found;
 }
 
 std::shared_ptr<const Point> Experiment::build(std::size_t number, const Interrupt& interrupt) const {
   const std::uint64_t seed =
       plan.common_random_numbers ? plan.seed : Stream::named(plan.seed, "sweep point").child(number).key;
-  const FoundTilts tilts = tilts_of(number, interrupt);
-  const auto point = std::make_shared<Point>(*scenarios, number, seed, plan.technique, tilts);
+  const Importance importance = plan.technique.finds_tilts ? importance_of(number, interrupt) : Importance();
+  const auto point = std::make_shared<Point>(*scenarios, number, seed, plan.technique, importance);
   Findings& findings = point->description.findings = point->model->findings(interrupt);
-  if (plan.technique.finds_tilts) add_tilts(*point, tilts, findings);
+  if (plan.technique.finds_tilts) report_on(importance, *point, findings);
   for (std::string& note : check_proposals(*scenarios, *point, interrupt)) findings.notes.push_back(std::move(note));
   if (plan.needs_distributions()) {
     const std::size_t count = std::bit_floor(static_cast<std::size_t>(std::clamp(1e7 / plan.cost, 4.0, 256.0)));

@@ -25,6 +25,8 @@ class Experiment {
   [[nodiscard]] const Point* baseline_of(std::size_t number) const {
     return plan.baseline && *plan.baseline != number ? reference_.get() : nullptr;
   }
+  /// What the pilots find for a point, whether the technique uses it or not.
+  [[nodiscard]] Importance importance_of(std::size_t number, const Interrupt& interrupt) const;
   [[nodiscard]] std::uint64_t step() const { return plan.technique.points.step(); }
   /// Equal for two experiments if one can go on from the other's state.
   [[nodiscard]] Window fingerprint() const;
@@ -46,14 +48,13 @@ class Experiment {
   void size_point_set(const Point& sample);
   void cut_into_blocks(const Point& sample);
   [[nodiscard]] std::shared_ptr<const Point> build(std::size_t number, const Interrupt& interrupt) const;
-  [[nodiscard]] FoundTilts tilts_of(std::size_t number, const Interrupt& interrupt) const;
 
   int histogram_bits_ = 0;
   std::shared_ptr<const Point> reference_;
   mutable std::mutex mutex_;
   /// Empty if points are not worth keeping.
   mutable std::vector<std::shared_ptr<const Point>> built_;
-  mutable std::map<std::size_t, FoundTilts> tilts_;
+  mutable std::map<std::size_t, Importance> importances_;
 };
 
 }  // namespace simbatch

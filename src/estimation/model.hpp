@@ -1,7 +1,9 @@
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -9,6 +11,7 @@
 
 #include "core/error.hpp"
 #include "core/results.hpp"
+#include "core/score.hpp"
 #include "core/trace.hpp"
 #include "random/sampling.hpp"
 
@@ -44,11 +47,20 @@ struct Findings {
     std::string description;
     double value = 0;
   };
+  /// A second estimate of a rare output, by subset simulation. It is NaN if that did not reach the event.
+  struct Check {
+    std::size_t output = 0;
+    double estimate = NAN;
+    /// Roughly the standard error of its log.
+    double log_error = NAN;
+    bool is_lower_bound = false;
+  };
   /// Each becomes a column of the results.
   std::vector<Fact> facts;
   Words notes;
   /// The replications from which a warm-up was found, or 0.
   std::uint64_t warmup_pilot = 0;
+  std::vector<Check> checks;
 };
 
 /// One thread's means to run a model.
@@ -89,6 +101,10 @@ class Model {
   bool cost_is_a_guess = false;
   /// Its outputs are ratios to a density, as in an integral, so a few replications may outweigh the rest.
   bool may_have_heavy_tails = false;
+  /// It draws through `Source::steer` where the sampling says so.
+  bool can_be_steered = false;
+  /// If the steering wants them: by an output's column, the score of its not being 0.
+  std::map<std::size_t, Score> scores;
 };
 
 /// The models of one job: one for each point of its sweep.

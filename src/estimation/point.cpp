@@ -36,11 +36,12 @@ void add_source_controls(Sampling& sampling, std::vector<Control>& controls) {
 }  // namespace
 
 Point::Point(const Scenarios& scenarios, std::size_t index, std::uint64_t seed, const Technique& technique,
-             const FoundTilts& tilts)
+             const Importance& importance)
     : number(index), label(scenarios.label(index)), sampling(seed) {
   sampling.points = technique.points;
   sampling.in_point_set = technique.in_point_set;
-  sampling.tilts_by_number = tilts;
+  sampling.tilts_by_number = importance.tilts;
+  sampling.steering = importance.mixture;
   model = scenarios.build(index, sampling);
 
   std::map<std::size_t, std::size_t> places;

@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "estimation/description.hpp"
+#include "estimation/importance.hpp"
 #include "estimation/plan.hpp"
-#include "estimation/tilt_search.hpp"
 #include "stats/histogram.hpp"
 
 namespace simbatch {
@@ -16,7 +16,7 @@ namespace simbatch {
 /// One model with its technique applied. Threads share it.
 struct Point {
   Point(const Scenarios& scenarios, std::size_t index, std::uint64_t seed, const Technique& technique,
-        const FoundTilts& tilts);
+        const Importance& importance);
 
   /// Starts a message with the point that it is about, if there is a sweep.
   [[nodiscard]] std::string about(const std::string& message) const;

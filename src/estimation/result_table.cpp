@@ -159,6 +159,7 @@ class TableMaker {
       distributions_.add_raw(names_.size(), state_.sparse.at(key_of(Kept::raw_values, point, 0, i)),
                              state_.sparse.at(key_of(Kept::raw_values, point, 0, outputs)));
       add_row(output.name, point, estimator.replications(), estimate);
+      add_check(description, i, estimate, point);
       estimates_.add(estimate, confidence_);
       if (plan_.baseline == point)
         differences_.add(0, 0, {0, 0});
@@ -187,12 +188,21 @@ class TableMaker {
                  point);
   }
 
+  void add_check(const Description& description, std::size_t output, const Estimate& estimate, std::size_t point) {
+    const std::vector<Findings::Check>& checks = description.findings.checks;
+    const auto check = std::ranges::find(checks, output, &Findings::Check::output);
+    if (check == checks.end()) return;
+    second_estimates_.back() = check->estimate;
+    if (const auto note = note_on(estimate, description.outputs[output], *check)) notes_.add(*note, point);
+  }
+
   void add_row(std::string name, std::size_t point, std::uint64_t replications, const Estimate& estimate) {
     names_.push_back(std::move(name));
     points_.push_back(point);
     counts_.push_back(static_cast<std::int64_t>(replications));
     ratios_.push_back(estimate.variance_ratio);
     effective_sizes_.push_back(estimate.effective_size);
+    second_estimates_.push_back(NAN);
   }
 
   void add_quantile(std::span<const Bin> bins, double p) {
@@ -239,6 +249,9 @@ class TableMaker {
     if (is_weighted_)
       results.add("effective_sample_size", "(sum of |weight x output|)^2 over the sum of their squares",
                   std::move(effective_sizes_));
+    if (std::ranges::any_of(second_estimates_, [](double value) { return !std::isnan(value); }))
+      results.add("subset_estimate", "a rough second estimate of a rare output, by subset simulation",
+                  std::move(second_estimates_));
     if (stopping_ != nullptr) {
       Integers converged;
       for (const std::size_t point : points_) converged.push_back(Stopping::has_converged(state_, point) ? 1 : 0);
@@ -280,6 +293,7 @@ class TableMaker {
   Figures differences_;
   std::vector<double> ratios_;
   std::vector<double> effective_sizes_;
+  std::vector<double> second_estimates_;
   bool is_weighted_ = false;
   std::map<std::string, ResultColumn> facts_;
   /// The points that reached the cap first.
@@ -304,6 +318,7 @@ Words result_column_names() {
           "replications",
           "variance_ratio",
           "effective_sample_size",
+          "subset_estimate",
           "converged",
           "difference",
           "difference_std_error",

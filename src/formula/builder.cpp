@@ -101,14 +101,25 @@ Value Builder::apply(Operation operation, Value first, Value second, Value third
   }
   const bool is_function =
       std::holds_alternative<simd::Function>(operation) || std::holds_alternative<simd::Function2>(operation);
-  return emit(
+  Value result = emit(
       [operation](const Call& call) {
         for (std::size_t row = 0; row < call.out_rows; ++row) {
           execute(operation, {call.inputs[0][row], call.inputs[1][row], call.inputs[2][row]}, call.lanes.count,
                   call.row(row));
         }
       },
-      std::move(inputs), length, {.cost = is_function ? 8.0 : 1.0});
+      inputs, length, {.cost = is_function ? 8.0 : 1.0});
+  return made_from({Origin::Kind::by_elements, std::move(inputs), operation}, std::move(result));
+}
+
+Value Builder::made_from(Origin origin, Value value) {
+  if (wants_scores() && at_top() && !value.is_constant()) origins_[value.place] = std::move(origin);
+  return value;
+}
+
+const Origin* Builder::origin_of(const Value& value) const {
+  const auto found = origins_.find(value.place);
+  return found == origins_.end() ? nullptr : &found->second;
 }
 
 Value Builder::copy(Value number) { return emit(copy_rows, {std::move(number)}, 0, {.varies = true}); }

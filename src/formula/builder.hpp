@@ -8,6 +8,23 @@
 
 namespace simbatch::formula {
 
+/// How a value was made, as far as the score of an event can use it.
+struct Origin {
+  enum class Kind {
+    /// The operation on the inputs, element by element.
+    by_elements,
+    /// The operation from the first element of the only input to its last, as for a sum.
+    over_elements,
+    /// The elements of the first input that the second names.
+    picked,
+    /// The inputs one after the other.
+    joined,
+  };
+  Kind kind = Kind::by_elements;
+  std::vector<Value> inputs;
+  Operation operation;
+};
+
 /// Collects instructions into regions. Each writes a register of its own, until `finish` lets them share rows.
 ///
 /// A register belongs to the region that writes it and holds that region's lanes. A vector variable is the exception:
@@ -40,6 +57,12 @@ class Builder {
   Value emit(Kernel kernel, std::vector<Value> inputs, std::uint32_t length, Traits traits);
   /// Element by element; a number goes with every element of a vector.
   Value apply(Operation operation, Value first, Value second = {}, Value third = {});
+  /// Returns `value`. Its origin is kept only if the sampling wants scores, and only outside regions.
+  Value made_from(Origin origin, Value value);
+  [[nodiscard]] const Origin* origin_of(const Value& value) const;
+  [[nodiscard]] bool wants_scores() const {
+    return sampling != nullptr && sampling->steering && sampling->steering->wants_scores();
+  }
   /// A number as a column of this region's own.
   Value copy(Value number);
   /// For an instruction without a result.
@@ -86,6 +109,7 @@ class Builder {
 
   Limits limits_;
   std::vector<Register> registers_;
+  std::map<std::uint32_t, Origin> origins_;
   std::uint32_t inputs_ = 0;
   std::vector<Open> open_;
   std::vector<Instruction> prologue_;

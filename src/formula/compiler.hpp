@@ -36,6 +36,8 @@ class Compiler : public Scope {
 
   [[nodiscard]] const RoughnessTracker& roughness() const { return roughness_; }
 
+  [[nodiscard]] const Builder& builder() const { return builder_; }
+
   Program finish(std::vector<Value> outputs) { return builder_.finish(std::move(outputs)); }
 
   Value look_up(const Expression& name) override;

@@ -37,7 +37,10 @@ Value draw_from(Builder& builder, CompiledDistribution compiled, Stream stream, 
         source->locate(draw, call.passes.empty() ? 0 : call.passes.size() == 1 ? call.passes[0] : UINT64_MAX, row);
         gather_varying(call.inputs, row, begin, varying);
         try {
-          source->sample(draw, varying, call.row(row) + begin, log_weights.data());
+          if (source->is_steered())
+            source->steer(variate_id(source->number(), call.passes, row), draw, varying, call.row(row) + begin);
+          else
+            source->sample(draw, varying, call.row(row) + begin, log_weights.data());
         } catch (const LaneFault& fault) {
           throw RandomFault(draw.lanes.replication(fault.lane), fault.message);
         }

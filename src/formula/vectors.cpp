@@ -26,7 +26,7 @@ void copy_all(const Call& call) {
 
 /// With `running`, each partial result is kept.
 Value accumulate(Builder& builder, Binary operation, const Value& vector, bool running = false) {
-  return builder.emit(
+  const Value result = builder.emit(
       [=](const Call& call) {
         const Rows& rows = call.inputs[0];
         copy_row(rows[0], call.lanes.count, call.out);
@@ -36,6 +36,7 @@ Value accumulate(Builder& builder, Binary operation, const Value& vector, bool r
         }
       },
       {vector}, running ? vector.length : 0, {});
+  return running ? result : builder.made_from({Origin::Kind::over_elements, {vector}, operation}, result);
 }
 
 Value mean(Builder& builder, const Value& vector) {
@@ -174,14 +175,15 @@ std::optional<Value> vector_function(Builder& builder, std::string_view name, co
 Value concatenate(Builder& builder, std::vector<Value> parts) {
   double length = 0;
   for (const Value& part : parts) length += part.rows();
-  return builder.emit(copy_all, std::move(parts), builder.checked_length(length), {});
+  const Value whole = builder.emit(copy_all, parts, builder.checked_length(length), {});
+  return builder.made_from({Origin::Kind::joined, std::move(parts)}, whole);
 }
 
 Value elements_at(Builder& builder, const Value& vector, const Value& indices) {
   if (!vector.is_vector()) throw Fault(builder.offset, "only a vector can be indexed");
   check_constant_indices(builder, indices, vector.length);
   const bool at_home = builder.is_home(vector);
-  return builder.emit(
+  const Value picked = builder.emit(
       [at_home](const Call& call) {
         const Rows& source = call.inputs[0];
         const bool in_place = !at_home || call.lanes.listed == nullptr;
@@ -198,6 +200,7 @@ Value elements_at(Builder& builder, const Value& vector, const Value& indices) {
         }
       },
       {vector, indices}, indices.length, {.checks = !indices.is_constant()});
+  return builder.made_from({Origin::Kind::picked, {vector, indices}}, picked);
 }
 
 void store_all(Builder& builder, const Value& home, const Value& values) {

@@ -10,7 +10,8 @@ namespace simbatch {
 double Source::cost() const {
   const PointSet& points = sampling_.points;
   const double placing = !in_point_set_ || points.kind == PointSet::Kind::independent ? 0 : 16;
-  return 8 + placing + (proposal_ ? 24 : 0) + (tilt_ ? 4 : 0);
+  return 8 + placing + (proposal_ ? 24 : 0) + (tilt_ ? 4 : 0) +
+         (from_normal_ ? from_normal_->cost() + sampling_.steering->cost() : 0);
 }
 
 void Source::locate(Draw& draw, std::uint64_t pass, std::uint32_t element) const {
@@ -32,6 +33,13 @@ void Source::sample(const Draw& draw, Varying varying, double* out, double* log_
   if (!sampling_.probes) return weigh(varying, out, draw.lanes.count, log_weights);
   std::fill_n(log_weights, draw.lanes.count, 0);
   probe(draw, varying, out);
+}
+
+void Source::steer(VariateId variate, const Draw& draw, Varying varying, double* out) const {
+  site_.distribution->check(varying, draw.lanes);
+  draw.effort->account->spend(draw.lanes.count);
+  sampling_.steering->supply(variate, draw, out);
+  from_normal_->apply(draw, varying, out, out);
 }
 
 void Source::weigh(Varying varying, const double* values, std::size_t count, double* log_weights) const {
@@ -104,6 +112,10 @@ const Source& Sampling::add(Site site, SharedDistribution proposal) {
     if (points.kind == PointSet::Kind::stratified)
       points.divide_among(single_dimensions_ > 0 ? single_dimensions_ : repeating_dimensions_);
   }
+  if (steering && steering->sources.contains(source.number_)) {
+    source.from_normal_.emplace(distribution);
+    return source;
+  }
   const double theta = !is_hidden && tilts.contains(name)         ? tilts[name]
                        : tilts_by_number.contains(source.number_) ? tilts_by_number[source.number_]
                        : is_hidden                                ? NAN
@@ -134,6 +146,7 @@ void Sampling::open(Account& account, std::uint64_t first, std::size_t count) co
   account.sums.resize(sources_.size());
   account.counts.resize(sources_.size());
   if (is_weighted()) account.log_weight.assign(count, 0);
+  if (steering) steering->open(account, seed, count);
   for (const Source& source : sources_) {
     if (!source.watched_) continue;
     account.sums[source.number_].assign(count, 0);

@@ -4,13 +4,16 @@
 #include <cstdint>
 #include <deque>
 #include <map>
+#include <memory>
 #include <optional>
 #include <set>
 #include <string>
 #include <vector>
 
+#include "random/distributions/from_normal.hpp"
 #include "random/distributions/tilt.hpp"
 #include "random/points.hpp"
+#include "random/steering.hpp"
 
 namespace simbatch {
 
@@ -19,6 +22,10 @@ struct Account {
   std::uint64_t first = 0;
   /// The log of the likelihood ratio.
   simd::Column log_weight;
+  /// For a `NormalMixture`: the component that the replication draws from, and a row for each component with the log
+  /// of its part in the density.
+  std::vector<std::uint32_t> components;
+  simd::Column log_densities;
   /// By the number of a watched source: the sum and the count of its variates.
   std::vector<simd::Column> sums;
   std::vector<simd::Column> counts;
@@ -58,6 +65,7 @@ class Source {
   [[nodiscard]] std::size_t number() const { return number_; }
   [[nodiscard]] bool is_weighted() const { return proposal_ || tilt_; }
   [[nodiscard]] bool has_proposal() const { return proposal_ != nullptr; }
+  [[nodiscard]] bool is_steered() const { return from_normal_.has_value(); }
   [[nodiscard]] bool is_watched() const { return watched_; }
   /// Rough operations for a variate.
   [[nodiscard]] double cost() const;
@@ -66,6 +74,8 @@ class Source {
   void locate(Draw& draw, std::uint64_t pass, std::uint32_t element) const;
   /// Checks the parameters and draws. `log_weights` is set only if the source is weighted.
   void sample(const Draw& draw, Varying varying, double* out, double* log_weights) const;
+  /// In place of `sample`, for a source that is steered.
+  void steer(VariateId variate, const Draw& draw, Varying varying, double* out) const;
   /// Books a variate for each lane.
   void enter(Account& account, const Lanes& lanes, const double* values, const double* log_weights) const;
 
@@ -81,6 +91,7 @@ class Source {
   SharedDistribution sampler_;
   SharedDistribution proposal_;
   std::optional<Tilt> tilt_;
+  std::optional<FromNormal> from_normal_;
   /// For a constant proposal on whole numbers, the log weight of each from `least_`.
   std::vector<double> log_weights_;
   double least_ = 0;
@@ -105,6 +116,8 @@ class Sampling {
   std::map<std::size_t, double> tilts_by_number;
   /// For all other sites that are not hidden.
   std::optional<double> common_tilt;
+  /// Only for a model that `can_be_steered`.
+  std::shared_ptr<const Steering> steering;
   /// Draws from the model's own distributions, and only looks at whether the proposals could have given the values.
   bool probes = false;
 
@@ -114,9 +127,13 @@ class Sampling {
   /// Has accounts keep the sum and the count of a source's variates.
   void watch(std::size_t source) { sources_[source].watched_ = true; }
   [[nodiscard]] const std::deque<Source>& sources() const { return sources_; }
-  [[nodiscard]] bool is_weighted() const { return std::ranges::any_of(sources_, &Source::is_weighted); }
+  [[nodiscard]] bool is_weighted() const { return steering || std::ranges::any_of(sources_, &Source::is_weighted); }
   /// Empties an account for the replications from `first`.
   void open(Account& account, std::uint64_t first, std::size_t count) const;
+  /// Completes its log weights, once the replications have run.
+  void close(Account& account) const {
+    if (steering) steering->close(account);
+  }
 
  private:
   friend class Source;

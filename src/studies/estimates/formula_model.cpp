@@ -7,6 +7,7 @@
 #include <optional>
 #include <utility>
 
+#include "formula/event_score.hpp"
 #include "formula/machine.hpp"
 
 namespace simbatch {
@@ -108,12 +109,31 @@ std::vector<Control> FormulaModelMaker::add_controls() {
   return controls;
 }
 
+std::map<std::size_t, Score> FormulaModelMaker::add_scores() {
+  // By a register, the column of its first element.
+  std::map<std::uint32_t, std::size_t> firsts;
+  const formula::ColumnMaker make_column = [&](const formula::Value& value, std::size_t element) {
+    const auto [first, is_new] = firsts.try_emplace(value.place, columns_.size());
+    if (is_new) add_columns("", value, 0);
+    return first->second + element;
+  };
+  std::map<std::size_t, Score> scores;
+  for (const Output& output : outputs_) {
+    const Column column = columns_[output.column];
+    const formula::Value value = values_[column.value];
+    scores[output.column] = formula::score_of(compiler.builder(), value, column.element, make_column);
+  }
+  return scores;
+}
+
 std::unique_ptr<Model> FormulaModelMaker::finish(std::function<Findings(const Interrupt&)> findings, std::string hint) {
   auto model = std::make_unique<FormulaModel>();
   texts.checked([&] {
     model->controls = add_controls();
+    if (compiler.builder().wants_scores()) model->scores = add_scores();
     model->program = compiler.finish(std::move(values_));
   });
+  model->can_be_steered = true;
   model->outputs = std::move(outputs_);
   model->columns = std::move(columns_);
   model->lanes = model->least_lanes = model->program.lanes;

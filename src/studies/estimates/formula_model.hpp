@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <functional>
+#include <map>
 #include <memory>
 #include <string>
 #include <vector>
@@ -38,6 +39,7 @@ class FormulaModelMaker {
  private:
   std::vector<Output> add_columns(const std::string& name, const formula::Value& value, std::size_t offset);
   std::vector<Control> add_controls();
+  std::map<std::size_t, Score> add_scores();
 
   const ModelRequest& request_;
   std::vector<formula::Value> values_;

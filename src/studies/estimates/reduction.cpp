@@ -152,12 +152,12 @@ void Reduction::complete(const Bindings& bindings, Sampling& sampling, Model& mo
     for (const Setting& entry : *named) sources_named(entry, sampling, named == &variables_);
   }
   for (const Setting& entry : automatic_tilts_) {
-    for (const Source* source : sources_named(entry, sampling, false)) {
-      if (TiltFinder::suits(*source->site().distribution)) continue;
+    for (const Source* source : sources_named(entry, sampling, model.can_be_steered)) {
+      if (model.can_be_steered || TiltFinder::suits(*source->site().distribution)) continue;
       entry.reject(
-          "a tilt can be found only for constant parameters, and for a distribution that is bounded or is normal, "
-          "exponential, gamma, chi_square, "
-          "poisson, geometric or negative_binomial; give a number or a 'proposal' instead");
+          "in an event model, a tilt can be found only for a distribution that is bounded or is normal, "
+          "exponential, gamma, chi_square, poisson, geometric or negative_binomial; give a number or a 'proposal' "
+          "instead");
     }
   }
   const bool has_taken_controls = !model.controls.empty();

@@ -1,0 +1,29 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <vector>
+
+#include "estimation/tilt_search.hpp"
+#include "random/normal_mixture.hpp"
+
+namespace simbatch {
+
+/// The importance sampling that the pilots have found for one point: tilts, a mixture, or neither.
+struct Importance {
+  [[nodiscard]] bool is_used() const { return mixture || !tilts.empty(); }
+
+  FoundTilts tilts;
+  std::shared_ptr<const NormalMixture> mixture;
+  /// One for each output that is rare.
+  std::vector<Findings::Check> checks;
+  Words notes;
+};
+
+/// One tilt for each source is cheap to draw from, and suits a sum or a random walk of any length. But it leads to
+/// only one of the ways in which a rare event may happen. So where an output is nearly always 0, a search looks for
+/// all the ways, and fits a mixture to them. The tilts are used only if that mixture's hits show their weights to be
+/// even.
+Importance find_importance(const Scenarios& scenarios, std::size_t point, const Plan& plan, const Interrupt& interrupt);
+
+}  // namespace simbatch

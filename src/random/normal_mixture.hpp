@@ -1,0 +1,66 @@
+#pragma once
+
+#include <cmath>
+#include <cstddef>
+#include <map>
+#include <utility>
+#include <vector>
+
+#include "random/steering.hpp"
+
+namespace simbatch {
+
+/// The density of a normal distribution over that of the standard one.
+class DensityRatio {
+ public:
+  DensityRatio(double mean, double deviation)
+      : mean_(mean), sharpness_(1 / deviation), log_deviation_(std::log(deviation)) {}
+
+  [[nodiscard]] double log_at(double z) const {
+    const double standard = (z - mean_) * sharpness_;
+    return 0.5 * (z - standard) * (z + standard) - log_deviation_;
+  }
+
+ private:
+  double mean_;
+  double sharpness_;
+  double log_deviation_;
+};
+
+/// Importance sampling in standard normal space. Each replication picks one component, and draws all its variates from
+/// that. Its weight is the standard density over that of the whole mixture, for the variates that it has drawn.
+class NormalMixture : public Steering {
+ public:
+  /// Independent normal distributions, one for each coordinate. Variates without a coordinate stay standard.
+  struct Component {
+    double share = 0;
+    std::vector<double> means;
+    std::vector<double> deviations;
+  };
+  /// The coordinate of each variate.
+  using Coordinates = std::map<VariateId, std::size_t>;
+
+  /// The shares must add up to 1. It steers only the sources in which some component is not standard.
+  NormalMixture(Coordinates coordinates, const std::vector<Component>& components);
+
+  void open(Account& account, std::uint64_t seed, std::size_t count) const override;
+  void supply(VariateId variate, const Draw& draw, double* normals) const override;
+  void close(Account& account) const override;
+  [[nodiscard]] double cost() const override;
+
+ private:
+  struct Axis {
+    /// For each component.
+    std::vector<double> means;
+    std::vector<double> deviations;
+    /// Only for the components that are not standard here.
+    std::vector<std::pair<std::size_t, DensityRatio>> ratios;
+  };
+
+  Coordinates coordinates_;
+  std::vector<double> shares_;
+  std::vector<double> running_shares_;
+  std::vector<Axis> axes_;
+};
+
+}  // namespace simbatch

@@ -1,0 +1,43 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <set>
+#include <span>
+#include <utility>
+
+#include "random/stream.hpp"
+
+namespace simbatch {
+
+/// Which variate of a replication is meant: the number of its source, and its element and the passes of the loops
+/// around it in one word.
+using VariateId = std::pair<std::size_t, std::uint64_t>;
+
+inline VariateId variate_id(std::size_t source, std::span<const std::uint32_t> passes, std::uint32_t element) {
+  std::uint64_t word = element;
+  for (const std::uint32_t pass : passes) word = (word + 1) * 0x9E37'79B9'7F4A'7C15U + pass;
+  return {source, word};
+}
+
+/// Takes over some sources. Each of their variates is then made from a standard normal one, which this supplies.
+class Steering {
+ public:
+  virtual ~Steering() = default;
+
+  /// Before a batch of `count` replications, from the account's first.
+  virtual void open(Account& /*account*/, std::uint64_t /*seed*/, std::size_t /*count*/) const {}
+  /// The normal variate for each lane of a draw.
+  virtual void supply(VariateId variate, const Draw& draw, double* normals) const = 0;
+  /// After the batch. It adds to the account's log weights.
+  virtual void close(Account& /*account*/) const {}
+  /// Rough operations for a variate.
+  [[nodiscard]] virtual double cost() const { return 0; }
+  /// It looks for a rare event, so the model is to work out its scores.
+  [[nodiscard]] virtual bool wants_scores() const { return false; }
+
+  /// By their numbers.
+  std::set<std::size_t> sources;
+};
+
+}  // namespace simbatch
