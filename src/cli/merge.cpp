@@ -104,6 +104,9 @@ ExitStatus merge_command(const MergeOptions& options) {
   if (const JobChanges changes = compare_jobs(merged.identity, loaded.description.identity); !changes.none()) {
     refuse("the shards cannot be merged, because since they were run:{}", changes.list());
   }
+  if (const auto correction = loaded.study->correction(merged.progress.state))
+    refuse("the shards cannot be merged, because some are from a version in which {}. Run those again with --overwrite",
+           *correction);
   if (!loaded.study->fits(merged.progress.state))
     refuse("the shards cannot be merged, because they are from a version that cuts the work otherwise");
   OutputFile output(options.output);

@@ -123,10 +123,19 @@ class Run {
       refuse("{} holds another job:{}\nChoose another output with -o, or replace it with --overwrite", name_,
              changes.list());
     }
+    const auto correction = study_.correction(old->progress.state);
     if (old->complete && changes.none()) {
+      if (correction)
+        warn(fmt::format("{} is from a version in which {}. --overwrite runs the job again", name_, *correction));
       tell(name_ + " holds this job, finished");
       show(old->results);
       return Found::finished;
+    }
+    if (correction) {
+      if (output_)
+        warn(fmt::format("{} was begun by a version in which {}. Its sums cannot be used, so the run starts again",
+                         name_, *correction));
+      return Found::replaceable;
     }
     if (changes.none() && !study_.fits(old->progress.state)) {
       if (options_.overwrite) return Found::replaceable;

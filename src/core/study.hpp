@@ -67,6 +67,8 @@ class Study {
 
   /// False for a state of the same job whose blocks were cut otherwise, as another version may do.
   [[nodiscard]] virtual bool fits(const State& /*state*/) const { return true; }
+  /// What an earlier version got wrong in the sums of this state, if anything. Nothing may be added to such sums.
+  [[nodiscard]] virtual std::optional<std::string> correction(const State& /*state*/) const { return std::nullopt; }
 
   virtual void trace(Trace& /*trace*/) const { refuse("only an event model has a trace, and this job is a test"); }
 };

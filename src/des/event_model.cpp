@@ -48,6 +48,11 @@ std::vector<std::size_t> EventModel::wanted_columns() const {
   return {wanted.begin(), wanted.end()};
 }
 
+void EventModel::mark_if_deterministic() {
+  if (!std::ranges::all_of(inputs, &Input::is_constant)) return;
+  for (Output& output : outputs) output.is_constant = true;
+}
+
 void EventModel::trace(Trace& trace, Account& account, const Interrupt& interrupt) const {
   if (trace.by_customer && !has_customers()) refuse("only a queue has a row for each customer");
   event_simulator(&trace)->run(trace.replication, 1, account, interrupt);

@@ -68,6 +68,9 @@ class EventModel : public Model {
   /// Those that an output or a control reads.
   [[nodiscard]] std::vector<std::size_t> wanted_columns() const;
 
+  /// Marks all outputs as constant if the model draws nothing. Call when they and the inputs are set.
+  void mark_if_deterministic();
+
   std::vector<Input> inputs;
   EventLimits limits;
   std::size_t columns = 0;

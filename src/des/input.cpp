@@ -6,11 +6,26 @@
 #include <algorithm>
 #include <cfloat>
 #include <cmath>
+#include <string_view>
 
 #include "core/text.hpp"
+#include "random/families.hpp"
 #include "simd/arithmetic.hpp"
 
 namespace simbatch {
+
+namespace {
+
+double ask_law(const Input& input, double if_unknown, double (*question)(const Distribution&)) {
+  try {
+    const double answer = question(*input.source->site().distribution);
+    return std::isnan(answer) ? if_unknown : answer;
+  } catch (const RandomFault&) {
+    return if_unknown;
+  }
+}
+
+}  // namespace
 
 std::size_t Input::first_violation(const double* values, std::size_t count) const {
   if (rule == Rule::any) return count;
@@ -29,11 +44,27 @@ std::string Input::violation(double value) const {
 }
 
 double Input::mean() const {
-  try {
-    return source == nullptr ? constant : source->site().distribution->mean({});
-  } catch (const RandomFault&) {
-    return NAN;
-  }
+  return is_constant() ? constant : ask_law(*this, NAN, [](const Distribution& law) { return law.mean({}); });
+}
+
+bool Input::is_memoryless() const {
+  if (is_constant()) return constant == HUGE_VAL;
+  const FamilyCall* call = source->site().distribution->family_call();
+  return call != nullptr && std::string_view(call->family->name) == "exponential";
+}
+
+double Input::least() const {
+  return is_constant() ? constant : ask_law(*this, 0, [](const Distribution& law) { return law.quantile({}, 0); });
+}
+
+double Input::most() const {
+  if (is_constant()) return constant;
+  return ask_law(*this, HUGE_VAL, [](const Distribution& law) { return law.upper_quantile({}, 0); });
+}
+
+double Input::chance_of_zero() const {
+  if (is_constant()) return constant == 0 ? 1 : 0;
+  return ask_law(*this, 1, [](const Distribution& law) { return law.cdf({}, 0); });
 }
 
 bool Input::has_inexact_atoms() const {

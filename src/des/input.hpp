@@ -38,6 +38,14 @@ struct Input {
   [[nodiscard]] bool has_inexact_atoms() const;
   /// NaN if it is not known.
   [[nodiscard]] double mean() const;
+  [[nodiscard]] bool is_constant() const { return source == nullptr; }
+  /// It is exponential, or never comes.
+  [[nodiscard]] bool is_memoryless() const;
+  /// The ends of its range, or 0 and infinity if they are not known.
+  [[nodiscard]] double least() const;
+  [[nodiscard]] double most() const;
+  /// The probability of the value 0, or 1 if it is not known.
+  [[nodiscard]] double chance_of_zero() const;
 };
 
 /// Its place in a model's list of inputs.

@@ -171,7 +171,8 @@ class InsuranceCohort final : public CohortSimulator {
 Insurance::Insurance() {
   least_lanes = simd::cohort_lanes;
   columns = insurance_columns;
-  outputs = {{"survival", survival}, {"ruin", ruin}};
+  outputs = {{.name = "survival", .column = survival, .least = 0, .most = 1},
+             {.name = "ruin", .column = ruin, .least = 0, .most = 1}};
 }
 
 std::unique_ptr<EventSimulator> Insurance::event_simulator(Trace* trace) const {

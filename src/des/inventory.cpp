@@ -5,10 +5,12 @@
 #include <cstdint>
 #include <string_view>
 #include <utility>
+#include <vector>
 
 #include "des/cohort_arrivals.hpp"
 #include "des/grid.hpp"
 #include "simd/event_steps.hpp"
+#include "stats/intervals.hpp"
 
 namespace simbatch {
 
@@ -20,6 +22,20 @@ enum InventoryColumn : std::size_t { profit, revenue, ordering, holding, sold, d
 bool stock_needs_grid(const Inventory& model) {
   const Input& demand = model.inputs[model.demand];
   return demand.has_atoms() && (demand.has_inexact_atoms() || is_inexact(model.order_up_to));
+}
+
+/// What an order may cost, as far as a grid of its quantities shows, widened to hold 0 for a run without one.
+Interval range_of_costs(const Inventory& model) {
+  if (model.reorder_point == 0) return {0, 0};
+  std::vector<double> quantities;
+  for (int step = 0; step < 256; ++step) quantities.push_back(model.order_up_to - model.reorder_point * step / 256);
+  try {
+    const auto [least, most] = std::ranges::minmax(model.order_cost(quantities));
+    return {std::min(least, 0.0), std::max(most, 0.0)};
+  } catch (const Error&) {
+    // No order may ever have the quantity at which the formula fails.
+    return {-HUGE_VAL, HUGE_VAL};
+  }
 }
 
 /// The accounts of a batch, for either kind of simulator.
@@ -194,15 +210,26 @@ class InventoryCohort final : public Bookkeeping<CohortSimulator> {
 
 }  // namespace
 
-Inventory::Inventory() {
+void Inventory::complete() {
   least_lanes = simd::cohort_lanes;
   columns = inventory_columns;
+  const auto in_proportion = [](const char* name, std::size_t column, double factor) {
+    return Output{.name = name,
+                  .column = column,
+                  .is_constant = factor == 0,
+                  .least = factor < 0 ? -HUGE_VAL : 0,
+                  .most = factor > 0 ? HUGE_VAL : 0};
+  };
+  const Interval costs = range_of_costs(*this);
   // Where nothing is ever short, the fill rate does not vary.
   outputs = {{"profit", profit},
-             {"revenue", revenue},
-             {"order_cost", ordering},
-             {"holding_cost", holding},
-             {"fill_rate", sold, demanded, false}};
+             in_proportion("revenue", revenue, price),
+             {.name = "order_cost",
+              .column = ordering,
+              .is_constant = costs.low == costs.high,
+              .least = costs.low < 0 ? -HUGE_VAL : 0},
+             in_proportion("holding_cost", holding, holding_cost),
+             {.name = "fill_rate", .column = sold, .per = demanded, .is_target = false, .least = 0, .most = 1}};
 }
 
 std::unique_ptr<EventSimulator> Inventory::event_simulator(Trace* trace) const {

@@ -10,7 +10,8 @@ namespace simbatch {
 /// ordered. It comes after the lead time, and is paid for then.
 class Inventory : public EventModel {
  public:
-  Inventory();
+  /// Call when the settings and the inputs are set.
+  void complete();
 
   double horizon = 0;
   ArrivalLaw customers;

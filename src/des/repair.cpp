@@ -129,7 +129,7 @@ class RepairCohort final : public CohortSimulator {
 Repair::Repair() {
   least_lanes = simd::cohort_lanes;
   columns = 1;
-  outputs = {{"crash_time", 0}};
+  outputs = {{.name = "crash_time", .least = 0}};
 }
 
 std::unique_ptr<EventSimulator> Repair::event_simulator(Trace* trace) const {

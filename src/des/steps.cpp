@@ -28,6 +28,15 @@ double Steps::mean(double time) const {
   return span < DBL_MAX ? integral(span) / span : values.back();
 }
 
+double Steps::value_before(double time) const {
+  const double rest = period == HUGE_VAL ? time : std::fmod(time, period);
+  return rest == 0 ? values.back() : values[std::ranges::lower_bound(starts, rest) - starts.begin() - 1];
+}
+
+bool Steps::falls() const {
+  return !std::ranges::is_sorted(values) || (period < HUGE_VAL && values.front() < values.back());
+}
+
 void StepCursor::advance() {
   if (++step_ == steps_->starts.size()) {
     step_ = 0;

@@ -22,6 +22,10 @@ struct Steps {
   [[nodiscard]] double integral(double time) const;
   /// The mean up to `time`, or in the long run if that is infinite.
   [[nodiscard]] double mean(double time) const;
+  /// The value just before a positive time, which may be infinite if there is no period.
+  [[nodiscard]] double value_before(double time) const;
+  /// Some value is below the one before it.
+  [[nodiscard]] bool falls() const;
 };
 
 /// Goes through the steps as time passes.

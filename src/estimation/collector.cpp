@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "core/error.hpp"
+#include "estimation/edition.hpp"
 #include "simd/arithmetic.hpp"
 #include "stats/exact_sum.hpp"
 
@@ -100,7 +101,7 @@ void Collector::keep_raw(Chunk& own, SparseSums& outcome) const {
 
 void Collector::finish(SparseSums& outcome) {
   sums_.move_into(outcome, point_.number, stage_);
-  outcome.merge(key_of(Kept::description, point_.number), description_);
+  outcome.merge(description_key(point_.number), description_);
   for (std::size_t i = 0; i < histograms_.size(); ++i) {
     for (FineHistogram::Page& page : histograms_[i].take()) {
       outcome.windows[key_of(Kept::histogram_counts, point_.number, page.number, i)] = std::move(page.counts);

@@ -29,6 +29,7 @@ class Writer {
   void optional(const std::optional<std::size_t>& value) {
     window.values.push_back(value ? static_cast<std::int64_t>(*value) + 1 : 0);
   }
+  static bool goes_on() { return true; }
 
   Window window;
 };
@@ -56,6 +57,8 @@ class Reader {
   void optional(std::optional<std::size_t>& value) {
     if (const std::int64_t word = next(); word != 0) value = word - 1;
   }
+  /// A description of the first edition ends early.
+  [[nodiscard]] bool goes_on() const { return place_ < window_.end(); }
 
  private:
   std::int64_t next() { return window_.at(place_++); }
@@ -89,9 +92,16 @@ void transfer(Coder& coder, Described& description) {
     coder.text(fact.description);
     coder.real(fact.value);
   }
-  coder.whole(description.findings.warmup_pilot);
+  std::uint64_t unused = 0;
+  coder.whole(unused);
   coder.size(description.findings.notes);
   for (auto& note : description.findings.notes) coder.text(note);
+  if (!coder.goes_on()) return;
+  for (auto& output : description.outputs) {
+    coder.whole(output.is_constant);
+    coder.real(output.least);
+    coder.real(output.most);
+  }
 }
 
 }  // namespace

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
@@ -26,6 +27,11 @@ struct Output {
   /// As a function of the uniforms. Behind either, something rare may hide that variance reduction has not seen.
   bool has_kinks = true;
   bool has_jumps = true;
+  /// It is known from the job that no exception can occur, so a stopping rule need not wait to see it vary.
+  bool is_constant = false;
+  /// Its true value lies between these, and intervals are cut to them.
+  double least = -HUGE_VAL;
+  double most = HUGE_VAL;
 };
 
 /// A quantity whose true mean is known.
@@ -47,8 +53,6 @@ struct Findings {
   /// Each becomes a column of the results.
   std::vector<Fact> facts;
   Words notes;
-  /// The replications from which a warm-up was found, or 0.
-  std::uint64_t warmup_pilot = 0;
 };
 
 /// One thread's means to run a model.
@@ -69,6 +73,8 @@ class Model {
   [[nodiscard]] virtual std::unique_ptr<Simulator> simulator() const = 0;
   /// It may take as long as a pilot does.
   [[nodiscard]] virtual Findings findings(const Interrupt& /*interrupt*/) const { return {}; }
+  /// What the first edition of the rules got wrong in this model's columns, if anything.
+  [[nodiscard]] virtual std::optional<std::string> correction() const { return std::nullopt; }
   /// A message about a column's value, with the place in the job that it comes from.
   [[nodiscard]] virtual std::string explain(std::size_t /*column*/, const std::string& message) const {
     return message;

@@ -1,12 +1,30 @@
 #include "estimation/reading.hpp"
 
+#include <algorithm>
+
+#include "estimation/edition.hpp"
+
 namespace simbatch {
 
 namespace {
 
+/// The first edition did not record what is known of an output beforehand, so the model is asked.
+Description completed(Description description, const Scenarios& scenarios, std::size_t point) {
+  Sampling sampling(0);
+  const std::vector<Output> known = scenarios.build(point, sampling)->outputs;
+  for (std::size_t i = 0; i < std::min(known.size(), description.outputs.size()); ++i) {
+    description.outputs[i].is_constant = known[i].is_constant;
+    description.outputs[i].least = known[i].least;
+    description.outputs[i].most = known[i].most;
+  }
+  return description;
+}
+
 Description description_in(const Experiment& experiment, const SparseSums& sums, std::size_t point) {
-  const Window& recorded = sums.at(key_of(Kept::description, point));
-  if (!recorded.values.empty()) return Description::decode(recorded);
+  if (const Window& recorded = sums.at(description_key(point)); !recorded.values.empty())
+    return Description::decode(recorded);
+  if (const Window& recorded = sums.at(description_key(point, Edition::first)); !recorded.values.empty())
+    return completed(Description::decode(recorded), *experiment.scenarios, point);
   Description description = experiment.reference().description;
   if (point != experiment.reference().number) description.findings = {};
   return description;

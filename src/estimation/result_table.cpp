@@ -31,6 +31,12 @@ struct Figures {
   void add(const Estimate& estimate, Confidence& confidence) {
     add(estimate.value, estimate.std_error, confidence.interval(estimate));
   }
+  /// Cuts the last interval to what is possible. Weights and controls can put an estimate beyond that, and it stays
+  /// within its interval.
+  void confine(double least, double most) {
+    lows.back() = std::max(lows.back(), std::min(least, values.back()));
+    highs.back() = std::min(highs.back(), std::max(most, values.back()));
+  }
 
   void move_into(ResultTable& table, const std::string& name, const std::string& description,
                  const std::string& prefix = "") {
@@ -121,14 +127,6 @@ class TableMaker {
     for (const Words* notes : {&description.findings.notes, &estimator.notes()}) {
       for (const std::string& note : *notes) notes_.add(note, point);
     }
-    if (const std::uint64_t pilot = description.findings.warmup_pilot;
-        pilot > 0 && estimator.replications() > 25 * pilot) {
-      notes_.add(
-          fmt::format("The warm-up suits the {} replications of its pilot. Many more can resolve the bias that it "
-                      "leaves; take fewer and longer ones, or give 'warmup' a longer time.",
-                      pilot),
-          point);
-    }
     if (stopping_ != nullptr && estimator.replications() == plan_.replications &&
         !Stopping::has_converged(state_, point))
       capped_.push_back(point);
@@ -160,6 +158,7 @@ class TableMaker {
                              state_.sparse.at(key_of(Kept::raw_values, point, 0, outputs)));
       add_row(output.name, point, estimator.replications(), estimate);
       estimates_.add(estimate, confidence_);
+      estimates_.confine(output.least, output.most);
       if (plan_.baseline == point)
         differences_.add(0, 0, {0, 0});
       else if (plan_.baseline)
@@ -167,6 +166,7 @@ class TableMaker {
       for (const double p : plan_.quantiles) {
         add_row(fmt::format("{}.q{}", output.name, p), point, estimator.replications(), {});
         add_quantile(bins[i], p);
+        estimates_.confine(output.least, output.most);
       }
     }
   }
@@ -181,6 +181,9 @@ class TableMaker {
 
   void add_difference(const Estimate& difference, const Output& output, bool has_varied, std::size_t point) {
     differences_.add(difference, confidence_);
+    const std::vector<Output>& baseline = experiment_.reference().description.outputs;
+    if (const auto other = std::ranges::find(baseline, output.name, &Output::name); other != baseline.end())
+      differences_.confine(output.least - other->most, output.most - other->least);
     if (has_varied && difference.value == 0 && difference.std_error == 0)
       notes_.add(fmt::format("{} equalled the baseline's in every replication. A rare difference would not show.",
                              quote(output.name)),
@@ -219,7 +222,10 @@ class TableMaker {
       trace_rows_.insert(trace_rows_.end(), counts.size(),
                          static_cast<std::int64_t>(names_.size() + i * (1 + plan_.quantiles.size())));
       trace_counts_.insert(trace_counts_.end(), counts.begin(), counts.end());
-      for (const Estimate& estimate : estimates[i]) trace_.add(estimate, confidence_);
+      for (const Estimate& estimate : estimates[i]) {
+        trace_.add(estimate, confidence_);
+        trace_.confine(reading.description.outputs[i].least, reading.description.outputs[i].most);
+      }
     }
   }
 

@@ -79,6 +79,7 @@ Stopping::Shortfall Stopping::shortfall(const State& state, std::size_t point, C
   for (std::size_t i = 0; i < reading.description.outputs.size(); ++i) {
     if (!reading.description.outputs[i].is_target) continue;
     const Estimate estimate = estimator.estimate(i);
+    if (!estimate.has_varied && reading.description.outputs[i].is_constant) continue;
     double ratio = estimate.has_varied ? estimate.std_error / rule_.std_error : HUGE_VAL;
     if (estimate.has_varied && rule_.relative_error < HUGE_VAL)
       ratio = std::max(ratio, std::min(estimate.std_error / std::abs(estimate.value) / rule_.relative_error, 1e100));
@@ -141,7 +142,9 @@ std::string Stopping::explain_shortfall(const State& state, const std::vector<st
     worst = own;
     where = scenarios.size() > 1 ? " at " + scenarios.label(point) : "";
   }
-  if (worst.factor == HUGE_VAL) return fmt::format("{}: {} has not varied yet{}.", start, quote(worst.output), where);
+  if (worst.factor == HUGE_VAL)
+    return fmt::format("{}: {} has not varied yet{}. If it cannot, list only the others as 'outputs' under [stop].",
+                       start, quote(worst.output), where);
   const bool is_sobol = experiment_.plan.technique.points.kind == PointSet::Kind::sobol;
   return fmt::format("{}: {} needs about {}{}{}. A higher 'replications' continues the run.", start,
                      quote(worst.output), with_commas(next_look(worst.factor * static_cast<double>(cap))), where,

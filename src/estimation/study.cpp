@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "estimation/edition.hpp"
 #include "estimation/result_table.hpp"
 
 namespace simbatch {
@@ -144,6 +145,7 @@ class EstimationStudy : public Study {
   [[nodiscard]] State start() const override {
     State state;
     state.sparse.merge(key_of(Kept::design, 0), experiment_.fingerprint());
+    mark_edition(state);
     if (stopping_) stopping_->start(state);
     return state;
   }
@@ -170,6 +172,9 @@ class EstimationStudy : public Study {
 
   [[nodiscard]] bool fits(const State& state) const override {
     return state.sparse.at(key_of(Kept::design, 0)) == experiment_.fingerprint();
+  }
+  [[nodiscard]] std::optional<std::string> correction(const State& state) const override {
+    return correction_for(*experiment_.scenarios, state);
   }
   [[nodiscard]] State inherit(const State& state) const override {
     if (!fits(state)) return start();

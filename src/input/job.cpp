@@ -10,6 +10,7 @@
 #include <toml++/toml.h>
 
 #include "core/error.hpp"
+#include "input/overrides.hpp"
 #include "input/text_source.hpp"
 
 namespace simbatch {
@@ -96,19 +97,6 @@ Setting parse_toml(const Source& source) {
   return root;
 }
 
-void merge(Setting& table, Setting&& changes) {
-  for (Setting& change : changes.children) {
-    const auto old = std::ranges::find(table.children, change.key, &Setting::key);
-    if (old == table.children.end()) {
-      table.children.push_back(std::move(change));
-    } else if (old->is_table() && change.is_table()) {
-      merge(*old, std::move(change));
-    } else {
-      *old = std::move(change);
-    }
-  }
-}
-
 void apply_override(Setting& root, const std::string& assignment) {
   const std::size_t equals = assignment.find('=');
   if (equals == std::string::npos) refuse("--set {}: write it as KEY=VALUE", quote(assignment));
@@ -119,11 +107,20 @@ void apply_override(Setting& root, const std::string& assignment) {
   const auto parse = [&](const std::string& toml) {
     return parse_toml(std::make_shared<SourceText>(SourceText{"--set", key + " = " + toml}));
   };
+  Setting changes;
   try {
-    merge(root, parse(value));
+    changes = parse(value);
   } catch (const Error&) {
-    merge(root, parse(toml_string(value)));
+    changes = parse(toml_string(value));
   }
+  Words path;
+  const Setting keys = parse("0");
+  for (const Setting* table = &keys; table->children.size() == 1; table = table->children.data())
+    path.push_back(table->children[0].key);
+  if (!leads_into_named_tables(root, path)) return merge_settings(root, std::move(changes));
+  const Setting* given = &changes;
+  for (const std::string& word : path) given = &given->at(word);
+  set_in_named_table(root, path, *given);
 }
 
 std::string to_toml(const Setting& root) {

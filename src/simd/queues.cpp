@@ -41,11 +41,12 @@ void serve_lanes(const CustomerRows& given, std::size_t lane, QueueState& state)
   for (std::size_t i = 0; i < Q::count; ++i) sums[i] = load(state.sums[i].data() + lane);
   const auto add = [&](std::size_t sum, Mask where, Vector value)
                        HWY_ATTR { sums[sum] = add_where(where, sums[sum], value); };
-  const Vector warmup = all(rows.warmup);
+  const Vector warmup = load(rows.warmups + lane);
   const Vector close = load(rows.closes + lane);
   const Vector zero = all(0);
   const Vector one = all(1);
   Vector left = load(rows.counts + lane);
+  const Vector counted = left - load(rows.early + lane);
   Vector free_at = one_server ? load(state.free_at[0].data() + lane) : zero;
 
   for (std::size_t at = lane; at < rows.count * cohort_lanes; at += cohort_lanes) {
@@ -54,7 +55,7 @@ void serve_lanes(const CustomerRows& given, std::size_t lane, QueueState& state)
     const Vector service = load(rows.services + at);
     const Mask visits = hn::And(hn::Ge(service, zero), hn::Gt(left, zero));
     left = left - one;
-    const Mask counts = hn::And(visits, hn::Ge(entered, warmup));
+    const Mask counts = hn::And(visits, hn::Lt(left, counted));
     const Vector start = one_server ? hn::Max(arrival, free_at)
                          : state.free_at.empty()
                              ? arrival

@@ -28,8 +28,9 @@ struct CustomerRows {
   const double* services;
   /// Whether the customer leaves the network afterwards.
   Operand leaves;
-  /// Customers count if they entered from `warmup` on, and times if they are from then to their lane's close.
-  double warmup;
+  /// For each lane: the first rows, whose customers do not count, and the span of the times that do.
+  const double* early;
+  const double* warmups;
   const double* closes;
   /// For the wait here, and for all waits.
   double target;

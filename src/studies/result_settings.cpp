@@ -11,7 +11,10 @@ void flatten(const Setting& table, std::map<std::string, std::string>& settings)
     if (entry.path == "slurm") continue;
     if (entry.is_table() && !entry.children.empty()) {
       flatten(entry, settings);
-      if (std::ranges::find(ordered, entry.path) == ordered.end()) continue;
+      // The keys of stations and sources are swept in tables within [sweep], which unlike a range have no `from`.
+      const bool holds_axes = (entry.path.starts_with("sweep.station") || entry.path.starts_with("sweep.source")) &&
+                              entry.find("from") == nullptr;
+      if (!holds_axes && std::ranges::find(ordered, entry.path) == ordered.end()) continue;
       for (const Setting& child : entry.children)
         settings["the order under " + entry.path] += toml_key(child.key) + ";";
     } else {

@@ -80,7 +80,7 @@ BOOST_AUTO_TEST_CASE(variates_do_not_depend_on_what_was_drawn_ahead) {
   }
 }
 
-BOOST_AUTO_TEST_CASE(mser_cuts_a_transient_and_doubts_a_trend) {
+BOOST_AUTO_TEST_CASE(a_transient_is_cut_and_a_trend_never_settles) {
   std::mt19937 random(1);
   std::normal_distribution noise;
   std::vector<double> settling;
@@ -89,10 +89,34 @@ BOOST_AUTO_TEST_CASE(mser_cuts_a_transient_and_doubts_a_trend) {
     settling.push_back(noise(random) + (i < 200 ? 5 : 0));
     rising.push_back(noise(random) + i / 100.0);
   }
-  BOOST_TEST(mser5(settling).count >= 200U);
-  BOOST_TEST(mser5(settling).count <= 300U);
-  BOOST_TEST(!mser5(settling).is_doubtful);
-  BOOST_TEST(mser5(rising).is_doubtful);
+  BOOST_TEST(mser5(settling) >= 200U);
+  BOOST_TEST(mser5(settling) <= 300U);
+  BOOST_TEST(settling_of(std::span(settling).subspan(200)).memory == 1U);
+  BOOST_TEST(settling_of(rising).memory == rising.size());
+}
+
+BOOST_AUTO_TEST_CASE(the_memory_of_a_series_is_that_of_its_slowest_part) {
+  std::mt19937 random(1);
+  std::normal_distribution noise;
+  std::vector<double> slow{0};
+  std::vector<double> hidden;
+  std::vector<double> cycling;
+  std::vector<double> walk{0};
+  for (int i = 0; i < 100'000; ++i) {
+    // Correlations fall as exp(-t / 40), and in `hidden` this part has a tenth of the variance.
+    slow.push_back(slow.back() * std::exp(-1.0 / 40) + noise(random));
+    hidden.push_back(slow.back() + 13.5 * noise(random));
+    cycling.push_back(std::min(i, 500) + std::sin(i));
+    walk.push_back(std::abs(walk.back() + noise(random)));
+  }
+  for (const auto* series : {&slow, &hidden}) {
+    BOOST_TEST(settling_of(*series).memory >= 128U);
+    BOOST_TEST(settling_of(*series).memory <= 256U);
+  }
+  BOOST_TEST(settling_of(cycling).rise >= 499U);
+  BOOST_TEST(settling_of(cycling).rise <= 506U);
+  BOOST_TEST(settling_of(cycling).memory <= 4U);
+  BOOST_TEST(settling_of(walk).memory == walk.size());
 }
 
 BOOST_AUTO_TEST_SUITE_END()

@@ -231,6 +231,79 @@ BOOST_AUTO_TEST_CASE(a_pilot_finds_the_warm_up) {
   BOOST_TEST(number(warm, "warmup_time") > 100);
 }
 
+std::string warmed_up(const std::string& top, const std::string& sources, const std::string& stations) {
+  return fmt::format("kind = 'queue'\nwarmup = 'auto'\n{}\nsource = [{}]\nstation = [{}]\n", top, sources, stations);
+}
+
+BOOST_AUTO_TEST_CASE(short_replications_are_in_the_steady_state_from_end_to_end) {
+  const std::string desk = "{ name = 'a', service = 'exponential(rate = 1)' }";
+  expect(warmed_up("replications = 8000\ncustomers = 1000", "{ rate = 0.9 }", desk), {{"wait", 9}});
+  // A warm-up that ended at a fixed time would leave the waits of ten customers 15% short, however long it was.
+  for (const std::string end : {"customers = 10", "close = 20", "customers = 10\nclose = 1e6"}) {
+    BOOST_TEST_CONTEXT(end) {
+      const std::string top = "replications = 12000\n" + end;
+      expect(warmed_up(top, "{ rate = 0.5 }", desk),
+             {{"wait", 1}, {"number_in_system", 1}, {"utilization", 0.5}, {"throughput", 0.5}, {"served", 10}});
+      // Those who come later overtake these customers, so they must go on coming. Cobham's wait, and Jackson's.
+      expect(warmed_up(top, "{ priority = 1, rate = 0.4 }, { class = 'low', priority = 2, rate = 0.1 }", desk),
+             {{"low.time_in_system", 1 + 0.5 / 0.6 / 0.5}});
+      expect(warmed_up(top, "{ rate = 0.5 }",
+                       "{ name = 'a', service = 'exponential(rate = 4)', to = { a = 0.75, exit = 0.25 } }"),
+             {{"time_in_system", 2}});
+    }
+  }
+  // Batches of three do not divide the count. The first of one waits as in M/G/1, and the others one service on
+  // average.
+  expect(warmed_up("replications = 20000\ncustomers = 4", "{ rate = 0.1, batch = 3 }", desk),
+         {{"wait", 0.1 * 12 / 1.4 + 1}, {"throughput", 0.3}});
+  expect(warmed_up("replications = 2000\nclose = 2.5", "{ interarrival = 1 }", "{ name = 'a', service = 0.25 }"),
+         {{"served", 2.5}, {"utilization", 0.25}});
+}
+
+BOOST_AUTO_TEST_CASE(the_warm_up_suits_the_slowest_station_and_whole_periods) {
+  expect(warmed_up("replications = 2500\ncustomers = 4000\noutputs = ['b.wait']",
+                   "{ rate = 1, to = { a = 0.98, b = 0.02 } }",
+                   "{ name = 'a', service = 0.1 }, { name = 'b', service = 'exponential(mean = 35)' }"),
+         {{"b.wait", 0.7 * 35 / 0.3}});
+  // It takes about 600 units of time to fill, and then forgets quickly.
+  expect(warmed_up("replications = 300\nclose = 100", "{ rate = 2 }", "{ name = 'a', service = 1, capacity = 600 }"),
+         {{"utilization", 1}, {"throughput", 1}, {"loss", 0.5}});
+  const std::string days =
+      warmed_up("replications = 1000\nclose = 8", "{ intensity = { from = [0, 2], rate = [3, 1], period = 4 } }",
+                "{ name = 'a', servers = inf, service = 'exponential(mean = 20)' }");
+  expect(days, {{"number_in_system", 40}, {"served", 16}});
+  BOOST_TEST(std::fmod(number(run(days), "warmup_time"), 4) == 0);
+}
+
+BOOST_AUTO_TEST_CASE(all_methods_observe_the_same_steady_state) {
+  const std::string line =
+      "{ name = 'a', service = 'exponential(rate = 2)', to = 'b' }, { name = 'b', servers = 2, service = 'uniform(0, "
+      "2)'";
+  for (const std::string end : {"customers = 70", "close = 30", "customers = 30\nclose = 31"}) {
+    const std::string top = "replications = 40\ntarget = 1\n" + end;
+    const std::string source = "{ to = 'a', rate = 0.5, batch = 'poisson(2)' }";
+    const std::string job = warmed_up(top, source, line + " }");
+    expect_same_estimates(run(job), run("method = 'events'\n" + job));
+    expect_same_estimates(run(job), run(with_all_events(job)));
+    const std::string looping = warmed_up(top, source, line + ", to = { a = 0.2, exit = 0.8 } }");
+    expect_same_estimates(run(looping), run(with_all_events(looping)));
+  }
+}
+
+BOOST_AUTO_TEST_CASE(a_warm_up_without_a_steady_state_says_so) {
+  const std::string desk = "{ name = 'a', service = 'exponential(rate = 1)' }";
+  const std::string top = "replications = 20\nclose = 50";
+  BOOST_TEST(mentions(notes_of(run(warmed_up(top, "{ rate = 1.2 }", desk))), {"saw no steady state", "load of 1.2"}));
+  BOOST_TEST(mentions(notes_of(run(warmed_up(top, "{ intensity = 't / 100' }", desk))), {"change with time"}));
+  // No load is 1, but the first station spends the rest of its time blocked.
+  BOOST_TEST(
+      mentions(notes_of(run(warmed_up(top, "{ rate = 0.95, to = 'a' }",
+                                      "{ name = 'a', service = 'exponential(rate = 1)', to = 'b' }, { name = 'b', "
+                                      "service = 'exponential(rate = 1)', capacity = 1, when_full = 'block' }"))),
+               {"saw no steady state"}));
+  BOOST_TEST(notes_of(run(warmed_up("replications = 6000\nclose = 50", "{ rate = 0.5 }", desk))) == "");
+}
+
 BOOST_AUTO_TEST_CASE(bad_networks_are_named) {
   const std::string source = "{ to = 'a', rate = 1 }";
   const std::string b =

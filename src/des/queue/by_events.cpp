@@ -1,16 +1,21 @@
-#include <fmt/format.h>
 #include <algorithm>
+#include <cfloat>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <memory>
 #include <optional>
 #include <string_view>
+#include <tuple>
 #include <utility>
 #include <vector>
 
 #include "des/grid.hpp"
+#include "des/queue/deadlock.hpp"
 #include "des/queue/queue_log.hpp"
 #include "des/queue/queue_model.hpp"
+#include "des/queue/span.hpp"
+#include "des/queue/station_state.hpp"
 
 namespace simbatch {
 
@@ -19,44 +24,27 @@ namespace {
 using M = Measures;
 constexpr std::uint32_t nobody = Customer::nobody;
 
-struct StationState {
-  const Station* plan = nullptr;
-  double* sums = nullptr;
-  /// Null if they are not counted.
-  double* served_by = nullptr;
-  std::uint32_t first_timer = 0;
-  std::uint32_t on_duty = 0;
-  std::uint64_t present = 0;
-  std::uint64_t waiting = 0;
-  /// Its own customers who cannot leave.
-  std::uint32_t blocked = 0;
-  IdleServers idle;
-  /// By rank.
-  std::vector<Line> lines;
-  /// The customers of other stations who wait for room here.
-  Line held;
-  std::optional<StepCursor> shift;
-};
-
 /// Timers, and so events at the same time, come in this order: ends of service, from the last station to the first;
-/// changes of staff; arrivals; and each customer's own, for the end of patience or of a service without a server.
+/// changes of staff; arrivals; and each customer's own, for the end of patience.
 class NetworkSimulator final : public EventSimulator {
  public:
-  NetworkSimulator(const QueueModel& model, Trace* trace)
+  NetworkSimulator(const QueueModel& model, Trace* trace, Census* census = nullptr)
       : EventSimulator(model, trace),
         model_(model),
         network_(model.network),
-        close_(network_.close),
+        census_(census),
         totals_(network_),
         stations_(network_.stations.size()) {
     if (trace != nullptr) log_.emplace(network_, *trace);
-    for (const CustomerSource& source : network_.sources) arrivals_.emplace_back(source.law, feeds_, close_, guard_);
+    if (network_.steady) finder_.emplace(model, effort_);
+    for (const CustomerSource& source : network_.sources)
+      arrivals_.emplace_back(source.law, feeds_, network_.closing_time(), guard_);
     std::uint32_t timers = 0;
     for (std::size_t i = stations_.size(); i-- > 0;) {
       const Station& plan = network_.stations[i];
       stations_[i] = {&plan, &totals_.values[Totals::of_station(i)],
                       Totals::counts_servers(plan) ? &totals_.values[totals_.of_servers(i)] : nullptr, timers};
-      timers += plan.servers;
+      timers += plan.servers + (plan.has_limited_staff() ? 0 : 1);
       if (plan.staffing) scheduled_.push_back(i);
     }
     in_service_.resize(timers);
@@ -68,15 +56,36 @@ class NetworkSimulator final : public EventSimulator {
   }
 
   void run(std::uint64_t first, std::size_t count, Account& account, const Interrupt& interrupt) override {
-    warmup_ = model_.warmup_time(interrupt);
+    first_ = first;
     EventSimulator::run(first, count, account, interrupt);
   }
 
  private:
   void simulate(std::size_t lane) override {
+    span_ = finder_ ? finder_->find(first_ + lane) : Span::planned(network_);
     reset();
+    if (census_ != nullptr) return take_census();
+    run_until(DBL_MAX);
+    if (inside_ > 0) name_the_stranded(stations_, events_.now());
+    totals_.complete(span_);
+    for (const std::size_t column : wanted_) result(column, lane) = totals_.values[column];
+  }
+
+  void take_census() {
+    census_->present.assign(stations_.size() + 1, {});
+    for (std::size_t count = 1; count <= census_->counts; ++count) {
+      census_->events += run_until(census_->interval * static_cast<double>(count));
+      for (std::size_t i = 0; i < stations_.size(); ++i)
+        census_->present[i].push_back(static_cast<double>(stations_[i].present));
+      census_->present.back().push_back(static_cast<double>(inside_));
+    }
+  }
+
+  /// Returns the count of events.
+  std::uint64_t run_until(double time) {
     const std::size_t servers = in_service_.size();
-    while (const auto timer = events_.next()) {
+    std::uint64_t count = 0;
+    for (; const auto timer = events_.next(time); ++count) {
       if (network_.needs_grid) grid_.fire(*timer);
       if (*timer < servers)
         end_service(in_service_[*timer]);
@@ -84,24 +93,18 @@ class NetworkSimulator final : public EventSimulator {
         arrive(*timer - first_arrival_timer_);
       else if (*timer < first_arrival_timer_)
         change_staff(*timer);
-      else if (const auto id = static_cast<std::uint32_t>(*timer - first_own_timer_);
-               stations_[customers_[id].station].plan->servers == 0)
-        end_service(id);
       else
-        abandon(id);
+        abandon(static_cast<std::uint32_t>(*timer - first_own_timer_));
     }
-    if (inside_ > 0) name_the_stranded();
-    totals_.complete(warmup_, close_);
-    for (const std::size_t column : wanted_) result(column, lane) = totals_.values[column];
+    return count;
   }
 
   void reset() {
     totals_.clear();
     grid_.reset();
-    close_ = network_.close;
     customers_.clear();
     free_ = nobody;
-    inside_ = entered_ = measured_ = 0;
+    inside_ = awaited_ = entered_ = measured_ = unnumbered_starts_ = 0;
     open_sources_ = arrivals_.size();
     for (StationState& station : stations_) {
       station.on_duty = station.plan->servers;
@@ -109,6 +112,10 @@ class NetworkSimulator final : public EventSimulator {
       station.idle.reset(station.plan->servers);
       station.lines.assign(network_.classes.size(), {});
       station.held = {};
+      station.unnumbered = {};
+      station.is_unlimited = station.plan->servers == 0;
+      station.last_staff = 0;
+      station.keeps_last_staff = false;
     }
     for (std::size_t source = 0; source < arrivals_.size(); ++source) {
       arrivals_[source].start();
@@ -124,12 +131,13 @@ class NetworkSimulator final : public EventSimulator {
     if (log_) [[unlikely]]
       log_->event(events_.now(), what, customer, stations_[customer.station].present);
   }
-  [[nodiscard]] double within_span(double from) const { return overlap(from, events_.now(), warmup_, close_); }
-  [[nodiscard]] double if_in_span() const { return events_.now() >= warmup_ && events_.now() <= close_ ? 1 : 0; }
+  [[nodiscard]] double within_span(double from) const { return overlap(from, events_.now(), span_.start, span_.end); }
+  [[nodiscard]] double if_in_span() const { return events_.now() >= span_.start && events_.now() <= span_.end ? 1 : 0; }
 
-  void set_time(std::size_t timer, double time) {
-    events_.set(timer, network_.needs_grid ? std::max(events_.now(), grid_.place(timer, time)) : time);
+  double placed(std::size_t timer, double time) {
+    return network_.needs_grid ? std::max(events_.now(), grid_.place(timer, time)) : time;
   }
+  void set_time(std::size_t timer, double time) { events_.set(timer, placed(timer, time)); }
   void set_timer(std::size_t timer, double delay) { set_time(timer, events_.now() + delay); }
 
   void await_arrival(std::size_t source) {
@@ -138,20 +146,29 @@ class NetworkSimulator final : public EventSimulator {
     if (time == EventList::never) --open_sources_;
   }
 
+  void end_arrivals() {
+    for (std::size_t source = 0; source < arrivals_.size(); ++source) events_.cancel(first_arrival_timer_ + source);
+    open_sources_ = 0;
+  }
+
   void arrive(std::size_t source) {
+    if (span_.turns_away(entered_, events_.now(), awaited_, network_)) return end_arrivals();
     const CustomerSource& plan = network_.sources[source];
     const std::uint32_t id = new_customer();
     Customer& customer = customers_[id];
     customer.entered = events_.now();
     customer.waited = 0;
     customer.kind = static_cast<std::uint16_t>(plan.kind);
-    customer.is_measured = events_.now() >= warmup_;
     customer.number = entered_++;
-    if (customer.is_measured) ++class_sums_[plan.kind * M::count + M::arrivals];
-    if (customer.is_measured && ++measured_ == network_.customers) {
-      for (std::size_t other = 0; other < arrivals_.size(); ++other) events_.cancel(first_arrival_timer_ + other);
-      close_ = network_.end_of_span(events_.now(), warmup_);
-      open_sources_ = 0;
+    customer.turn = span_.turn_of(customer.number, events_.now(), network_);
+    awaited_ += customer.turn == Turn::late ? 0 : 1;
+    if (customer.is_measured()) {
+      ++class_sums_[plan.kind * M::count + M::arrivals];
+      if (++measured_ == 1) first_arrival_ = events_.now();
+    }
+    if (measured_ == network_.customers && !network_.steady) {
+      end_arrivals();
+      span_.end = network_.end_of_span(first_arrival_, events_.now());
     } else {
       await_arrival(source);
     }
@@ -178,7 +195,7 @@ class NetworkSimulator final : public EventSimulator {
     if (!plan.has_unlike_servers) customer.service = feeds_[plan.service[customer.kind]]();
     const double patience = plan.patience.empty() ? EventList::never : feeds_[plan.patience[customer.kind]]();
     customer.bound_for = plan.route.choose(feeds_.data());
-    if (customer.is_measured) ++station.sums[M::arrivals];
+    if (customer.is_measured()) ++station.sums[M::arrivals];
     if (station.present >= plan.capacity) return give_up(id, M::lost, "lost");
     ++station.present;
     log("arrival", customer);
@@ -187,6 +204,7 @@ class NetworkSimulator final : public EventSimulator {
       station.idle.toggle(server);
       return start_service(id, station, server);
     }
+    if (station.is_unlimited) return start_service(id, station, nobody);
     ++station.waiting;
     line_of(customer, station).push(customers_.data(), id);
     if (patience < EventList::never) set_timer(first_own_timer_ + id, patience);
@@ -203,12 +221,25 @@ class NetworkSimulator final : public EventSimulator {
     customer.since = events_.now();
     customer.waited += wait;
     if (station.plan->has_unlike_servers) customer.service = feeds_[station.plan->service[server]]();
-    if (server != nobody) in_service_[station.first_timer + server] = id;
-    set_timer(server != nobody ? station.first_timer + server : first_own_timer_ + id, customer.service);
+    if (server != nobody) {
+      in_service_[station.first_timer + server] = id;
+      set_timer(station.first_timer + server, customer.service);
+    } else {
+      station.unnumbered.emplace(placed(first_own_timer_ + id, events_.now() + customer.service), unnumbered_starts_++,
+                                 id);
+      await_unnumbered(station);
+    }
     log("start", customer);
-    if (!customer.is_measured) return;
+    if (!customer.is_measured()) return;
     count_service(station.sums, wait, station.plan->target);
     if (station.served_by != nullptr) ++station.served_by[server];
+  }
+
+  void await_unnumbered(const StationState& station) {
+    if (station.unnumbered.empty()) return;
+    const std::size_t timer = station.first_timer + station.plan->servers;
+    in_service_[timer] = std::get<2>(station.unnumbered.top());
+    events_.set(timer, std::get<0>(station.unnumbered.top()));
   }
 
   void leave_line(std::uint32_t id, StationState& station) {
@@ -229,6 +260,11 @@ class NetworkSimulator final : public EventSimulator {
     Customer& customer = customers_[id];
     const std::uint32_t from = customer.station;
     StationState& station = stations_[from];
+    if (customer.server == nobody) {
+      if (network_.needs_grid) grid_.fire(first_own_timer_ + id);
+      station.unnumbered.pop();
+      await_unnumbered(station);
+    }
     station.sums[M::busy_area] += within_span(customer.since);
     const std::uint32_t place = customer.bound_for;
     if (place != Route::exit && place != from && stations_[place].plan->blocks && is_full(stations_[place]))
@@ -245,8 +281,8 @@ class NetworkSimulator final : public EventSimulator {
   void release(const Customer& customer, StationState& station) {
     --station.present;
     station.sums[M::departures] += if_in_span();
-    station.sums[M::last_departure] = events_.now();
-    if (customer.is_measured) station.sums[M::time] += events_.now() - customer.arrived;
+    if (customer.turn != Turn::late) station.sums[M::last_departure] = events_.now();
+    if (customer.is_measured()) station.sums[M::time] += events_.now() - customer.arrived;
     log("departure", customer);
     if (customer.server == nobody) return;
     if (station.waiting > 0 && customer.server < station.on_duty) return serve_next(station, customer.server);
@@ -256,7 +292,7 @@ class NetworkSimulator final : public EventSimulator {
   void depart(std::uint32_t id) {
     const Customer& customer = customers_[id];
     totals_.values[M::departures] += if_in_span();
-    if (customer.is_measured) {
+    if (customer.is_measured()) {
       double* sums = class_sums_ + customer.kind * M::count;
       count_service(sums, customer.waited, network_.target);
       sums[M::time] += events_.now() - customer.entered;
@@ -269,11 +305,12 @@ class NetworkSimulator final : public EventSimulator {
       log_->leave(events_.now(), outcome, customers_[id]);
     customers_[id].next = std::exchange(free_, id);
     --inside_;
+    awaited_ -= customers_[id].turn == Turn::late ? 0 : 1;
   }
 
   void give_up(std::uint32_t id, std::size_t measure, std::string_view outcome) {
     const Customer& customer = customers_[id];
-    if (customer.is_measured) {
+    if (customer.is_measured()) {
       ++stations_[customer.station].sums[measure];
       ++class_sums_[customer.kind * M::count + measure];
     }
@@ -286,7 +323,7 @@ class NetworkSimulator final : public EventSimulator {
     StationState& station = stations_[place];
     leave_line(id, station);
     --station.present;
-    station.sums[M::last_departure] = events_.now();
+    if (customers_[id].turn != Turn::late) station.sums[M::last_departure] = events_.now();
     customers_[id].waited += events_.now() - customers_[id].arrived;
     give_up(id, M::abandoned, "abandoned");
     admit_held(place);
@@ -300,7 +337,7 @@ class NetworkSimulator final : public EventSimulator {
     stations_[place].held.push(customers_.data(), id);
     ++stations_[customer.station].blocked;
     log("blocked", customer);
-    refuse_deadlock(customer.station);
+    refuse_deadlock(customer.station, stations_, customers_, events_.now(), stuck_);
   }
 
   /// Room at one station can make room at those before it.
@@ -322,63 +359,38 @@ class NetworkSimulator final : public EventSimulator {
     }
   }
 
-  /// A station is stuck if all its servers are blocked by stations that are stuck, and nobody there can give up.
-  void refuse_deadlock(std::uint32_t first) {
-    stuck_.assign(1, first);
-    for (std::size_t i = 0; i < stuck_.size(); ++i) {
-      const StationState& station = stations_[stuck_[i]];
-      if (station.blocked == 0 || station.blocked < station.plan->servers || station.plan->servers == 0 ||
-          (station.waiting > 0 && !station.plan->patience.empty()))
-        return;
-      for (std::uint32_t server = 0; server < station.plan->servers; ++server) {
-        const std::uint32_t place = customers_[in_service_[station.first_timer + server]].bound_for;
-        if (std::ranges::find(stuck_, place) == stuck_.end()) stuck_.push_back(place);
-      }
-    }
-    name_deadlock();
-  }
-
-  [[noreturn]] void name_deadlock() const {
-    Words names;
-    for (const std::uint32_t place : stuck_) names.push_back(quote(network_.stations[place].name));
-    throw RandomFault(
-        fmt::format("there is a deadlock at time {:.6g}: every server of {} holds a customer for a station that is "
-                    "full. Give one of them more capacity, or when_full = \"loss\"",
-                    events_.now(), list_words(names)));
-  }
-
-  /// From closing time on, the staff stays as it was.
+  /// From closing time on, the staff stays as it was. If that is nobody, the last staff come back then, and they stay
+  /// in the first place if the arrivals have ended already.
   void begin_shift(std::size_t timer) {
     const std::size_t place = scheduled_[timer - in_service_.size()];
     StationState& station = stations_[place];
-    station.on_duty = static_cast<std::uint32_t>(station.shift->value());
-    if (station.shift->end() < network_.close && (inside_ > 0 || open_sources_ > 0))
-      set_time(timer, station.shift->end());
-    if (log_) log_->staffing(events_.now(), place, station.on_duty, station.present);
+    const bool is_last = !(station.shift->end() < network_.close);
+    if (station.shift->value() > 0) {
+      station.last_staff = station.shift->value();
+    } else if (is_last && !station.keeps_last_staff && station.plan->recalls_staff && station.last_staff > 0) {
+      station.keeps_last_staff = network_.closes() ? measured_ == network_.customers : open_sources_ == 0;
+      if (!station.keeps_last_staff) set_time(timer, network_.close);
+    }
+    if (!is_last && (inside_ > 0 || open_sources_ > 0)) set_time(timer, station.shift->end());
+    const double staff = station.keeps_last_staff ? station.last_staff : station.shift->value();
+    station.is_unlimited = staff == HUGE_VAL;
+    station.on_duty = station.is_unlimited ? station.plan->servers : static_cast<std::uint32_t>(staff);
+    if (log_) log_->staffing(events_.now(), place, staff, station.present);
     for (std::uint32_t server = station.idle.lowest(); station.waiting > 0 && server < station.on_duty;
          server = station.idle.lowest()) {
       station.idle.toggle(server);
       serve_next(station, server);
     }
+    while (station.is_unlimited && station.waiting > 0) serve_next(station, nobody);
   }
 
   void change_staff(std::size_t timer) {
-    stations_[scheduled_[timer - in_service_.size()]].shift->advance();
+    StationState& station = stations_[scheduled_[timer - in_service_.size()]];
+    if (station.shift->end() < network_.close)
+      station.shift->advance();
+    else
+      station.keeps_last_staff = true;
     begin_shift(timer);
-  }
-
-  [[noreturn]] void name_the_stranded() {
-    stuck_.clear();
-    for (std::uint32_t place = 0; place < stations_.size(); ++place) {
-      const StationState& station = stations_[place];
-      if (station.blocked > 0) stuck_.push_back(place);
-      if (station.waiting == 0 || station.on_duty > 0) continue;
-      throw RandomFault(fmt::format(
-          "station {} is left with {} and no server on duty. The last shift serves those inside, so it needs a server",
-          quote(station.plan->name), counted(station.waiting, "customer")));
-    }
-    if (stuck_.empty()) throw RandomFault("the clock has overflowed");
-    name_deadlock();
   }
 
   [[noreturn]] void name_the_longest_queue() const {
@@ -388,9 +400,12 @@ class NetworkSimulator final : public EventSimulator {
 
   const QueueModel& model_;
   const Network& network_;
-  double warmup_ = 0;
-  /// Of the span of the averages over time.
-  double close_;
+  Census* census_;
+  std::uint64_t first_ = 0;
+  /// Only for a steady state. Otherwise the span's end is set when it comes.
+  std::optional<SpanFinder> finder_;
+  Span span_;
+  double first_arrival_ = 0;
   Totals totals_;
   double* class_sums_;
   std::vector<std::size_t> wanted_ = model_.wanted_columns();
@@ -409,8 +424,11 @@ class NetworkSimulator final : public EventSimulator {
   /// The first of the unused places among them.
   std::uint32_t free_ = nobody;
   std::uint64_t inside_ = 0;
+  /// Those inside who are not late.
+  std::uint64_t awaited_ = 0;
   std::uint64_t entered_ = 0;
   std::uint64_t measured_ = 0;
+  std::uint64_t unnumbered_starts_ = 0;
   std::uint32_t latest_station_ = 0;
   std::vector<std::uint32_t> with_room_;
   std::vector<std::uint32_t> stuck_;
@@ -420,6 +438,11 @@ class NetworkSimulator final : public EventSimulator {
 
 std::unique_ptr<EventSimulator> simulate_events(const QueueModel& model, Trace* trace) {
   return std::make_unique<NetworkSimulator>(model, trace);
+}
+
+void take_census(const QueueModel& model, Census& census, const Interrupt& interrupt) {
+  Account account;
+  NetworkSimulator(model, nullptr, &census).run(0, 1, account, interrupt);
 }
 
 }  // namespace simbatch

@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "des/queue/customers.hpp"
-#include "des/queue/last_arrival.hpp"
 #include "des/queue/queue_model.hpp"
+#include "des/queue/span.hpp"
 
 namespace simbatch {
 
@@ -27,7 +27,7 @@ class LookAheadSimulator final : public EventSimulator {
         wanted_(model.wanted_columns()),
         desks_(network_.stations.size()) {
     for (const CustomerSource& source : network_.sources)
-      arrivals_.emplace_back(source.law, feeds_, network_.close, guard_);
+      arrivals_.emplace_back(source.law, feeds_, network_.closing_time(), guard_);
     std::size_t timers = 0;
     for (std::size_t i = desks_.size(); i-- > 0;) {
       const Station& plan = network_.stations[i];
@@ -41,7 +41,6 @@ class LookAheadSimulator final : public EventSimulator {
   }
 
   void run(std::uint64_t first, std::size_t count, Account& account, const Interrupt& interrupt) override {
-    warmup_ = model_.warmup_time(interrupt);
     first_ = first;
     EventSimulator::run(first, count, account, interrupt);
   }
@@ -58,7 +57,8 @@ class LookAheadSimulator final : public EventSimulator {
 
   /// The timers are in the order of the general event list: servers from the last station to the first, then sources.
   void simulate(std::size_t lane) override {
-    close_ = last_arrival_.end_of_span(first_ + lane, warmup_);
+    span_ = finder_.find(first_ + lane);
+    awaited_ = 0;
     totals_.clear();
     customers_.clear();
     free_ = Customer::nobody;
@@ -68,7 +68,8 @@ class LookAheadSimulator final : public EventSimulator {
       arrivals_[source].start();
       events_.set(servers + source, arrivals_[source].next());
     }
-    std::uint64_t left = network_.customers;
+    std::uint64_t left = network_.steady ? UINT64_MAX : network_.customers;
+    std::uint64_t entered = 0;
     while (const auto timer = events_.next()) {
       const double now = events_.now();
       if (*timer < servers) {
@@ -76,18 +77,20 @@ class LookAheadSimulator final : public EventSimulator {
         continue;
       }
       const CustomerSource& source = network_.sources[*timer - servers];
-      if (now >= warmup_ && --left == 0) {
+      const bool is_turned_away = span_.turns_away(entered, now, awaited_, network_);
+      const Turn turn = span_.turn_of(entered++, now, network_);
+      if (is_turned_away || (turn == Turn::measured && --left == 0)) {
         for (std::size_t other = 0; other < arrivals_.size(); ++other) events_.cancel(servers + other);
       } else {
         events_.set(*timer, arrivals_[*timer - servers].next());
       }
-      visit(source.route.choose(feeds_.data()), now, 0, source.kind);
+      if (!is_turned_away) visit(source.route.choose(feeds_.data()), now, 0, source.kind, turn);
     }
-    totals_.complete_without_losses(warmup_, close_);
+    totals_.complete_without_losses(span_);
     for (const std::size_t column : wanted_) result(column, lane) = totals_.values[column];
   }
 
-  [[gnu::always_inline]] void visit(std::uint32_t place, double entered, double waited, std::uint32_t kind) {
+  [[gnu::always_inline]] void visit(std::uint32_t place, double entered, double waited, std::uint32_t kind, Turn turn) {
     Desk& desk = desks_[latest_station_ = place];
     const Station& plan = *desk.plan;
     const double now = events_.now();
@@ -101,9 +104,9 @@ class LookAheadSimulator final : public EventSimulator {
     const double end = start + feeds_[plan.service[plan.has_unlike_servers ? server : kind]]();
     if (plan.servers > 0) desk.free_at[server] = end;
 
-    const double warmup = warmup_;
-    const double close = close_;
-    const bool is_measured = entered >= warmup;
+    const double warmup = span_.start;
+    const double close = span_.end;
+    const bool is_measured = turn == Turn::measured;
     const bool ends_in_span = over_time_ && end >= warmup && end <= close;
     double* sums = desk.sums;
     if (over_time_) {
@@ -111,7 +114,7 @@ class LookAheadSimulator final : public EventSimulator {
       sums[M::busy_area] += overlap(start, end, warmup, close);
       if (ends_in_span) ++sums[M::departures];
     }
-    sums[M::last_departure] = std::max(sums[M::last_departure], end);
+    if (turn != Turn::late) sums[M::last_departure] = std::max(sums[M::last_departure], end);
     if (is_measured) {
       count_service(sums, start - now, plan.target);
       sums[M::time] += end - now;
@@ -124,7 +127,8 @@ class LookAheadSimulator final : public EventSimulator {
                                               .waited = waited + (start - now),
                                               .station = place,
                                               .bound_for = next,
-                                              .kind = static_cast<std::uint16_t>(kind)});
+                                              .kind = static_cast<std::uint16_t>(kind),
+                                              .turn = turn});
     if (ends_in_span) ++totals_.values[M::departures];
     if (!is_measured) return;
     double* of_class = class_sums_ + kind * M::count;
@@ -140,6 +144,7 @@ class LookAheadSimulator final : public EventSimulator {
     }
     const std::uint32_t id = std::exchange(free_, customers_[free_].next);
     customers_[id] = customer;
+    awaited_ += customer.turn == Turn::late ? 0 : 1;
     if (onward_[timer].empty()) events_.set(timer, customer.since);
     onward_[timer].push(customers_.data(), id);
   }
@@ -151,7 +156,8 @@ class LookAheadSimulator final : public EventSimulator {
     if (!line.empty()) events_.set(timer, customers_[line.head].since);
     Customer& customer = customers_[id];
     customer.next = std::exchange(free_, id);
-    visit(customer.bound_for, customer.entered, customer.waited, customer.kind);
+    awaited_ -= customer.turn == Turn::late ? 0 : 1;
+    visit(customer.bound_for, customer.entered, customer.waited, customer.kind, customer.turn);
   }
 
   [[noreturn]] void name_the_longest_queue() const {
@@ -164,10 +170,10 @@ class LookAheadSimulator final : public EventSimulator {
   const QueueModel& model_;
   const Network& network_;
   std::uint64_t first_ = 0;
-  LastArrival last_arrival_{model_, effort_};
-  /// The span of the averages over time.
-  double warmup_ = 0;
-  double close_ = 0;
+  SpanFinder finder_{model_, effort_};
+  Span span_;
+  /// Those who are not late, and have a visit still to come.
+  std::uint64_t awaited_ = 0;
   bool over_time_ = model_.averages_over_time();
   Totals totals_;
   double* class_sums_ = &totals_.values[totals_.of_class(0)];

@@ -11,8 +11,8 @@
 
 #include "core/text.hpp"
 #include "des/cohort_arrivals.hpp"
-#include "des/queue/last_arrival.hpp"
 #include "des/queue/queue_model.hpp"
+#include "des/queue/span.hpp"
 #include "simd/queues.hpp"
 
 namespace simbatch {
@@ -51,17 +51,15 @@ class RecursionSimulator final : public CohortSimulator {
     }
   }
 
-  void run(std::uint64_t first, std::size_t count, Account& account, const Interrupt& interrupt) override {
-    warmup_ = model_.warmup_time(interrupt);
-    CohortSimulator::run(first, count, account, interrupt);
-  }
-
  private:
   void simulate(simd::LaneSet lanes, std::size_t begin, std::uint64_t first) override {
     left_ = {};
     for_lanes(lanes, [&](std::size_t lane) {
-      closes_[lane] = last_arrival_.end_of_span(first + lane, warmup_);
-      left_[lane] = network_.customers;
+      const Span& span = spans_[lane] = finder_.find(first + lane);
+      starts_[lane] = span.start;
+      ends_[lane] = span.end;
+      skipped_[lane] = span.first;
+      left_[lane] = network_.steady ? span.last : network_.customers;
     });
     arrivals_.start();
     for (std::size_t i = 0; i < states_.size(); ++i) states_[i].reset(network_.stations[i].servers);
@@ -93,8 +91,11 @@ class RecursionSimulator final : public CohortSimulator {
     for (std::size_t lane = 0; lane < cohort_lanes; ++lane) {
       const auto count = static_cast<std::size_t>(counts_[lane]);
       std::size_t early = 0;
-      while (early < count && entered_[early * cohort_lanes + lane] < warmup_) ++early;
+      while (early < count && entered_[early * cohort_lanes + lane] < network_.warmup) ++early;
       left_[lane] = counts_[lane] < most[lane] ? 0 : left_[lane] - (count - early);
+      const std::uint64_t skipped = std::min<std::uint64_t>(skipped_[lane], count);
+      skipped_[lane] -= skipped;
+      early_[lane] = static_cast<double>(early + skipped);
     }
     if (is_branched_)
       for_customers([&](Feed* feeds, std::size_t at) { places_[at] = network_.sources[0].route.choose(feeds); });
@@ -114,10 +115,11 @@ class RecursionSimulator final : public CohortSimulator {
     }
     const simd::Operand leaves =
         is_branched_ ? simd::Operand::of(leaves_.data()) : simd::Operand::all(number == order_.back() ? 1 : 0);
-    simd::serve_customers({static_cast<std::size_t>(std::ranges::max(counts_)), counts_.data(),
-                           number == order_.front(), over_time_, entered_.data(), times_.data(), waits_.data(),
-                           services_.data(), leaves, warmup_, closes_.data(), station.target, network_.target},
-                          states_[number]);
+    simd::serve_customers(
+        {static_cast<std::size_t>(std::ranges::max(counts_)), counts_.data(), number == order_.front(), over_time_,
+         entered_.data(), times_.data(), waits_.data(), services_.data(), leaves, early_.data(), starts_.data(),
+         ends_.data(), station.target, network_.target},
+        states_[number]);
   }
 
   void collect(std::size_t lane) {
@@ -144,15 +146,15 @@ class RecursionSimulator final : public CohortSimulator {
            Totals::counts_servers(network_.stations[i]) && server < network_.stations[i].servers; ++server)
         totals_.values[totals_.of_servers(i) + server] = states_[i].served_by[server][lane];
     }
-    totals_.complete_without_losses(warmup_, closes_.at(lane));
+    totals_.complete_without_losses(spans_.at(lane));
   }
 
   const QueueModel& model_;
   const Network& network_;
-  LastArrival last_arrival_{model_, effort_};
-  /// The span of the averages over time, with an end for each lane.
-  double warmup_ = 0;
-  simd::Row closes_{};
+  SpanFinder finder_{model_, effort_};
+  std::array<Span, cohort_lanes> spans_;
+  simd::Row starts_{};
+  simd::Row ends_{};
   std::vector<std::uint32_t> order_;
   bool is_branched_ = !network_.sources[0].route.is_fixed() ||
                       !std::ranges::all_of(network_.stations, &Route::is_fixed, &Station::route);
@@ -161,10 +163,13 @@ class RecursionSimulator final : public CohortSimulator {
   std::vector<std::size_t> wanted_ = model_.wanted_columns();
   std::vector<simd::QueueState> states_;
   std::vector<CohortFeed*> service_feeds_;
-  CohortArrivals arrivals_{network_.sources[0].law, *this, network_.close};
-  /// For each lane, the customers who may still come after the warm-up, and those in the present rows.
+  CohortArrivals arrivals_{network_.sources[0].law, *this, network_.closing_time()};
+  /// For each lane, the customers who may still come from the network's `warmup` on, and how many of them are early.
   std::array<std::uint64_t, cohort_lanes> left_{};
+  std::array<std::uint64_t, cohort_lanes> skipped_{};
+  /// The customers in the present rows, and the early ones among them.
   simd::Row counts_{};
+  simd::Row early_{};
   simd::Column entered_ = simd::Column(customer_rows * cohort_lanes);
   simd::Column times_ = entered_;
   simd::Column waits_ = entered_;

@@ -6,6 +6,9 @@
 
 namespace simbatch {
 
+/// Whether a customer came before, among or after those who are measured.
+enum class Turn : std::uint8_t { early, measured, late };
+
 /// A customer who is in the network.
 struct Customer {
   static constexpr std::uint32_t nobody = UINT32_MAX;
@@ -23,12 +26,14 @@ struct Customer {
   std::uint32_t previous = nobody;
   std::uint32_t next = nobody;
   std::uint32_t station = 0;
-  /// From 0 at the station, or `nobody` while waiting.
+  /// From 0 at the station, or `nobody` while waiting, and for a server without a number.
   std::uint32_t server = nobody;
   /// The next station, or `Route::exit`.
   std::uint32_t bound_for = nobody;
   std::uint16_t kind = 0;
-  bool is_measured = false;
+  Turn turn = Turn::early;
+
+  [[nodiscard]] bool is_measured() const { return turn == Turn::measured; }
 };
 
 /// First in, first out, linked through the customers themselves. Any one can leave it.

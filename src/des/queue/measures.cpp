@@ -28,7 +28,31 @@ struct Traits {
   bool abandons = false;
   bool has_target = false;
   bool has_servers = false;
+  /// Work can go on after the end of a shift, and so outside the staffed time.
+  bool loses_staff = false;
+  /// The most customers who can be waiting, and present.
+  double waiting_room = 0;
+  double room = 0;
+
+  [[nodiscard]] double most_utilization() const { return loses_staff ? HUGE_VAL : 1; }
 };
+
+double limit_of(std::uint64_t count) { return count == UINT64_MAX ? HUGE_VAL : static_cast<double>(count); }
+
+Traits traits_of(const Network& network, std::uint32_t number) {
+  const Station& station = network.stations[number];
+  const bool waits = station.servers > 0 && (station.capacity > station.servers || station.staffing);
+  const double room = limit_of(station.capacity);
+  const double least_staff = station.staffing ? std::ranges::min(station.staffing->values) : station.servers;
+  return {.waits = waits,
+          .loses = loses(network, number),
+          .abandons = waits && !station.patience.empty(),
+          .has_target = !std::isnan(station.target),
+          .has_servers = station.has_limited_staff(),
+          .loses_staff = station.has_limited_staff() && station.staffing && station.staffing->falls(),
+          .waiting_room = waits && least_staff < room ? room - least_staff : 0,
+          .room = room};
+}
 
 class OutputList {
  public:
@@ -38,30 +62,36 @@ class OutputList {
     prefix_ = name.empty() ? "" : name + ".";
     first_ = first;
   }
-  void ratio(const char* name, std::size_t total, std::size_t per) {
-    outputs.push_back({prefix_ + name, first_ + total, first_ + per});
+  void ratio(const char* name, std::size_t total, std::size_t per, double most = HUGE_VAL) {
+    outputs.push_back(
+        {.name = prefix_ + name, .column = first_ + total, .per = first_ + per, .least = 0, .most = most});
   }
   /// Where the job fixes the count of customers, a count may not vary, so no stopping rule waits for it unasked.
-  void count(const std::string& name, std::size_t column) {
-    outputs.push_back({prefix_ + name, column, std::nullopt, network_.customers == UINT64_MAX});
+  void count(const std::string& name, std::size_t column, double most) {
+    outputs.push_back({.name = prefix_ + name,
+                       .column = column,
+                       .is_target = network_.customers == UINT64_MAX,
+                       .least = 0,
+                       .most = most});
   }
 
-  void of_customers(const Traits& traits, const char* time) {
+  void of_customers(const Traits& traits, const char* time, double most_served) {
     if (traits.waits) ratio("wait", M::wait, M::served);
     ratio(time, M::time, M::served);
-    if (traits.waits) ratio("delayed", M::delayed, M::served);
-    if (traits.has_target) ratio("within_target", M::within_target, M::arrivals);
-    if (traits.loses) ratio("loss", M::lost, M::arrivals);
-    if (traits.abandons) ratio("abandonment", M::abandoned, M::arrivals);
-    count("served", first_ + M::served);
+    if (traits.waits) ratio("delayed", M::delayed, M::served, 1);
+    if (traits.has_target) ratio("within_target", M::within_target, M::arrivals, 1);
+    if (traits.loses) ratio("loss", M::lost, M::arrivals, 1);
+    if (traits.abandons) ratio("abandonment", M::abandoned, M::arrivals, 1);
+    count("served", first_ + M::served, most_served);
   }
 
   void over_time(const Traits& traits, const char* number) {
-    if (traits.waits) ratio("queue_length", M::waiting_area, M::span);
-    ratio(number, M::present_area, M::span);
-    if (traits.has_servers) ratio("utilization", M::busy_area, M::staffed_area);
+    if (traits.waits) ratio("queue_length", M::waiting_area, M::span, traits.waiting_room);
+    ratio(number, M::present_area, M::span, traits.room);
+    if (traits.has_servers) ratio("utilization", M::busy_area, M::staffed_area, traits.most_utilization());
     ratio("throughput", M::departures, M::span);
-    if (network_.closes()) outputs.push_back({prefix_ + "overtime", first_ + M::overtime});
+    if (network_.closes())
+      outputs.push_back({.name = prefix_ + "overtime", .column = first_ + M::overtime, .least = 0});
   }
 
   std::vector<Output> outputs;
@@ -81,7 +111,7 @@ Totals::Totals(const Network& network) : network_(&network) {
   values.resize(end);
 }
 
-void Totals::complete(double warmup, double end_of_span) {
+void Totals::complete(const Span& span) {
   const Network& network = *network_;
   double* whole = values.data();
   for (std::size_t kind = 0; kind < network.classes.size(); ++kind) {
@@ -90,28 +120,29 @@ void Totals::complete(double warmup, double end_of_span) {
   }
   for (std::size_t i = 0; i < network.stations.size(); ++i)
     whole[M::last_departure] = std::max(whole[M::last_departure], values[of_station(i) + M::last_departure]);
-  const double end = end_of_span < EventList::never ? end_of_span : std::max(whole[M::last_departure], warmup);
-  whole[M::span] = end - warmup;
-  whole[M::overtime] = std::max(whole[M::last_departure] - network.close, 0.0);
+  const double end = std::max(span.end < EventList::never ? span.end : whole[M::last_departure], span.start);
+  whole[M::span] = end - span.start;
+  whole[M::overtime] = std::max(whole[M::last_departure] - span.close, 0.0);
   for (std::size_t i = 0; i < network.stations.size(); ++i) {
     const Station& station = network.stations[i];
     double* own = values.data() + of_station(i);
     own[M::span] = whole[M::span];
-    own[M::overtime] = std::max(own[M::last_departure] - network.close, 0.0);
+    own[M::overtime] = std::max(own[M::last_departure] - span.close, 0.0);
     own[M::present_area] = own[M::waiting_area] + own[M::busy_area] + own[M::blocked_area];
-    own[M::staffed_area] = station.staffing ? station.staffing->integral(end) - station.staffing->integral(warmup)
-                                            : station.servers * own[M::span];
     whole[M::waiting_area] += own[M::waiting_area];
     whole[M::present_area] += own[M::present_area];
+    if (!station.has_limited_staff()) continue;
+    own[M::staffed_area] = station.staffing ? station.staffing->integral(end) - station.staffing->integral(span.start)
+                                            : station.servers * own[M::span];
     whole[M::staffed_area] += own[M::staffed_area];
-    whole[M::busy_area] += station.servers == 0 ? 0 : own[M::busy_area];
+    whole[M::busy_area] += own[M::busy_area];
   }
 }
 
-void Totals::complete_without_losses(double warmup, double end_of_span) {
+void Totals::complete_without_losses(const Span& span) {
   for (std::size_t first = of_station(0); first < of_class(network_->classes.size()); first += M::count)
     values[first + M::arrivals] = values[first + M::served];
-  complete(warmup, end_of_span);
+  complete(span);
 }
 
 std::vector<Output> Totals::outputs() const {
@@ -119,32 +150,41 @@ std::vector<Output> Totals::outputs() const {
   std::vector<Traits> traits;
   Traits any{.has_target = !std::isnan(network.target)};
   for (std::uint32_t i = 0; i < network.stations.size(); ++i) {
-    const Station& station = network.stations[i];
-    const bool waits = station.servers > 0 && (station.capacity > station.servers || station.staffing);
-    const Traits& own = traits.emplace_back(Traits{waits, loses(network, i), waits && !station.patience.empty(),
-                                                   !std::isnan(station.target), station.servers > 0});
-    any = {any.waits || own.waits, any.loses || own.loses, any.abandons || own.abandons, any.has_target,
-           any.has_servers || own.has_servers};
+    const Traits& own = traits.emplace_back(traits_of(network, i));
+    any = {any.waits || own.waits,
+           any.loses || own.loses,
+           any.abandons || own.abandons,
+           any.has_target,
+           any.has_servers || own.has_servers,
+           any.loses_staff || own.loses_staff,
+           any.waiting_room + own.waiting_room,
+           any.room + own.room};
   }
+  const double customers = limit_of(network.customers);
+  // Only by coming back can a customer be served twice at one station.
+  const auto most_visits = [&](std::uint32_t station) {
+    return customers < HUGE_VAL && network.can_return_to(station) ? HUGE_VAL : customers;
+  };
   OutputList list(network);
-  list.of_customers(any, "time_in_system");
+  list.of_customers(any, "time_in_system", customers);
   list.over_time(any, "number_in_system");
   for (std::size_t kind = 0; network.classes.size() > 1 && kind < network.classes.size(); ++kind) {
     list.turn_to(network.classes[kind].name, of_class(kind));
-    list.of_customers(any, "time_in_system");
+    list.of_customers(any, "time_in_system", customers);
   }
   for (std::size_t i = 0; i < network.stations.size(); ++i) {
     const Station& station = network.stations[i];
     list.turn_to(station.name, of_station(i));
-    list.of_customers(traits[i], "time_in_station");
+    const double visits = most_visits(static_cast<std::uint32_t>(i));
+    list.of_customers(traits[i], "time_in_station", visits);
     for (std::size_t server = 0; counts_servers(station) && server < station.servers; ++server)
-      list.count(fmt::format("served.{}", server + 1), of_servers(i) + server);
+      list.count(fmt::format("served.{}", server + 1), of_servers(i) + server, visits);
     list.over_time(traits[i], "number_in_station");
     const auto blocks = [&](std::uint32_t place) {
       return place != Route::exit && place != i && network.stations[place].blocks;
     };
-    if (station.servers > 0 && std::ranges::any_of(station.route.places, blocks))
-      list.ratio("blocked", M::blocked_area, M::staffed_area);
+    if (traits[i].has_servers && std::ranges::any_of(station.route.places, blocks))
+      list.ratio("blocked", M::blocked_area, M::staffed_area, traits[i].most_utilization());
   }
   return list.outputs;
 }

@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <cstdint>
 #include <vector>
 
 #include <array>
+#include "des/queue/customers.hpp"
 #include "des/queue/network.hpp"
 
 namespace simbatch {
@@ -39,6 +41,30 @@ struct Measures {
   };
 };
 
+/// What one replication observes.
+struct Span {
+  /// Of the averages over time. An infinite end stands for the last departure.
+  double start = 0;
+  double end = EventList::never;
+  /// Overtime counts from here.
+  double close = EventList::never;
+  /// In a steady state, the customers who are measured, by their order of entry from 0. `last` is not one of them.
+  std::uint64_t first = 0;
+  std::uint64_t last = UINT64_MAX;
+
+  /// As far as it is known before any arrival.
+  static Span planned(const Network& network) { return {network.warmup, network.close, network.close}; }
+
+  [[nodiscard]] Turn turn_of(std::uint64_t number, double time, const Network& network) const {
+    return number < first || time < network.warmup ? Turn::early : number < last ? Turn::measured : Turn::late;
+  }
+  /// Late customers come only as long as they may get in the way of the `awaited` earlier ones.
+  [[nodiscard]] bool turns_away(std::uint64_t number, double time, std::uint64_t awaited,
+                                const Network& network) const {
+    return number >= last && (awaited == 0 || time > end + network.steady->warmup);
+  }
+};
+
 /// The measures of one replication, laid out as the columns of the model.
 class Totals {
  public:
@@ -49,14 +75,14 @@ class Totals {
   /// The customers served by each server of a station. There are columns for them if `counts_servers`.
   [[nodiscard]] std::size_t of_servers(std::size_t station) const { return server_columns_[station]; }
   [[nodiscard]] static bool counts_servers(const Station& station) {
-    return station.has_unlike_servers || (station.servers >= 2 && station.servers <= 32);
+    return station.has_unlike_servers || (station.servers >= 2 && station.servers <= 32 && station.has_limited_staff());
   }
 
   void clear() { std::ranges::fill(values, 0); }
   /// Derives the rest from the stations' and classes' measures, and the network's `departures`.
-  void complete(double warmup, double end_of_span);
+  void complete(const Span& span);
   /// The same where all who arrive are served, and arrivals have not been counted.
-  void complete_without_losses(double warmup, double end_of_span);
+  void complete_without_losses(const Span& span);
   /// Those that can vary in this network, or that are asked for by a target.
   [[nodiscard]] std::vector<Output> outputs() const;
 

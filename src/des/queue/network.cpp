@@ -11,6 +11,12 @@ bool Network::serves_all_in_order() const {
   return std::ranges::all_of(stations, serves_all) && std::ranges::max(classes, {}, &CustomerClass::rank).rank == 0;
 }
 
+double Network::mean_rate(const std::vector<Input>& inputs) const {
+  double rate = 0;
+  for (const CustomerSource& source : sources) rate += source.law.mean_rate(inputs, close);
+  return rate;
+}
+
 bool Network::rounds_ties(const std::vector<Input>& inputs) const {
   const auto recurs = [&](InputId id) {
     return inputs[id].has_atoms() && (inputs[id].source != nullptr || inputs[id].constant < EventList::never);
@@ -46,6 +52,20 @@ std::vector<bool> Network::leads_to(std::uint32_t goal) const {
   return leads;
 }
 
+bool Network::can_return_to(std::uint32_t station) const {
+  std::vector<bool> is_reached(stations.size());
+  for (std::vector<std::uint32_t> ahead{station}; !ahead.empty() && !is_reached[station];) {
+    const Route& route = stations[ahead.back()].route;
+    ahead.pop_back();
+    for (const std::uint32_t place : route.places) {
+      if (place == Route::exit || is_reached[place]) continue;
+      is_reached[place] = true;
+      ahead.push_back(place);
+    }
+  }
+  return is_reached[station];
+}
+
 std::vector<double> Network::loads(const std::vector<Input>& inputs) const {
   // Flows are by station, and then by class.
   using Flows = std::vector<std::vector<double>>;
@@ -60,9 +80,9 @@ std::vector<double> Network::loads(const std::vector<Input>& inputs) const {
 
   Flows work;
   for (const Station& station : stations) {
-    const double staff = station.staffing       ? station.staffing->mean(close)
-                         : station.servers == 0 ? HUGE_VAL
-                                                : station.servers;
+    const double staff = !station.has_limited_staff() ? HUGE_VAL
+                         : station.staffing           ? station.staffing->mean(close)
+                                                      : station.servers;
     double speed = 0;
     for (std::size_t i = 0; station.has_unlike_servers && i < station.servers; ++i)
       speed += 1 / inputs[station.service[i]].mean();

@@ -32,7 +32,7 @@ struct Route {
 
 struct Station {
   std::string name;
-  /// The most that are ever on duty, or 0 for as many as are needed.
+  /// The most that are ever on duty, or 0 for as many as are needed. An infinite shift adds others, without numbers.
   std::uint32_t servers = 1;
   /// How many are on duty, if that changes. They are the lowest-numbered, and one whose shift ends finishes first.
   std::optional<Steps> staffing;
@@ -48,6 +48,12 @@ struct Station {
   /// A wait that counts as short, or NaN.
   double target = NAN;
   Route route;
+  /// If nobody is on duty when it closes, the last staff serve those inside. Not so where they all give up in time.
+  bool recalls_staff = false;
+
+  [[nodiscard]] bool has_infinite_shift() const { return staffing && std::ranges::max(staffing->values) == HUGE_VAL; }
+  /// Its staffed time is finite.
+  [[nodiscard]] bool has_limited_staff() const { return servers > 0 && !has_infinite_shift(); }
 };
 
 struct CustomerSource {
@@ -63,6 +69,16 @@ struct CustomerClass {
   std::uint32_t rank = 0;
 };
 
+/// How a replication observes the steady state of a network that does not change with time.
+struct SteadyState {
+  /// The warm-up, before `close` and `customers` begin to count. Arrivals go on for up to as long afterwards.
+  double warmup = 0;
+  /// The mean time from one customer to the next.
+  double gap = 0;
+  /// Where arrivals can keep a rhythm, each replication adds to its warm-up by a draw from this.
+  std::optional<Stream> stagger;
+};
+
 struct Network {
   std::vector<CustomerSource> sources;
   std::vector<Station> stations;
@@ -71,15 +87,26 @@ struct Network {
   /// Arrivals end at this time, or with this many after the warm-up. Those inside are then served.
   double close = EventList::never;
   std::uint64_t customers = UINT64_MAX;
+  double warmup = 0;
+  /// In place of `warmup`.
+  std::optional<SteadyState> steady;
   /// For a customer's waits added up, or NaN.
   double target = NAN;
 
   /// Times can tie, and would miss each other by rounding unless they are kept on a `TimerGrid`.
   bool needs_grid = false;
 
-  /// Where averages over time end, once the count of customers is reached. It is infinite for the last departure.
-  [[nodiscard]] double end_of_span(double last_arrival, double warmup) const {
-    return last_arrival > warmup ? last_arrival : close;
+  /// Where averages over time end, once the count of customers is reached, from the first and the last of their
+  /// arrivals. It is infinite for the last departure.
+  [[nodiscard]] double end_of_span(double first, double last) const { return last > first ? last : close; }
+  /// The time at which the sources and the shifts stop.
+  [[nodiscard]] double closing_time() const { return steady ? EventList::never : close; }
+  /// The customers of all sources for each unit of time, up to `close`.
+  [[nodiscard]] double mean_rate(const std::vector<Input>& inputs) const;
+  /// Nobody is on duty at the station when the shifts stop, or after they have all begun.
+  [[nodiscard]] bool ends_unstaffed(const Station& station) const {
+    return station.staffing && (closes() || station.staffing->period == HUGE_VAL) &&
+           station.staffing->value_before(close) == 0;
   }
   [[nodiscard]] bool closes() const { return close < EventList::never; }
   /// More events than these at one time are taken for a loop.
@@ -92,6 +119,7 @@ struct Network {
   [[nodiscard]] bool rounds_ties(const std::vector<Input>& inputs) const;
   /// For each station, whether a customer there can ever come to `goal`, which may be `Route::exit`.
   [[nodiscard]] std::vector<bool> leads_to(std::uint32_t goal) const;
+  [[nodiscard]] bool can_return_to(std::uint32_t station) const;
   /// For each station, its arrivals who never give up, over what its servers can do, in the long run. NaN where that is
   /// not known.
   [[nodiscard]] std::vector<double> loads(const std::vector<Input>& inputs) const;

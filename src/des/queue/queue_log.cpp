@@ -20,10 +20,9 @@ void QueueLog::event(double time, std::string_view what, const Customer& custome
               network_.stations[customer.station].name, server_of(customer), static_cast<double>(present)});
 }
 
-void QueueLog::staffing(double time, std::size_t station, std::uint32_t on_duty, std::uint64_t present) {
+void QueueLog::staffing(double time, std::size_t station, double on_duty, std::uint64_t present) {
   if (!trace_.by_customer)
-    trace_.row({time, "staffing", NAN, "", network_.stations[station].name, static_cast<double>(on_duty),
-                static_cast<double>(present)});
+    trace_.row({time, "staffing", NAN, "", network_.stations[station].name, on_duty, static_cast<double>(present)});
 }
 
 void QueueLog::leave(double time, std::string_view outcome, const Customer& customer) {

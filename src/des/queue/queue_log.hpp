@@ -19,7 +19,7 @@ class QueueLog {
 
   /// `present` are at the customer's station afterwards.
   void event(double time, std::string_view what, const Customer& customer, std::uint64_t present);
-  void staffing(double time, std::size_t station, std::uint32_t on_duty, std::uint64_t present);
+  void staffing(double time, std::size_t station, double on_duty, std::uint64_t present);
   /// `outcome` is "served", "lost" or "abandoned".
   void leave(double time, std::string_view outcome, const Customer& customer);
 

@@ -2,12 +2,59 @@
 
 #include <fmt/format.h>
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <vector>
 
 #include "simd/cohort.hpp"
 
 namespace simbatch {
+
+namespace {
+
+/// Waits with the pilot until it is asked to run, since only then can that be interrupted.
+class WarmingSimulator final : public Simulator {
+ public:
+  explicit WarmingSimulator(const QueueModel& model) : model_(model) {}
+
+  void run(std::uint64_t first, std::size_t count, Account& account, const Interrupt& interrupt) override {
+    if (!simulator_) {
+      warmed_ = model_.warmed(interrupt);
+      simulator_ = warmed_->simulator();
+    }
+    simulator_->run(first, count, account, interrupt);
+  }
+  [[nodiscard]] const double* column(std::size_t index) override { return simulator_->column(index); }
+  [[nodiscard]] double operations() const override { return simulator_ ? simulator_->operations() : 0; }
+
+ private:
+  const QueueModel& model_;
+  std::unique_ptr<QueueModel> warmed_;
+  std::unique_ptr<Simulator> simulator_;
+};
+
+/// Whether all of a count of customers can come at one time, with more than a negligible chance.
+bool can_come_at_once(const Network& network, const std::vector<Input>& inputs) {
+  double most = 0;
+  for (const CustomerSource& source : network.sources) {
+    const double repeats = inputs[source.law.gaps].chance_of_zero();
+    const double batches = repeats == 0 ? 1 : repeats < 1 ? 1 - 70 / std::log(repeats) : HUGE_VAL;
+    most += batches * (source.law.batch ? inputs[*source.law.batch].most() : 1);
+  }
+  return network.customers != UINT64_MAX && !(static_cast<double>(network.customers) > most);
+}
+
+/// Whether a service at a station of infinitely many servers can end at the time of another event, and it matters which
+/// is first.
+bool unlimited_services_can_tie(const Network& network, const std::vector<Input>& inputs) {
+  return std::ranges::any_of(network.stations, [&](const Station& station) {
+    return station.servers == 0 &&
+           (station.capacity != UINT64_MAX || station.route.places != std::vector{Route::exit}) &&
+           std::ranges::any_of(station.service, [&](InputId service) { return inputs[service].has_atoms(); });
+  });
+}
+
+}  // namespace
 
 void QueueModel::complete() {
   const Totals totals(network);
@@ -17,9 +64,15 @@ void QueueModel::complete() {
 }
 
 std::unique_ptr<Simulator> QueueModel::simulator() const {
+  if (found_warmup) return std::make_unique<WarmingSimulator>(*this);
   if (uses_recursion) return simulate_by_recursion(*this);
   if (allows_look_ahead(network)) return simulate_by_look_ahead(*this);
   return simulate_events(*this, nullptr);
+}
+
+void QueueModel::trace(Trace& trace, Account& account, const Interrupt& interrupt) const {
+  if (found_warmup) return warmed(interrupt)->trace(trace, account, interrupt);
+  EventModel::trace(trace, account, interrupt);
 }
 
 std::unique_ptr<EventSimulator> QueueModel::event_simulator(Trace* trace) const {
@@ -39,29 +92,18 @@ RandomFault QueueModel::queue_too_long(const Station& station, std::uint64_t cus
       quote(station.name), counted(customers, "customer"), time, format_bytes(static_cast<double>(limits.memory))));
 }
 
-Findings QueueModel::findings(const Interrupt& interrupt) const {
-  Findings findings;
-  if (found_warmup) {
-    findings.facts.push_back({"warmup_time", "the warm-up that MSER-5 found in a pilot", warmup_time(interrupt)});
-    findings.warmup_pilot = found_warmup->replications;
-    if (found_warmup->is_doubtful)
-      findings.notes.emplace_back(
-          "The pilot for the warm-up saw no steady state. Make the replications longer, or give 'warmup' a time.");
-  }
-  double rate = 0;
-  for (const CustomerSource& source : network.sources) rate += source.law.mean_rate(inputs, network.close);
-  // A short day may well be overloaded; nobody takes its averages for those of a steady state.
-  if (network.closes() && warmup == 0 && !found_warmup && rate * network.close < 1000) return findings;
-  const std::vector<double> loads = network.loads(inputs);
-  for (std::size_t i = 0; i < loads.size(); ++i) {
-    const Station& station = network.stations[i];
-    if (!(loads[i] >= 1 - 1e-9) || station.capacity != UINT64_MAX) continue;
-    findings.notes.push_back(
-        fmt::format("Station {} has a load of {:.3g}. At 1 or more there is no steady state: waits and queue lengths "
-                    "grow with the length of a replication.",
-                    quote(station.name), loads[i]));
-  }
-  return findings;
+std::optional<std::string> QueueModel::correction() const {
+  if (found_warmup && may_settle()) return "warmup = \"auto\" left a bias";
+  if (averages_over_time() && can_come_at_once(network, inputs))
+    return "averages over time left out the stay of customers who all came at once";
+  if (std::ranges::any_of(network.stations, [&](const Station& station) {
+        return network.ends_unstaffed(station) && station.recalls_staff &&
+               std::ranges::any_of(station.patience, [&](InputId id) { return inputs[id].least() < HUGE_VAL; });
+      }))
+    return "the last staff did not serve those who were left after their shift";
+  if (!uses_recursion && unlimited_services_can_tie(network, inputs))
+    return "services at a station with servers = inf ended after other events of the same time";
+  return std::nullopt;
 }
 
 }  // namespace simbatch

@@ -1,4 +1,6 @@
 #include <algorithm>
+#include <cmath>
+#include <optional>
 #include <vector>
 
 #include "des/queue/queue_model.hpp"
@@ -33,32 +35,128 @@ class Stays : public Trace {
   std::size_t next_ = 0;
 };
 
-/// MSER-5 on the times in the system, averaged over the pilot's replications.
-void find_warmup(const QueueModel& model, const Interrupt& interrupt, FoundWarmup& found) {
-  Sampling sampling(model.pilot_seed);
-  const std::unique_ptr<QueueModel> pilot = model.make_pilot(sampling);
-  pilot->found_warmup = nullptr;
-  pilot->network.customers = std::min(model.network.customers, longest_pilot);
+/// MSER-5 on the times in the system, averaged over some replications of the job's own length.
+double cut_from_replication(QueueModel& pilot, const Interrupt& interrupt) {
+  pilot.network.customers = std::min(pilot.network.customers, longest_pilot);
   Stays stays;
   Account account;
   for (; stays.replication < 5 || (stays.replication < 200 && stays.customers < 5 * longest_pilot); ++stays.replication)
-    pilot->trace(stays, account, interrupt);
+    pilot.trace(stays, account, interrupt);
   std::vector<double> means;
   for (std::size_t i = 0; i < stays.counts.size() && 2 * stays.counts[i] > stays.counts[0]; ++i)
     means.push_back(stays.times[i] / stays.counts[i]);
-  const Truncation cut = mser5(means);
-  found.time = cut.count == 0 ? 0 : stays.arrivals[cut.count] / stays.counts[cut.count];
-  found.is_doubtful = cut.is_doubtful;
-  found.replications = stays.replication;
+  const std::size_t cut = mser5(means);
+  return cut == 0 ? 0 : stays.arrivals[cut] / stays.counts[cut];
+}
+
+/// The time after which all arrival rates and shifts repeat: 0 if none changes, and infinite if they do not repeat.
+double common_period(const Network& network) {
+  std::vector<double> periods;
+  for (const CustomerSource& source : network.sources) {
+    if (source.law.thinning) return HUGE_VAL;
+    if (source.law.steps) periods.push_back(source.law.steps->period);
+  }
+  for (const Station& station : network.stations) {
+    if (station.staffing) periods.push_back(station.staffing->period);
+  }
+  if (periods.empty()) return 0;
+  for (int multiple = 1; multiple <= 60; ++multiple) {
+    const double common = multiple * std::ranges::max(periods);
+    if (std::ranges::all_of(periods,
+                            [&](double one) { return std::abs(std::remainder(common, one)) < 1e-12 * common; }))
+      return common;
+  }
+  return HUGE_VAL;
+}
+
+Network without_end(Network network) {
+  network.close = EventList::never;
+  network.customers = UINT64_MAX;
+  return network;
+}
+
+/// The time after which an empty start no longer shows at any station, from a replication that is made longer until it
+/// has hundreds of times the length of the network's memory. It does not depend on the job's counts.
+std::optional<double> time_to_settle(QueueModel pilot, double period, const Interrupt& interrupt) {
+  constexpr double most_counts = 8192;
+  constexpr double most_customers = 0x1p26;
+  constexpr std::uint64_t enough_events = 60'000'000;
+  pilot.network = without_end(pilot.network);
+  pilot.limits.memory = std::min<std::uint64_t>(pilot.limits.memory, 400'000'000);
+  const double rate = pilot.network.mean_rate(pilot.inputs);
+  for (double customers = 0x1p18; customers <= most_customers; customers *= 4) {
+    // The odd factor keeps the counts out of step with fixed gaps.
+    double interval = 1.0193 * customers / rate / most_counts;
+    if (period > 0) interval = std::ceil(interval / period) * period;
+    Census census{interval, static_cast<std::size_t>(std::min(1.02 * customers / rate / interval, most_counts))};
+    if (census.counts < 64) continue;
+    try {
+      take_census(pilot, census, interrupt);
+    } catch (const Error& error) {
+      if (error.status() == ExitStatus::stopped) throw;
+      // A queue has outgrown the memory, or the network has a fault that its replications will name.
+      return std::nullopt;
+    }
+    Settling slowest;
+    for (const std::vector<double>& series : census.present) {
+      const Settling own = settling_of(series);
+      slowest = {std::max(slowest.rise, own.rise), std::max(slowest.memory, own.memory)};
+    }
+    const bool is_longest = customers == most_customers || census.events >= enough_events;
+    if (slowest.memory * (is_longest ? 32 : 256) <= census.counts)
+      return interval * static_cast<double>(2 * slowest.rise + 5 * slowest.memory);
+    if (is_longest) break;
+  }
+  return std::nullopt;
+}
+
+Warmup find_warmup(const QueueModel& model, const Interrupt& interrupt) {
+  using Kind = Warmup::Kind;
+  Sampling sampling(model.pilot_seed);
+  const std::unique_ptr<QueueModel> pilot = model.make_pilot(sampling);
+  const double period = common_period(model.network);
+  if (const auto time = model.may_settle() ? time_to_settle(*pilot, period, interrupt) : std::nullopt)
+    return {period > 0 ? Kind::periods : Kind::steady, *time};
+  return {period == HUGE_VAL ? Kind::changing : Kind::unsettled, cut_from_replication(*pilot, interrupt)};
 }
 
 }  // namespace
 
-double QueueModel::warmup_time(const Interrupt& interrupt) const {
-  if (!found_warmup) return warmup;
+bool QueueModel::may_settle() const {
+  if (common_period(network) == HUGE_VAL) return false;
+  const Network endless = without_end(network);
+  const double rate = endless.mean_rate(inputs);
+  if (!(rate > 0 && rate < HUGE_VAL)) return false;
+  const std::vector<double> loads = endless.loads(inputs);
+  for (std::size_t i = 0; i < loads.size(); ++i) {
+    // Fixed times can bear a load of 1, and work past the end of a shift somewhat more. The pilot tells.
+    const Station& station = network.stations[i];
+    if (loads[i] > (station.staffing ? 2 : 1 + 1e-9) && station.capacity == UINT64_MAX) return false;
+  }
+  return true;
+}
+
+Warmup QueueModel::warmup(const Interrupt& interrupt) const {
   const std::scoped_lock lock(found_warmup->mutex);
-  if (!found_warmup->time) find_warmup(*this, interrupt, *found_warmup);
-  return *found_warmup->time;
+  if (!found_warmup->warmup) found_warmup->warmup = find_warmup(*this, interrupt);
+  return *found_warmup->warmup;
+}
+
+std::unique_ptr<QueueModel> QueueModel::warmed(const Interrupt& interrupt) const {
+  const Warmup found = warmup(interrupt);
+  auto model = std::make_unique<QueueModel>(*this);
+  model->found_warmup = nullptr;
+  if (found.kind != Warmup::Kind::steady) {
+    model->network.warmup = found.time;
+    if (found.kind == Warmup::Kind::periods) model->network.close += found.time;
+    return model;
+  }
+  const bool has_rhythm = std::ranges::any_of(network.sources, [&](const CustomerSource& source) {
+    return source.law.batch || !inputs[source.law.gaps].is_memoryless();
+  });
+  model->network.steady = {found.time, 1 / network.mean_rate(inputs),
+                           has_rhythm ? std::optional(Stream::named(pilot_seed, "stagger")) : std::nullopt};
+  return model;
 }
 
 }  // namespace simbatch

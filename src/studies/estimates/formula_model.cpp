@@ -75,6 +75,7 @@ std::vector<Output> FormulaModelMaker::add_columns(const std::string& name, cons
     // What is known before the run has no error for a stopping rule to wait on.
     added.push_back({value.is_vector() ? fmt::format("{}[{}]", name, element + 1) : name, columns_.size(), std::nullopt,
                      !value.is_constant()});
+    added.back().is_constant = value.is_constant();
     columns_.push_back({values_.size(), element, offset});
   }
   values_.push_back(value);

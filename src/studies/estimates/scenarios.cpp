@@ -89,7 +89,9 @@ class JobScenarios : public Scenarios {
 
   [[nodiscard]] std::unique_ptr<Model> build(std::size_t point, Sampling& sampling) const override {
     try {
-      const ModelRequest request{sweep_.bindings(point), root_, sweep_, point, reduction_, sampling};
+      const std::optional<Setting> changed = sweep_.job_at(root_, point);
+      const ModelRequest request{
+          sweep_.bindings(point), changed ? *changed : root_, sweep_, point, reduction_, sampling};
       reduction_.set_tilts(request, sampling);
       std::unique_ptr<Model> model = kind_.build(request);
       reduction_.complete(request, sampling, *model);

@@ -14,6 +14,7 @@ namespace simbatch {
 
 /// What a kind builds one point's model from.
 struct ModelRequest : Bindings {
+  /// It may be gone once the model is built.
   const Setting& root;
   const Sweep& sweep;
   std::size_t point;

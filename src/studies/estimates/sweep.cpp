@@ -5,12 +5,14 @@
 #include <cmath>
 #include <cstdint>
 #include <cstdlib>
+#include <iterator>
 #include <string_view>
 #include <utility>
 
 #include "estimation/result_table.hpp"
 #include "input/cells.hpp"
 #include "input/numbers.hpp"
+#include "input/overrides.hpp"
 
 namespace simbatch {
 
@@ -71,6 +73,37 @@ bool is_a_key_within(const Setting& setting, const std::string& name) {
           std::ranges::any_of(setting.children, [&](const Setting& child) { return is_a_key_within(child, name); }));
 }
 
+Words split_at_dots(const std::string& name) {
+  Words parts(1);
+  for (const char c : name) {
+    if (c == '.')
+      parts.emplace_back();
+    else
+      parts.back() += c;
+  }
+  return parts;
+}
+
+/// TOML makes tables of `station.desk.servers = ...`. This gives the entries of a table with such keys whole again.
+std::vector<Setting> dotted_entries(const Setting& table, const std::string& prefix = "") {
+  std::vector<Setting> entries;
+  for (const Setting& entry : table.entries()) {
+    const bool may_nest = !prefix.empty() || entry.key == "station" || entry.key == "source";
+    if (may_nest && entry.is_table() && !entry.children.empty() && entry.find("from") == nullptr) {
+      std::ranges::move(dotted_entries(entry, prefix + entry.key + "."), std::back_inserter(entries));
+    } else {
+      entries.emplace_back(entry).key = prefix + entry.key;
+    }
+  }
+  return entries;
+}
+
+[[noreturn]] void refuse_as_swept(const Setting& set, const std::string& name) {
+  set.reject_key(fmt::format("{0} is swept, so this would have no effect; use --set sweep.{1}=...", quote(name), name));
+}
+
+Setting swept_value(const Setting& source, double value) { return {{}, {}, source.key_place, source.place, value, {}}; }
+
 }  // namespace
 
 Sweep::Sweep(const Context& context, const Words& number_keys, bool takes_any_name) : fixed_(context) {
@@ -83,36 +116,38 @@ Sweep::Sweep(const Context& context, const Words& number_keys, bool takes_any_na
     for (const char* key : {"decimal", "ignore"}) sweep->forbid(key, "goes with 'file'");
   }
   const std::size_t from_file = axes_.size();
-  for (const Setting& entry : sweep->entries()) {
-    if (std::ranges::find(own_keys, entry.key) == own_keys.end()) axes_.push_back({entry.key});
+  for (const Setting& entry : dotted_entries(*sweep)) {
+    if (std::ranges::find(own_keys, entry.key) == own_keys.end()) axes_.push_back({.name = entry.key, .source = entry});
   }
   if (axes_.empty())
     sweep->reject("name a parameter and its values, such as rate = [1, 2, 5], or a `file` of scenarios");
   if (parameters_) fixed_.bind(*parameters_, names());
 
-  const std::set<std::string> used = names_in_formulas(context.root);
+  const std::set<std::string> used = names_in_formulas(read_paths(context.root));
   const Words taken = result_column_names();
   for (std::size_t i = 0; i < axes_.size(); ++i) {
     const std::string& name = axes_[i].name;
-    const Setting& source = sweep->at(i < from_file ? "file" : name);
+    const Setting& source = axes_[i].source;
     const bool is_key = std::ranges::find(number_keys, name) != number_keys.end() &&
                         !(parameters_ && parameters_->find(name) != nullptr);
     if (std::ranges::find(taken, name) != taken.end())
       source.reject_key(fmt::format("{} cannot be swept, since the results have a column of that name", quote(name)));
     if (std::ranges::count(axes_, name, &Axis::name) > 1)
       source.reject_key(fmt::format("{} is swept twice", quote(name)));
-    if (!takes_any_name && !is_key && !used.contains(name)) {
+    if (!takes_any_name && !is_key && axes_[i].path.empty() && !used.contains(name)) {
       Words known(used.begin(), used.end());
       for (const Words* more : {&number_keys, &own_keys}) known.insert(known.end(), more->begin(), more->end());
-      source.reject_key(fmt::format("nothing in the job uses {}, so sweeping it would change nothing{}", quote(name),
-                                    is_a_key_within(context.root, name)
-                                        ? fmt::format(". Where it is a key, write {0} = \"{0}\"", name)
-                                        : suggestion(name, known)));
+      source.reject_key(
+          fmt::format("nothing in the job uses {}, so sweeping it would change nothing{}", quote(name),
+                      is_a_key_within(context.root, name)
+                          ? fmt::format(". Where it is a key, write {0} = \"{0}\"{1}", name,
+                                        context.root.find("station") == nullptr
+                                            ? ""
+                                            : fmt::format(", or sweep station.NAME.{0} or source.NAME.{0}", name))
+                          : suggestion(name, known)));
     }
     const Setting* fixed = is_key ? context.root.find(name) : parameters_ ? parameters_->find(name) : nullptr;
-    if (fixed != nullptr && fixed->place.source->name == "--set")
-      fixed->reject_key(
-          fmt::format("{0} is swept, so this would have no effect; use --set sweep.{1}=...", quote(name), name));
+    if (fixed != nullptr && fixed->place.source->name == "--set") refuse_as_swept(*fixed, name);
     if (is_key) replaced_.insert(name);
     if (i < from_file) continue;
     axes_[i].values = read_values(source, fixed_);
@@ -126,6 +161,33 @@ Sweep::Sweep(const Context& context, const Words& number_keys, bool takes_any_na
   } else if (sweep->flag_or("baseline", true) && size_ > 1) {
     baseline = 0;
   }
+}
+
+Setting Sweep::read_paths(const Setting& root) {
+  Setting job = root;
+  for (Axis& axis : axes_) {
+    Words path = split_at_dots(axis.name);
+    if (!leads_into_named_tables(root, path)) continue;
+    axis.path = std::move(path);
+    // The place stands for the axis, so that a second way to the same key is noticed.
+    Setting mark = swept_value(axis.source, 0);
+    mark.place.source = nullptr;
+    const auto replaced = set_in_named_table(job, axis.path, std::move(mark));
+    if (replaced && replaced->place.source == nullptr)
+      axis.source.reject_key(fmt::format("{} is swept twice", quote(axis.name)));
+    if (replaced && replaced->place.source->name == "--set") refuse_as_swept(*replaced, axis.name);
+  }
+  return job;
+}
+
+std::optional<Setting> Sweep::job_at(const Setting& root, std::size_t point) const {
+  std::optional<Setting> job;
+  for (const Axis& axis : axes_) {
+    if (axis.path.empty()) continue;
+    if (!job) job = root;
+    set_in_named_table(*job, axis.path, swept_value(axis.source, axis.at(point)));
+  }
+  return job;
 }
 
 void Sweep::add_dimension(std::size_t count, const Setting& source) {
@@ -164,7 +226,7 @@ void Sweep::read_file(const Context& context, const Setting& sweep, const Words&
       sweep.at("file").reject(
           fmt::format("the column {} of {} is no parameter; to leave it out, list it under 'ignore' beside 'file'",
                       quote(heading), table.name()));
-    axes_.push_back({heading, table.numbers(column)});
+    axes_.push_back({.name = heading, .values = table.numbers(column), .source = sweep.at("file")});
     for (std::size_t row = 0; row < table.rows(); ++row) {
       if (std::isnan(axes_.back().values[row]))
         table.reject(row, column, "is missing, but each scenario needs all its values");
@@ -180,9 +242,11 @@ std::size_t Sweep::find_baseline(const Setting& wanted) const {
   }
   if (!wanted.is_table())
     wanted.reject("give the baseline's values, such as { rate = 2 }, or the name of a scenario, or false");
-  wanted.allow(names());
+  Setting whole = wanted;
+  whole.children = dotted_entries(wanted);
+  whole.allow(names());
   std::vector<std::pair<const Axis*, double>> values;
-  for (const Setting& entry : wanted.entries())
+  for (const Setting& entry : whole.entries())
     values.emplace_back(&*std::ranges::find(axes_, entry.key, &Axis::name), fixed_.any_number(entry));
   for (std::size_t point = 0; point < size_; ++point) {
     const auto matches = [&](const auto& one) {

@@ -23,6 +23,8 @@ class Sweep {
   [[nodiscard]] Bindings bindings(std::size_t point) const;
   /// Whether the sweep stands in for this key of the job.
   [[nodiscard]] bool replaces(const std::string& key) const { return replaced_.contains(key); }
+  /// The job with a point's values in its stations and sources, or nothing if no key of those is swept.
+  [[nodiscard]] std::optional<Setting> job_at(const Setting& root, std::size_t point) const;
   [[nodiscard]] std::string label(std::size_t point) const;
   [[nodiscard]] Words names() const;
   [[nodiscard]] ResultTable table() const;
@@ -36,9 +38,15 @@ class Sweep {
     std::vector<double> values;
     /// The points from one of its values to the next.
     std::size_t stride = 1;
+    /// Where the job gives it.
+    Setting source;
+    /// For a key of a station or source, the way to it.
+    Words path;
     [[nodiscard]] double at(std::size_t point) const { return values[point / stride % values.size()]; }
   };
 
+  /// Refuses a swept key of a station or source that leads nowhere, and returns the job with numbers at those keys.
+  Setting read_paths(const Setting& root);
   void read_file(const Context& context, const Setting& sweep, const Words& number_keys);
   void add_dimension(std::size_t count, const Setting& source);
   [[nodiscard]] std::size_t find_baseline(const Setting& wanted) const;

@@ -109,6 +109,7 @@ std::unique_ptr<Model> read_plugin(const ModelRequest& job, const PluginLibrary&
   }
   if (model->outputs.empty()) job.root.at("library").reject("the plug-in declares no output");
   refuse_unread(job.root, declarer, in_formulas, job.sweep.names());
+  model->mark_if_deterministic();
   return model;
 }
 

@@ -39,6 +39,7 @@ class NetworkReader {
       : job_(job),
         read_(job, model),
         network_(model.network),
+        inputs_(model.inputs),
         sources_(tables_of(job.root.at("source"))),
         stations_(tables_of(job.root.at("station"))) {}
 
@@ -174,12 +175,14 @@ class NetworkReader {
     if (servers == nullptr) {
       station.servers = service.is_list() ? static_cast<std::uint32_t>(service.items().size()) : 1;
     } else if (servers->is_table()) {
-      station.staffing = read_.steps(*servers, "count");
-      const std::vector<double>& counts = station.staffing->values;
+      station.staffing = read_.steps(*servers, "count", true);
+      std::vector<double> counts = station.staffing->values;
+      std::ranges::replace(counts, HUGE_VAL, 1);
       if (std::ranges::max(counts) < 1 ||
           std::ranges::any_of(counts, [](double count) { return count != std::floor(count) || count > most_servers; }))
-        servers->at("count").reject(fmt::format("station {} needs whole counts of servers, up to {}, and not all 0",
-                                                quote(station.name), with_commas(most_servers)));
+        servers->at("count").reject(
+            fmt::format("station {} needs whole counts of servers up to {}, or inf, and not all 0", quote(station.name),
+                        with_commas(most_servers)));
       station.servers = static_cast<std::uint32_t>(std::ranges::max(counts));
     } else {
       station.servers = job_.any_number(*servers) == HUGE_VAL
@@ -192,10 +195,11 @@ class NetworkReader {
       station.service = by_class(service, station.name + ".service", Rule::time);
       return;
     }
-    if (service.items().size() != station.servers || station.servers == 0 || station.servers > most_stations) {
-      service.reject(fmt::format("station {} has {} for {}; give one for each, up to 1,000, or a single one for all",
-                                 quote(station.name), counted(service.items().size(), "service time"),
-                                 station.servers == 0 ? "any count of servers" : counted(station.servers, "server")));
+    if (service.items().size() != station.servers || !station.has_limited_staff() || station.servers > most_stations) {
+      service.reject(
+          fmt::format("station {} has {} for {}; give one for each, up to 1,000, or a single one for all",
+                      quote(station.name), counted(service.items().size(), "service time"),
+                      !station.has_limited_staff() ? "any count of servers" : counted(station.servers, "server")));
     }
     for (const Setting& item : service.items())
       station.service.push_back(
@@ -217,6 +221,9 @@ class NetworkReader {
     }
     if (const Setting* given = table.find("patience"))
       station.patience = by_class(*given, name + ".patience", Rule::time_or_never);
+    station.recalls_staff = station.patience.empty() || std::ranges::any_of(station.patience, [&](InputId patience) {
+                              return inputs_[patience].is_constant() && inputs_[patience].constant == EventList::never;
+                            });
     station.target = table.find("target") != nullptr ? read_.amount(table.at("target")) : network_.target;
     if (const Setting* given = table.find("to")) station.route = read_route(*given, name, "station");
     return station;
@@ -244,6 +251,7 @@ class NetworkReader {
   const ModelRequest& job_;
   EventReader read_;
   Network& network_;
+  const std::vector<Input>& inputs_;
   std::span<const Setting> sources_;
   std::span<const Setting> stations_;
   std::set<std::string> names_;
@@ -290,16 +298,16 @@ std::unique_ptr<Model> read_queue(const ModelRequest& job, std::uint64_t seed, W
   const auto warmup = job.find("warmup");
   if (warmup && warmup->is_text() && warmup->text() == "auto") {
     model->found_warmup = warmups.at(job.point);
-
     model->pilot_seed = Stream::named(seed, "warm-up pilot").key;
-    model->make_pilot = [job](Sampling& sampling) {
+    model->make_pilot = [job, root = std::make_shared<const Setting>(job.root)](Sampling& sampling) {
       Plan unused;
-      return read_network({Bindings(job), job.root, job.sweep, job.point, Reduction(nullptr, unused), sampling});
+      return read_network({Bindings(job), *root, job.sweep, job.point, Reduction(nullptr, unused), sampling});
     };
   } else if (warmup) {
-    model->warmup = EventReader(job, *model).amount(*warmup);
-    if (model->warmup >= model->network.close) warmup->reject("'warmup' must end before 'close'");
+    model->network.warmup = EventReader(job, *model).amount(*warmup);
+    if (model->network.warmup >= model->network.close) warmup->reject("'warmup' must end before 'close'");
   }
+  if (job.root.find("stop") != nullptr) model->mark_constants();
   return model;
 }
 

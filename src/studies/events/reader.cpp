@@ -87,15 +87,16 @@ Curve EventReader::curve(const Setting& setting, const std::string& variable) co
       [inner, setting](std::span<const double> x, double* y) { at_formula(setting, [&] { inner.evaluate(x, y); }); }};
 }
 
-Steps EventReader::steps(const Setting& table, const std::string& key) const {
+Steps EventReader::steps(const Setting& table, const std::string& key, bool allows_infinity) const {
   table.allow({"from", key, "period"});
-  const auto list = [&](const Setting& setting) {
+  const auto list = [&](const Setting& setting, double most) {
     const formula::Value value = request.value(setting);
-    if (!std::ranges::all_of(value.elements(), [](double x) { return x >= 0 && x <= DBL_MAX; }))
-      setting.reject(quote(setting.key) + " must be finite and not negative");
+    if (!std::ranges::all_of(value.elements(), [&](double x) { return x >= 0 && x <= most; }))
+      setting.reject(quote(setting.key) +
+                     (most == HUGE_VAL ? " must be 0 or more" : " must be finite and not negative"));
     return std::vector(value.elements().begin(), value.elements().end());
   };
-  Steps steps{list(table.at("from")), list(table.at(key))};
+  Steps steps{list(table.at("from"), DBL_MAX), list(table.at(key), allows_infinity ? HUGE_VAL : DBL_MAX)};
   if (steps.starts.front() != 0 || std::ranges::adjacent_find(steps.starts, std::greater_equal()) != steps.starts.end())
     table.at("from").reject("'from' must start at 0 and rise");
   if (steps.values.size() != steps.starts.size())

@@ -24,7 +24,7 @@ class EventReader {
   [[nodiscard]] std::uint64_t whole(const Setting& setting, std::uint64_t least, std::uint64_t most) const;
   [[nodiscard]] Curve curve(const Setting& setting, const std::string& variable) const;
   /// A table with `from`, the list `key`, and perhaps `period`.
-  [[nodiscard]] Steps steps(const Setting& table, const std::string& key) const;
+  [[nodiscard]] Steps steps(const Setting& table, const std::string& key, bool allows_infinity = false) const;
 
   /// A distribution or a number.
   InputId input(const std::string& name, const Setting& setting, Input::Rule rule);

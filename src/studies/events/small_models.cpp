@@ -25,6 +25,10 @@ std::unique_ptr<Model> read_insurance(const ModelRequest& job) {
   const Setting joining = one_of(read.top_keys(), {"join_rate", "interarrival", "intensity"}, job.root);
   const Setting leaving = one_of(read.top_keys(), {"leave_rate", "membership"}, job.root);
   const Setting claiming = one_of(read.top_keys(), {"claim_rate", "claim_interval"}, job.root);
+  // Without claims there is no ruin.
+  for (Output& output : model->outputs)
+    output.is_constant = (model->inputs[model->claim].is_constant() && model->inputs[model->claim].constant == 0) ||
+                         (claiming.key == "claim_rate" && read.amount(claiming) == 0);
   if (joining.key == "join_rate" && leaving.key == "leave_rate" && claiming.key == "claim_rate" && !job.find("batch") &&
       !job.find("bound")) {
     model->rates = {read.amount(joining), read.amount(leaving), read.amount(claiming), read.at_rate("gap", 1, claiming),
@@ -38,6 +42,7 @@ std::unique_ptr<Model> read_insurance(const ModelRequest& job) {
   model->joins = read.arrivals(read.top_keys(), "join_rate", "", model->horizon, job.root);
   model->membership = time("membership", leaving);
   model->claim_interval = time("claim_interval", claiming);
+  model->mark_if_deterministic();
   return model;
 }
 
@@ -49,6 +54,7 @@ std::unique_ptr<Model> read_repair(const ModelRequest& job) {
   if (const auto given = job.find("repairers")) model->repairers = read.whole(*given, 0, 1'000'000);
   model->lifetime = read.input("lifetime", job.at("lifetime"), Rule::time_or_never);
   model->repair_time = read.input("repair_time", job.at("repair_time"), Rule::time_or_never);
+  model->mark_if_deterministic();
   return model;
 }
 
@@ -68,6 +74,8 @@ std::unique_ptr<Model> read_inventory(const ModelRequest& job) {
   model->price = job.number(job.at("price"));
   model->order_cost = read.curve(job.at("order_cost"), "quantity");
   model->holding_cost = job.number(job.at("holding_cost"));
+  model->complete();
+  model->mark_if_deterministic();
   return model;
 }
 

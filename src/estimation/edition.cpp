@@ -1,0 +1,27 @@
+#include "estimation/edition.hpp"
+
+#include "core/signals.hpp"
+
+namespace simbatch {
+
+namespace {
+
+constexpr std::uint64_t edition_key = key_of(Kept::design, 0, 0, 1);
+
+}  // namespace
+
+void mark_edition(State& state) { state.sparse.merge(edition_key, {0, {static_cast<std::int64_t>(Edition::present)}}); }
+
+std::optional<std::string> correction_for(const Scenarios& scenarios, const State& state) {
+  // Merged shards have the mark if one of them has it, but then the descriptions tell of the others.
+  const bool is_marked = !state.sparse.at(edition_key).values.empty();
+  for (std::size_t point = 0; point < scenarios.size(); ++point) {
+    if (is_marked && state.sparse.at(description_key(point, Edition::first)).values.empty()) continue;
+    leave_if_signalled();
+    Sampling sampling(0);
+    if (auto correction = scenarios.build(point, sampling)->correction()) return correction;
+  }
+  return std::nullopt;
+}
+
+}  // namespace simbatch
