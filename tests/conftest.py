@@ -10,6 +10,8 @@ import h5py
 import numpy as np
 import pytest
 
+pytest.register_assert_rewrite("example_checks")
+
 ROOT = Path(__file__).resolve().parent.parent
 PROGRAM = os.environ.get("SIMBATCH", str(ROOT / "build" / "simbatch"))
 MODEL = {"kind": "model", "outputs": ["y"], "model": "X ~ gamma(2.5, rate = 1)\ny = cos(X)"}

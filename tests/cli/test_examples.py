@@ -1,8 +1,9 @@
-"""Every job file that is shipped runs, and meets the exact values in its comments."""
+"""Every job file that is shipped runs, and meets the exact values in its comments or else an independent answer."""
 
 import os
 import re
 
+import example_checks
 import numpy as np
 import pytest
 from conftest import ROOT, read_results
@@ -27,7 +28,7 @@ def claims(text, heading, names):
 def test_example(simbatch, job):
     text = job.read_text()
     asked = float(re.search(r"^replications = (\S+)", text, re.MULTILINE)[1])
-    count = min(asked, TINY or (1e6 if "# Exact" in text else 2e4))
+    count = min(asked, TINY or 1e6)
     shorter = ["--set", "customers=500", "--set", "warmup=100"] if TINY and "\ncustomers" in text else []
     simbatch("run", job, "--set", f"replications={count}", *shorter, "-o", "out.h5")
     results = read_results(simbatch.folder / "out.h5")
@@ -35,6 +36,8 @@ def test_example(simbatch, job):
     if TINY:
         return
     assert np.all(np.isfinite(results["std_error"]))
+    if "# Exact: " not in text:
+        getattr(example_checks, job.stem)(results)
     for row, value in claims(text, "Exact", results["name"]):
         assert abs(results["estimate"][row] - value) < 4 * results["std_error"][row] + 5e-8 * abs(value)
     for row, value in claims(text, "Exact variance_ratio", results["name"]):
