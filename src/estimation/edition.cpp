@@ -1,6 +1,7 @@
 #include "estimation/edition.hpp"
 
 #include "core/signals.hpp"
+#include "estimation/experiment.hpp"
 
 namespace simbatch {
 
@@ -12,7 +13,8 @@ constexpr std::uint64_t edition_key = key_of(Kept::design, 0, 0, 1);
 
 void mark_edition(State& state) { state.sparse.merge(edition_key, {0, {static_cast<std::int64_t>(Edition::present)}}); }
 
-std::optional<std::string> correction_for(const Scenarios& scenarios, const State& state) {
+std::optional<std::string> correction_for(const Experiment& experiment, const State& state) {
+  const Scenarios& scenarios = *experiment.scenarios;
   // Merged shards have the mark if one of them has it, but then the descriptions tell of the others.
   const bool is_marked = !state.sparse.at(edition_key).values.empty();
   for (std::size_t point = 0; point < scenarios.size(); ++point) {
@@ -20,6 +22,8 @@ std::optional<std::string> correction_for(const Scenarios& scenarios, const Stat
     leave_if_signalled();
     Sampling sampling(0);
     if (auto correction = scenarios.build(point, sampling)->correction()) return correction;
+    if (experiment.plan.technique.finds_tilts && experiment.importance_of(point, Interrupt(leave_if_signalled)).mixture)
+      return "the pilot did not find all the ways to this job's rare event";
   }
   return std::nullopt;
 }

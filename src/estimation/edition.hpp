@@ -12,6 +12,8 @@
 // shows which of them made its sums, so that sums that mean different things are never added.
 namespace simbatch {
 
+class Experiment;
+
 enum class Edition : std::size_t { first, present };
 
 /// Descriptions merge word by word, so each edition has a place of its own for them.
@@ -23,6 +25,6 @@ constexpr std::uint64_t description_key(std::size_t point, Edition edition = Edi
 void mark_edition(State& state);
 
 /// The mistake of the first edition, if the state may have sums that it spoilt.
-std::optional<std::string> correction_for(const Scenarios& scenarios, const State& state);
+std::optional<std::string> correction_for(const Experiment& experiment, const State& state);
 
 }  // namespace simbatch

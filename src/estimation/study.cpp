@@ -174,7 +174,7 @@ class EstimationStudy : public Study {
     return state.sparse.at(key_of(Kept::design, 0)) == experiment_.fingerprint();
   }
   [[nodiscard]] std::optional<std::string> correction(const State& state) const override {
-    return correction_for(*experiment_.scenarios, state);
+    return correction_for(experiment_, state);
   }
   [[nodiscard]] State inherit(const State& state) const override {
     if (!fits(state)) return start();

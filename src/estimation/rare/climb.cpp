@@ -5,6 +5,7 @@
 #include <cmath>
 #include <functional>
 #include <optional>
+#include <span>
 #include <utility>
 
 #include "estimation/rare/gauge.hpp"
@@ -138,13 +139,20 @@ class Party {
     return HUGE_VAL;
   }
 
-  /// Fills the cloud with copies of these, as evenly as can be.
+  /// Fills each half of the cloud with copies of its own survivors, as evenly as can be.
   void keep(const std::vector<std::size_t>& survivors) {
     const double share = static_cast<double>(survivors.size()) / static_cast<double>(cloud_.size);
     log_probability += std::log(share);
     log_variance += relatives_in_a_level * (1 - share) / static_cast<double>(survivors.size());
-    std::vector<std::size_t> copies(cloud_.size);
-    for (std::size_t i = 0; i < copies.size(); ++i) copies[i] = survivors[i * survivors.size() / copies.size()];
+    const std::size_t half = cloud_.size / 2;
+    const auto middle = std::ranges::lower_bound(survivors, half);
+    std::vector<std::size_t> copies;
+    for (const bool is_first : {true, false}) {
+      std::span own = is_first ? std::span(survivors.begin(), middle) : std::span(middle, survivors.end());
+      if (own.empty()) own = survivors;
+      const std::size_t count = is_first ? half : cloud_.size - half;
+      for (std::size_t i = 0; i < count; ++i) copies.push_back(own[i * own.size() / count]);
+    }
     cloud_ = cloud_.picked(copies);
     standing_ = {picked(standing_.heights, copies), picked(standing_.values, copies)};
   }

@@ -23,6 +23,21 @@ Cloud Cloud::picked(std::span<const std::size_t> particles) const {
   return some;
 }
 
+Cloud Cloud::part(std::size_t begin, std::size_t end) const {
+  Cloud some{end - begin};
+  for (const simd::Column& column : z) some.z.emplace_back(column.data() + begin, column.data() + end);
+  return some;
+}
+
+void Cloud::append(const Cloud& others) {
+  z.resize(std::max(z.size(), others.z.size()), simd::Column(size, NAN));
+  size += others.size;
+  for (std::size_t k = 0; k < z.size(); ++k) {
+    if (k < others.z.size()) z[k].insert(z[k].end(), others.z[k].begin(), others.z[k].end());
+    z[k].resize(size, NAN);
+  }
+}
+
 double Hits::log_total() const { return log_total_of(log_parts_of(*this)); }
 
 Numbers Hits::shares() const {
@@ -33,13 +48,7 @@ Numbers Hits::shares() const {
 }
 
 void Hits::append(const Hits& others) {
-  cloud.z.resize(std::max(cloud.z.size(), others.cloud.z.size()), simd::Column(cloud.size, NAN));
-  cloud.size += others.cloud.size;
-  for (std::size_t i = 0; i < cloud.z.size(); ++i) {
-    if (i < others.cloud.z.size())
-      cloud.z[i].insert(cloud.z[i].end(), others.cloud.z[i].begin(), others.cloud.z[i].end());
-    cloud.z[i].resize(cloud.size, NAN);
-  }
+  cloud.append(others.cloud);
   values.insert(values.end(), others.values.begin(), others.values.end());
   log_masses.insert(log_masses.end(), others.log_masses.begin(), others.log_masses.end());
 }

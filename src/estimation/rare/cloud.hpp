@@ -15,6 +15,8 @@ using Numbers = std::vector<double>;
 
 struct Cloud {
   [[nodiscard]] Cloud picked(std::span<const std::size_t> particles) const;
+  [[nodiscard]] Cloud part(std::size_t begin, std::size_t end) const;
+  void append(const Cloud& others);
 
   std::size_t size = 0;
   /// A column for each coordinate. NaN marks a variate that the replication did not draw.

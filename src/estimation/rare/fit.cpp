@@ -18,7 +18,7 @@ constexpr int most_rounds = 16;
 constexpr double relatives_of_climbers = 8;
 /// A particle's burden is its weight times the output, over the output's mean. In a run it would count for that many
 /// replications. Those above this limit ask for a region of their own.
-constexpr double heavy_burden = 60;
+constexpr double heavy_burden = 30;
 constexpr int most_futile_regions = 4;
 constexpr double fewest_members = 8;
 
@@ -55,6 +55,20 @@ Numbers nearest_to(const Numbers& centre, const Cloud& cloud, const std::vector<
   Numbers weights(cloud.size);
   for (std::size_t rank = 0; rank < count; ++rank) weights[ranks[rank].second] = 1;
   return weights;
+}
+
+/// The mean burden is the relative variance of a replication, plus 1. A region must lower it by a fair part of what the
+/// light particles bring, and not only through the one particle that it suits best.
+bool is_worth_adding(const Numbers& shares, const Numbers& burdens, const Numbers& cover, const Numbers& added) {
+  double light = 0;
+  Numbers reliefs{0};
+  for (std::size_t i = 0; i < shares.size(); ++i) {
+    const double burden = std::exp(std::min(burdens[i], 600.0));
+    light += shares[i] * std::min(burden, heavy_burden);
+    if (added[i] > cover[i] + 1) reliefs.push_back(shares[i] * burden / (1 + std::exp(cover[i] - added[i])));
+  }
+  *std::ranges::max_element(reliefs) = 0;
+  return total_of(reliefs) > 0.25 * light;
 }
 
 class Fitter {
@@ -212,6 +226,7 @@ class Fitter {
     const std::size_t before = regions_.size();
     const std::size_t most = std::min(limits_.regions, is_last ? SIZE_MAX : std::max<std::size_t>(2 * before, 4));
     Numbers cover = log_cover(components(false), hits.cloud);
+    const Numbers shares = hits.shares();
     std::vector<bool> was_tried(cover.size());
     for (int futile = 0; futile < most_futile_regions && regions_.size() < most;) {
       const Numbers burdens = burdens_of(hits, cover);
@@ -223,8 +238,7 @@ class Fitter {
       Region region = region_around(seed, hits, cover, heavy, relatives);
       const double share = std::min(std::max(region.mass, 0.05 / static_cast<double>(regions_.size())), 0.5);
       const Numbers added = log_cover(region.components(share), hits.cloud);
-      // It must relieve some heavy particle greatly, though that need not be the one that it started from.
-      if (std::ranges::none_of(heavy, [&](std::size_t i) { return added[i] > cover[i] + std::log(4); })) {
+      if (!is_worth_adding(shares, burdens, cover, added)) {
         ++futile;
         continue;
       }

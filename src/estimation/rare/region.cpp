@@ -90,8 +90,10 @@ Components Region::components(double share) const {
   const auto changed = places_where(means.size(), [&](std::size_t k) { return means[k] != 0 || deviations[k] != 1; });
   // Widening costs a factor in each coordinate, so the more they are the less each gets.
   const double widening = 1 + 0.7 / std::sqrt(static_cast<double>(changed.size()));
+  const auto narrow = std::ranges::count_if(deviations, [](double deviation) { return deviation < 1; });
+  const double slack = 1 + 0.6 * std::min(6 / static_cast<double>(narrow), 1.0);
   for (const std::size_t k : changed) {
-    pair[0].deviations[k] = deviations[k] >= 1 ? deviations[k] : std::min(1.0, 1.6 * deviations[k]);
+    pair[0].deviations[k] = deviations[k] >= 1 ? deviations[k] : std::min(1.0, slack * deviations[k]);
     pair[1].deviations[k] = std::max(deviations[k], 1.0) * widening;
   }
   return pair;

@@ -31,28 +31,31 @@ struct Blend {
 
 }  // namespace
 
-void Walk::step_by_spread(Cloud& cloud, double length) {
+void Walk::step_by_spread(Cloud& cloud, const Cloud& guides, double length) {
   simd::Column noise(cloud.size);
-  for (simd::Column& column : cloud.z) {
+  for (std::size_t k = 0; k < cloud.z.size(); ++k) {
+    simd::Column& column = cloud.z[k];
     // Copies of one particle have no spread at all.
-    const double spread = spread_of(column, mean_of(column));
+    const double spread = spread_of(guides.z[k], mean_of(guides.z[k]));
     const Blend blend(length * (spread > 1e-14 ? std::min(spread, 1.0) : 0.1));
     space_->dice.normals(noise);
     for (std::size_t i = 0; i < cloud.size; ++i) column[i] = blend.keep * column[i] + blend.step * noise[i];
   }
 }
 
-void Walk::step_across(Cloud& cloud, double length) {
+void Walk::step_across(Cloud& cloud, const Cloud& guides, double length) {
   Numbers direction;
-  for (const simd::Column& column : cloud.z) direction.push_back(mean_of(column));
+  for (const simd::Column& column : guides.z) direction.push_back(mean_of(column));
   const double norm = std::sqrt(std::inner_product(direction.begin(), direction.end(), direction.begin(), 0.0));
   if (norm == 0) return;
   const Blend across(length);
   Numbers before(cloud.size);
   Numbers after(cloud.size);
+  Numbers of_guides(guides.size);
   simd::Column noise(cloud.size);
   for (std::size_t k = 0; k < direction.size(); ++k) {
     const double part = direction[k] /= norm;
+    for (std::size_t i = 0; i < guides.size; ++i) of_guides[i] += part * guides.z[k][i];
     simd::Column& column = cloud.z[k];
     space_->dice.normals(noise);
     for (std::size_t i = 0; i < cloud.size; ++i) {
@@ -61,7 +64,7 @@ void Walk::step_across(Cloud& cloud, double length) {
       after[i] += part * column[i];
     }
   }
-  const Blend along(across.step * spread_of(before, norm));
+  const Blend along(across.step * spread_of(of_guides, norm));
   space_->dice.normals(noise);
   for (std::size_t i = 0; i < cloud.size; ++i) after[i] = along.keep * before[i] + along.step * noise[i] - after[i];
   for (std::size_t k = 0; k < direction.size(); ++k) {
@@ -105,13 +108,21 @@ void Walk::mirror(Cloud& cloud) {
 }
 
 Cloud Walk::propose(Move move, const Cloud& cloud) {
-  Cloud moved = cloud;
   const double length = lengths_.at(static_cast<std::size_t>(move));
-  if (move == Move::by_spread) step_by_spread(moved, length);
-  if (move == Move::across) step_across(moved, length);
-  if (move == Move::renew) renew(moved, length);
-  if (move == Move::mirror) mirror(moved);
-  return moved;
+  if (move == Move::renew || move == Move::mirror) {
+    Cloud moved = cloud;
+    if (move == Move::renew) renew(moved, length);
+    if (move == Move::mirror) mirror(moved);
+    return moved;
+  }
+  const std::array halves{cloud.part(0, cloud.size / 2), cloud.part(cloud.size / 2, cloud.size)};
+  std::array moved = halves;
+  for (std::size_t half = 0; half < 2; ++half) {
+    if (move == Move::by_spread) step_by_spread(moved.at(half), halves.at(1 - half), length);
+    if (move == Move::across) step_across(moved.at(half), halves.at(1 - half), length);
+  }
+  moved[0].append(moved[1]);
+  return std::move(moved[0]);
 }
 
 void Walk::stir(Cloud& cloud, Standing& standing, double level, const Judge& judge) {

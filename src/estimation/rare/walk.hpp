@@ -18,6 +18,9 @@ struct Standing {
 
 /// A Markov chain for each particle, which keeps to the standard normal distribution above a level. Every proposal is
 /// reversible for that distribution, so it is accepted whenever it is at or above the level.
+///
+/// A step that is shaped by the particle itself or by its copies would not be reversible, and in many dimensions that
+/// shows. So each half of the cloud is guided by the other, and the halves must not share ancestors.
 class Walk {
  public:
   using Judge = std::function<Standing(Cloud&)>;
@@ -40,8 +43,8 @@ class Walk {
   };
 
   [[nodiscard]] Cloud propose(Move move, const Cloud& cloud);
-  void step_by_spread(Cloud& cloud, double length);
-  void step_across(Cloud& cloud, double length);
+  void step_by_spread(Cloud& cloud, const Cloud& guides, double length);
+  void step_across(Cloud& cloud, const Cloud& guides, double length);
   void renew(Cloud& cloud, double share);
   void mirror(Cloud& cloud);
 
