@@ -2,11 +2,13 @@
 
 #include <fmt/format.h>
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cmath>
 #include <map>
 #include <optional>
 #include <set>
+#include <string>
 #include <utility>
 
 #include "estimation/rare/fit.hpp"
@@ -19,8 +21,9 @@ namespace {
 constexpr double rare_share = 0.05;
 constexpr std::size_t most_rare_outputs = 32;
 constexpr std::size_t most_regions = 256;
-// In operations: for the whole search, and for a replication of a model that is searched at all.
-constexpr double search_budget = 4e10;
+// In operations, which take up to a nanosecond. A model whose replications cost more than the last is not searched.
+constexpr double climbing_budget = 8e9;
+constexpr double fitting_budget = 8e9;
 constexpr double dearest_replication = 2e6;
 
 bool has_quantiles(const Distribution& law) {
@@ -31,25 +34,28 @@ bool has_quantiles(const Distribution& law) {
   }
 }
 
-/// The moments of an output's magnitude times the weights of some sampling, as logs.
-struct WeightMoments {
-  /// `log_mass`: the probability that the particle stands for.
-  void add(double log_mass, double log_value, double log_weight) {
-    for (std::size_t order = 0; order < 3; ++order)
-      terms.at(order).push_back(log_mass + log_value + static_cast<double>(order) * (log_value + log_weight));
+/// How badly some log weights at the hits serve an output. It is at most 1 if a million replications give an error of
+/// about 3%, and if the sums are not too skewed for an interval when a stopping rule ends the run at an error of 5%.
+double unevenness(const rare::Hits& hits, const rare::Numbers& log_weights) {
+  if (hits.values.empty()) return HUGE_VAL;
+  std::array<double, 3> moments{};
+  rare::Numbers terms = hits.log_masses;
+  for (std::size_t order = 0; order < moments.size(); ++order) {
+    for (std::size_t i = 0; i < terms.size(); ++i)
+      terms[i] += std::log(std::abs(hits.values[i])) + (order > 0 ? log_weights[i] : 0);
+    moments.at(order) = rare::log_total_of(terms);
   }
+  const double variance = std::exp(moments[1] - 2 * moments[0]);
+  const double skew = std::exp(moments[2] + moments[0] - 2 * moments[1]);
+  return std::max(variance / 1000, skew / 6);
+}
 
-  /// At most 1 if a million replications give an error of about 3%, and if the sums are not too skewed for an interval
-  /// when a stopping rule ends the run at an error of 5%.
-  [[nodiscard]] double unevenness() const {
-    const double first = rare::log_total_of(terms[0]);
-    const double second = rare::log_total_of(terms[1]) - 2 * first;
-    const double third = rare::log_total_of(terms[2]) - 3 * first;
-    return terms[0].empty() ? 0 : std::max(std::exp(second) / 1000, std::exp(third - 2 * second) / 6);
-  }
-
-  std::array<rare::Numbers, 3> terms;
-};
+std::string note_on_neglect(const Output& output) {
+  return fmt::format(
+      "The pilot could not lead the draws to all the ways in which {} happens, so the estimate and its error may both "
+      "be too low.",
+      quote(output.name));
+}
 
 class RareSearch {
  public:
@@ -65,28 +71,22 @@ class RareSearch {
       for (std::size_t output = 0; output < model_->outputs.size(); ++output) found_.checks.push_back({output});
       return std::move(found_);
     }
-    std::vector<rare::Fit> fits;
-    for (std::size_t i = 0; i < rare_.size(); ++i) {
-      if (auto fit = search(rare_[i], rare_.size() - i)) fits.push_back(std::move(*fit));
-    }
-    if (fits.empty()) return std::move(found_);
-    // The model's own distribution bounds every weight, and serves the outputs that are not rare.
-    const double plain_share = has_other_outputs_ ? 0.3 : 0.1;
-    rare::Components components{{plain_share}};
-    for (rare::Fit& fit : fits) {
-      for (NormalMixture::Component& component : fit.components) {
-        component.share *= (1 - plain_share) / static_cast<double>(fits.size());
-        components.push_back(std::move(component));
-      }
-    }
-    if (is_better_than_tilts(components)) {
-      found_.tilts.clear();
-      found_.mixture = std::make_shared<NormalMixture>(space_->coordinates(), components);
-    }
+    climb();
+    double of_tilts = 0;
+    for (const Target& target : targets_)
+      of_tilts = std::max(of_tilts, unevenness(target.climbers, log_weights_of_tilts(target.climbers.cloud)));
+    if (of_tilts > 1) try_mixture(of_tilts);
     return std::move(found_);
   }
 
  private:
+  struct Target {
+    const Output* output;
+    rare::Ascent ascent;
+    /// Those of all its ways.
+    rare::Hits climbers;
+  };
+
   /// Makes the space, and learns from plain replications which outputs are rare. Returns whether the model ran.
   bool open(bool with_compounds) {
     const auto names = plan_.technique.finds_tilts.value_or(std::set<std::string>());
@@ -134,67 +134,89 @@ class RareSearch {
     return static_cast<std::size_t>(std::clamp(std::min(operations / cost_, room), fewest, most));
   }
 
-  /// It may spend an even part of what is left for the `outputs_left`.
-  std::optional<rare::Fit> search(std::size_t output, std::size_t outputs_left) {
-    const Output& wanted = model_->outputs[output];
-    const double budget = (search_budget - space_->operations()) / static_cast<double>(outputs_left);
-    const double start = space_->operations();
-    const rare::Ascent ascent =
-        rare::climb(*space_, wanted.column, particles_for(budget / 1000, 128, 2048), start + 0.7 * budget);
-    found_.checks.push_back({output, ascent.estimate, ascent.log_error, ascent.is_lower_bound});
-    if (ascent.ways.empty()) return std::nullopt;
-    const rare::FitLimits limits{std::max<std::size_t>(most_regions / rare_.size(), 16),
-                                 particles_for(budget / 50, 1024, 65536), start + budget};
-    rare::Fit fit = rare::fit_mixture(*space_, wanted.column, ascent, limits);
-    if (fit.neglected > 0.01) {
-      found_.notes.push_back(fmt::format(
-          "The pilot could not lead the draws to all the ways in which {} happens. About {:.0f}% of it is hardly ever "
-          "drawn, so the estimate and its error may both be too low.",
-          quote(wanted.name), 100 * fit.neglected));
-    }
-    return fit;
+  /// An even part of the operations that are left below `limit`, for the next of several outputs.
+  [[nodiscard]] double part_of(double limit, std::size_t outputs_left) const {
+    return (limit - space_->operations()) / static_cast<double>(outputs_left);
   }
 
-  /// Draws from the mixture, and works out from its hits what the weights of each would be like.
-  bool is_better_than_tilts(const rare::Components& components) {
+  void climb() {
+    for (std::size_t i = 0; i < rare_.size(); ++i) {
+      const Output& output = model_->outputs[rare_[i]];
+      const double budget = part_of(climbing_budget, rare_.size() - i);
+      Target target{&output, rare::climb(*space_, output.column, particles_for(budget / 500, 128, 2048),
+                                         space_->operations() + budget)};
+      const rare::Ascent& ascent = target.ascent;
+      found_.checks.push_back({rare_[i], ascent.estimate, ascent.log_error, ascent.is_lower_bound});
+      for (const rare::Hits& way : ascent.ways) target.climbers.append(way);
+      if (!ascent.ways.empty()) targets_.push_back(std::move(target));
+    }
+  }
+
+  rare::Numbers log_weights_of_tilts(rare::Cloud cloud) {
+    rare::Numbers logs(cloud.size);
+    if (found_.tilts.empty()) return logs;
     std::map<std::size_t, Tilt> tilts;
     for (const auto& [source, theta] : found_.tilts)
       tilts.try_emplace(source, sampling_.sources()[source].site().distribution, theta, false);
-    const auto wanted = static_cast<double>(std::max<std::size_t>(8192, 64 * components.size()));
-    rare::Cloud cloud = rare::draw_from(components, particles_for(search_budget / 50, 1024, wanted), *space_);
-    rare::Numbers of_tilts(cloud.size);
-    std::vector<rare::Numbers> values(rare_.size(), rare::Numbers(cloud.size));
-    std::size_t failures = space_->run_and_mark(cloud, [&](const rare::Space::Replications& replications) {
+    // A source that is not steered may lead the model to a variate that it did not draw before.
+    for (simd::Column& column : cloud.z)
+      std::ranges::replace_if(
+          column, [](double z) { return std::isnan(z); }, 0);
+    space_->run(cloud, 1, [&](const rare::Space::Replications& replications) {
       const Account& account = replications.account;
       for (const auto& [source, tilt] : tilts) {
         for (std::size_t i = 0; i < replications.count; ++i)
-          of_tilts[replications.first + i] += tilt.log_weight(account.sums[source][i], account.counts[source][i]);
+          logs[replications.first + i] += tilt.log_weight(account.sums[source][i], account.counts[source][i]);
       }
-      for (std::size_t k = 0; k < rare_.size(); ++k)
-        std::ranges::copy(replications.values(model_->outputs[rare_[k]].column), &values[k][replications.first]);
     });
-    const rare::Numbers cover = rare::log_cover(components, cloud);
-    double worst_of_mixture = 0;
-    double worst_of_tilts = 0;
-    for (const rare::Numbers& of_output : values) {
-      WeightMoments mixed;
-      WeightMoments tilted;
-      for (std::size_t i = 0; i < cloud.size; ++i) {
-        failures += std::isfinite(of_output[i]) ? 0 : 1;
-        if (of_output[i] == 0 || !std::isfinite(of_output[i])) continue;
-        const double log_mass = -cover[i] - std::log(cloud.size);
-        mixed.add(log_mass, std::log(std::abs(of_output[i])), -cover[i]);
-        tilted.add(log_mass, std::log(std::abs(of_output[i])), of_tilts[i]);
+    return logs;
+  }
+
+  /// For all the targets together. `notes` says where it falls short.
+  rare::Components fit_components(Words& notes) {
+    // The model's own distribution bounds every weight, and serves the outputs that are not rare.
+    const double plain_share = has_other_outputs_ ? 0.3 : 0.1;
+    rare::Components components{{plain_share}};
+    const double limit = space_->operations() + fitting_budget;
+    for (std::size_t i = 0; i < targets_.size(); ++i) {
+      const double budget = part_of(limit, targets_.size() - i);
+      rare::Fit fit = rare::fit_mixture(*space_, targets_[i].output->column, targets_[i].ascent,
+                                        {std::max<std::size_t>(most_regions / targets_.size(), 16),
+                                         particles_for(budget / 30, 1024, 65536), space_->operations() + budget});
+      for (NormalMixture::Component& component : fit.components) {
+        component.share *= (1 - plain_share) / static_cast<double>(targets_.size());
+        components.push_back(std::move(component));
       }
-      worst_of_mixture = std::max(worst_of_mixture, mixed.unevenness());
-      worst_of_tilts = std::max(worst_of_tilts, tilted.unevenness());
+      if (fit.neglected > 0.01) notes.push_back(note_on_neglect(*targets_[i].output));
     }
-    if (worst_of_tilts <= std::max(1.0, 2 * worst_of_mixture)) return false;
-    if (failures > 0)
+    return components;
+  }
+
+  /// Replaces the tilts, unless the mixture does not do much better or the model cannot bear it.
+  void try_mixture(double of_tilts) {
+    Words notes;
+    rare::Components components = fit_components(notes);
+    const auto wanted = static_cast<double>(std::max<std::size_t>(4096, 32 * components.size()));
+    const std::size_t size = particles_for(fitting_budget / 30 / static_cast<double>(targets_.size()), 1024, wanted);
+    double of_mixture = 0;
+    std::size_t failures = 0;
+    for (const Target& target : targets_) {
+      const rare::Trial trial = rare::try_out(components, size, *space_, target.output->column);
+      failures += trial.failures;
+      rare::Numbers log_weights = trial.hits.log_masses;
+      for (double& log_weight : log_weights) log_weight += std::log(size);
+      of_mixture = std::max(of_mixture, unevenness(trial.hits, log_weights));
+    }
+    if (failures > 0) {
       found_.notes.emplace_back(
           "The model fails or has no finite value far out in its tails, so the pilot could not lead the draws to all "
           "the ways in which a rare output happens. The estimates and their errors may be too low.");
-    return failures == 0;
+      return;
+    }
+    found_.notes = std::move(notes);
+    if (of_tilts <= std::min(2 * of_mixture, 10.0)) return;
+    found_.tilts.clear();
+    found_.mixture = std::make_shared<NormalMixture>(space_->coordinates(), std::move(components));
   }
 
   const Scenarios& scenarios_;
@@ -208,6 +230,8 @@ class RareSearch {
   double cost_ = 0;
   /// The numbers of the outputs that are searched for.
   std::vector<std::size_t> rare_;
+  /// Those of them that the climb has reached.
+  std::vector<Target> targets_;
   bool has_other_outputs_ = false;
   Importance found_;
 };

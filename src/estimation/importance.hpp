@@ -22,8 +22,8 @@ struct Importance {
 
 /// One tilt for each source is cheap to draw from, and suits a sum or a random walk of any length. But it leads to
 /// only one of the ways in which a rare event may happen. So where an output is nearly always 0, a search looks for
-/// all the ways, and fits a mixture to them. The tilts are used only if that mixture's hits show their weights to be
-/// even.
+/// all the ways. The tilts are used if their weights are even over the hits that it finds. Otherwise a mixture is
+/// fitted to those hits.
 Importance find_importance(const Scenarios& scenarios, std::size_t point, const Plan& plan, const Interrupt& interrupt);
 
 }  // namespace simbatch

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numeric>
 #include <utility>
 
 #include "random/sampling.hpp"
@@ -12,35 +11,52 @@
 
 namespace simbatch {
 
-NormalMixture::NormalMixture(Coordinates coordinates, const std::vector<Component>& components)
-    : coordinates_(std::move(coordinates)), axes_(coordinates_.size()) {
-  for (const Component& component : components) {
-    for (std::size_t i = 0; i < axes_.size(); ++i) {
-      const double mean = axes_[i].means.emplace_back(i < component.means.size() ? component.means[i] : 0);
-      const double sd = axes_[i].deviations.emplace_back(i < component.means.size() ? component.deviations[i] : 1);
-      if (mean != 0 || sd != 1) axes_[i].ratios.emplace_back(shares_.size(), DensityRatio(mean, sd));
-    }
-    shares_.push_back(component.share);
+void NormalMixture::Component::shifts(std::size_t coordinate, std::span<const simd::Column> z, std::size_t first,
+                                      std::size_t count, double* out) const {
+  std::fill_n(out, count, 0);
+  for (std::size_t earlier = 0; coordinate < slopes.size() && earlier < coordinate; ++earlier) {
+    const double slope = slopes[coordinate][earlier];
+    const double mean = means[earlier];
+    const double* values = z[earlier].data() + first;
+    for (std::size_t i = 0; i < count; ++i) out[i] += slope * ((std::isnan(values[i]) ? mean : values[i]) - mean);
   }
-  std::partial_sum(shares_.begin(), shares_.end() - 1, std::back_inserter(running_shares_));
+}
+
+NormalMixture::NormalMixture(Coordinates coordinates, std::vector<Component> components)
+    : coordinates_(std::move(coordinates)), components_(std::move(components)), axes_(coordinates_.size()) {
+  double running_share = 0;
+  for (std::size_t k = 0; k < components_.size(); ++k) {
+    const Component& component = components_[k];
+    for (std::size_t i = 0; i < axes_.size(); ++i) {
+      const bool is_standard = component.is_standard(i);
+      const double mean = axes_[i].means.emplace_back(is_standard ? 0 : component.means[i]);
+      const double deviation = axes_[i].deviations.emplace_back(is_standard ? 1 : component.deviations[i]);
+      if (!is_standard) axes_[i].ratios.emplace_back(k, DensityRatio(mean, deviation));
+    }
+    if (k + 1 < components_.size()) running_shares_.push_back(running_share += component.share);
+    sloped_coordinates_ = std::max(sloped_coordinates_, component.slopes.size());
+  }
   for (const auto& [variate, coordinate] : coordinates_) {
     if (!axes_[coordinate].ratios.empty()) sources.insert(variate.first);
   }
 }
 
 double NormalMixture::cost() const {
-  double ratios = 0;
-  for (const Axis& axis : axes_) ratios += static_cast<double>(axis.ratios.size());
-  return (3 * ratios + 10 * static_cast<double>(shares_.size())) / static_cast<double>(axes_.size());
+  std::size_t operations = 0;
+  for (const Axis& axis : axes_) operations += 3 * axis.ratios.size();
+  for (const Component& component : components_) operations += 10 + component.slopes.size() * component.slopes.size();
+  return static_cast<double>(operations) / static_cast<double>(axes_.size());
 }
 
 void NormalMixture::open(Account& account, std::uint64_t seed, std::size_t count) const {
   const Stream stream = Stream::named(seed, "#component");
   account.components.resize(count);
   const std::size_t stride = simd::padded(count);
-  account.log_densities.resize(shares_.size() * stride);
-  for (std::size_t k = 0; k < shares_.size(); ++k)
-    std::fill_n(&account.log_densities[k * stride], stride, std::log(shares_[k]));
+  account.log_densities.resize(components_.size() * stride);
+  for (std::size_t k = 0; k < components_.size(); ++k)
+    std::fill_n(&account.log_densities[k * stride], stride, std::log(components_[k].share));
+  account.normals.resize(sloped_coordinates_);
+  for (simd::Column& column : account.normals) column.assign(count, NAN);
   Batch uniforms;
   for (std::size_t begin = 0; begin < count; begin += batch_size) {
     const Draw draw{stream, 0, Lanes{account.first, count}.batch_from(begin)};
@@ -58,21 +74,42 @@ void NormalMixture::supply(VariateId variate, const Draw& draw, double* normals)
   simd::normal_quantile(normals, lanes.count, normals);
   const auto found = coordinates_.find(variate);
   if (found == coordinates_.end() || axes_[found->second].ratios.empty()) return;
-  const Axis& axis = axes_[found->second];
+  const std::size_t coordinate = found->second;
+  const Axis& axis = axes_[coordinate];
   Account& account = *draw.effort->account;
+  const std::size_t stride = simd::padded(account.components.size());
+  const auto place = [&](std::size_t lane) { return lanes.replication(lane) - account.first; };
   for (std::size_t lane = 0; lane < lanes.count; ++lane) {
-    const std::uint32_t component = account.components[lanes.replication(lane) - account.first];
+    const std::uint32_t component = account.components[place(lane)];
     normals[lane] = axis.means[component] + axis.deviations[component] * normals[lane];
   }
+  if (coordinate < sloped_coordinates_) return supply_sloped(coordinate, lanes, account, normals);
   for (const auto& [component, kept] : axis.ratios) {
     const DensityRatio ratio = kept;
-    double* logs = &account.log_densities[component * simd::padded(account.components.size())];
+    double* logs = &account.log_densities[component * stride];
     if (lanes.listed == nullptr) {
-      logs += lanes.first - account.first;
-      for (std::size_t lane = 0; lane < lanes.count; ++lane) logs[lane] += ratio.log_at(normals[lane]);
+      logs += place(0);
+      for (std::size_t lane = 0; lane < lanes.count; ++lane) logs[lane] += ratio.log_at(normals[lane], 0);
     } else {
-      for (std::size_t lane = 0; lane < lanes.count; ++lane)
-        logs[lanes.listed[lane] - account.first] += ratio.log_at(normals[lane]);
+      for (std::size_t lane = 0; lane < lanes.count; ++lane) logs[place(lane)] += ratio.log_at(normals[lane], 0);
+    }
+  }
+}
+
+void NormalMixture::supply_sloped(std::size_t coordinate, const Lanes& lanes, Account& account, double* normals) const {
+  const std::size_t stride = simd::padded(account.components.size());
+  const auto place = [&](std::size_t lane) { return lanes.replication(lane) - account.first; };
+  account.shifts.resize(components_.size() * stride);
+  for (std::size_t k = 0; k < components_.size(); ++k)
+    components_[k].shifts(coordinate, account.normals, 0, account.components.size(), &account.shifts[k * stride]);
+  for (std::size_t lane = 0; lane < lanes.count; ++lane) {
+    normals[lane] += account.shifts[account.components[place(lane)] * stride + place(lane)];
+    account.normals[coordinate][place(lane)] = normals[lane];
+  }
+  for (const auto& [component, ratio] : axes_[coordinate].ratios) {
+    for (std::size_t lane = 0; lane < lanes.count; ++lane) {
+      const std::size_t cell = component * stride + place(lane);
+      account.log_densities[cell] += ratio.log_at(normals[lane], account.shifts[cell]);
     }
   }
 }
@@ -84,10 +121,10 @@ void NormalMixture::close(Account& account) const {
   const std::size_t count = account.components.size();
   const std::size_t stride = simd::padded(count);
   simd::Column greatest(logs.begin(), logs.begin() + static_cast<std::ptrdiff_t>(count));
-  for (std::size_t k = 1; k < shares_.size(); ++k)
+  for (std::size_t k = 1; k < components_.size(); ++k)
     simd::apply(Binary::max, Operand::of(greatest.data()), Operand::of(&logs[k * stride]), count, greatest.data());
   simd::Column sums(count);
-  for (std::size_t k = 0; k < shares_.size(); ++k) {
+  for (std::size_t k = 0; k < components_.size(); ++k) {
     double* row = &logs[k * stride];
     for (std::size_t lane = 0; lane < count; ++lane) row[lane] = std::max(row[lane] - greatest[lane], -100.0);
     simd::apply(simd::Function::exp, row, count, row);

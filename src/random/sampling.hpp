@@ -26,6 +26,9 @@ struct Account {
   /// of its part in the density.
   std::vector<std::uint32_t> components;
   simd::Column log_densities;
+  /// Where its components have slopes: the normal variates so far, and room for how far they move each component.
+  std::vector<simd::Column> normals;
+  simd::Column shifts;
   /// By the number of a watched source: the sum and the count of its variates.
   std::vector<simd::Column> sums;
   std::vector<simd::Column> counts;

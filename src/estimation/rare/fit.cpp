@@ -71,6 +71,35 @@ bool is_worth_adding(const Numbers& shares, const Numbers& burdens, const Number
   return total_of(reliefs) > 0.25 * light;
 }
 
+Numbers cover_of(const Components& mixture, const Cloud& cloud, Space& space) {
+  std::size_t operations = 0;
+  for (const NormalMixture::Component& component : mixture) {
+    operations += 8 + component.slopes.size() * component.slopes.size() / 2;
+    for (std::size_t k = 0; k < cloud.z.size(); ++k) operations += component.is_standard(k) ? 0 : 2;
+  }
+  space.charge(static_cast<double>(operations * cloud.size));
+  return log_cover(mixture, cloud);
+}
+
+Cloud draw_from(const Components& components, std::size_t size, Space& space) {
+  Cloud cloud{size};
+  space.widen(cloud);
+  double running_share = 0;
+  std::size_t begin = 0;
+  simd::Column shifts(size);
+  for (const NormalMixture::Component& component : components) {
+    running_share += component.share;
+    const auto end = std::min(static_cast<std::size_t>(std::round(running_share * static_cast<double>(size))), size);
+    for (std::size_t k = 0; k < component.means.size(); ++k) {
+      component.shifts(k, cloud.z, begin, end - begin, shifts.data());
+      for (std::size_t i = begin; i < end; ++i)
+        cloud.z[k][i] = component.means[k] + shifts[i - begin] + component.deviations[k] * cloud.z[k][i];
+    }
+    begin = end;
+  }
+  return cloud;
+}
+
 class Fitter {
  public:
   Fitter(Space& space, std::size_t column, const Ascent& ascent, const FitLimits& limits)
@@ -87,9 +116,10 @@ class Fitter {
   Fit run() {
     double unevenness = HUGE_VAL;
     bool has_grown = grow(climbers_, relatives_of_climbers, false);
-    for (int round = 0; round < most_rounds && space_.operations() < limits_.operations; ++round) {
+    for (int round = 0; round < most_rounds && has_time(); ++round) {
       const Hits hits = explore();
       const double before = std::exchange(unevenness, static_cast<double>(drawn_) / effective_count(hits.shares()));
+      if (unevenness > static_cast<double>(drawn_) / 100) effort_ = std::min<std::size_t>(2 * effort_, 16);
       refit(hits);
       const bool had_grown = std::exchange(has_grown, grow(climbers_, relatives_of_climbers, false));
       if (round >= 2) has_grown = grow(hits, 1, false) || has_grown;
@@ -97,13 +127,15 @@ class Fitter {
     }
     grow(climbers_, relatives_of_climbers, true);
     Fit result{components(false)};
-    const Numbers burdens = burdens_of(climbers_, log_cover(result.components, climbers_.cloud));
+    const Numbers burdens = burdens_of(climbers_, cover_of(result.components, climbers_.cloud, space_));
     const Numbers shares = climbers_.shares();
     for (std::size_t i = 0; i < shares.size(); ++i) result.neglected += burdens[i] > std::log(1e5) ? shares[i] : 0;
     return result;
   }
 
  private:
+  [[nodiscard]] bool has_time() const { return space_.operations() < limits_.operations; }
+
   Region fit(const Cloud& cloud, const Numbers& weights, double relatives) {
     space_.charge(2.0 * static_cast<double>(cloud.size * cloud.z.size()));
     return Region::fit(cloud, weights, relatives, space_.sources());
@@ -155,21 +187,9 @@ class Fitter {
   }
 
   Hits explore() {
-    const Components mixture = components(true);
     const std::size_t for_each = std::clamp<std::size_t>(60 * space_.sources().size(), 512, 8192);
-    Cloud cloud = draw_from(
-        mixture, std::min(std::max<std::size_t>(for_each * regions_.size(), 4096), limits_.particles), space_);
-    drawn_ = cloud.size;
-    Numbers values(cloud.size);
-    space_.run_and_mark(cloud, [&](const Space::Replications& replications) {
-      std::ranges::copy(replications.values(column_), values.begin() + static_cast<std::ptrdiff_t>(replications.first));
-    });
-    const auto places =
-        places_where(cloud.size, [&](std::size_t i) { return values[i] != 0 && std::isfinite(values[i]); });
-    Hits hits{cloud.picked(places), picked(values, places)};
-    hits.log_masses = log_cover(mixture, hits.cloud);
-    for (double& log_mass : hits.log_masses) log_mass = -log_mass - std::log(drawn_);
-    return hits;
+    drawn_ = std::min(effort_ * std::max<std::size_t>(for_each * regions_.size(), 4096), limits_.particles);
+    return try_out(components(true), drawn_, space_, column_).hits;
   }
 
   /// One step of expectation and maximisation. A region with hardly any hits of its own is dropped.
@@ -177,14 +197,16 @@ class Fitter {
     if (hits.values.empty()) return;
     const Numbers shares = hits.shares();
     const Numbers of_regions = shares_of_regions(false);
-    const Numbers cover = log_cover(components(false), hits.cloud);
+    const Numbers cover = cover_of(components(false), hits.cloud, space_);
     std::vector<Region> fitted;
     for (std::size_t k = 0; k < regions_.size(); ++k) {
-      Numbers memberships = log_cover(regions_[k].components(of_regions[k]), hits.cloud);
+      Numbers memberships = cover_of(regions_[k].components(of_regions[k]), hits.cloud, space_);
       for (std::size_t i = 0; i < cover.size(); ++i)
         memberships[i] = memberships[i] < cover[i] - 20 ? 0 : std::exp(memberships[i] - cover[i]);
       if (total_of(memberships) < fewest_members) continue;
-      Region& region = fitted.emplace_back(fit(hits.cloud, tempered(memberships, shares), 1));
+      const Numbers weights = tempered(memberships, shares);
+      const bool has_enough = effective_count(weights) >= (regions_[k].slopes.empty() ? 3 : 20) * fewest_members;
+      Region& region = fitted.emplace_back(has_enough ? fit(hits.cloud, weights, 1) : regions_[k]);
       region.mass = std::inner_product(shares.begin(), shares.end(), memberships.begin(), 0.0);
     }
     if (fitted.empty()) return;
@@ -206,16 +228,18 @@ class Fitter {
       Region gathered = fit(cloud, weights, 1);
       if (step > 0 || std::ranges::any_of(gathered.means, [](double mean) { return mean != 0; })) region = gathered;
     }
-    region.deviations.assign(region.means.size(), 1);
+    region = {region.means, Numbers(region.means.size(), 1)};
     const Numbers shares = hits.shares();
     region.mass = std::inner_product(shares.begin(), shares.end(), weights.begin(), 0.0);
     for (int step = 0; step < 3; ++step) {
-      Numbers memberships = log_cover({{std::max(region.mass, 1e-12), region.means, region.deviations}}, cloud);
+      // It reaches out at least as far as the standard distribution does.
+      NormalMixture::Component reach{std::max(region.mass, 1e-12), region.means, region.deviations};
+      for (double& deviation : reach.deviations) deviation = std::max(deviation, 1.0);
+      Numbers memberships = cover_of({reach}, cloud, space_);
       for (std::size_t i = 0; i < cloud.size; ++i) memberships[i] = 1 / (1 + std::exp(cover[i] - memberships[i]));
       if (total_of(memberships) < fewest_members * relatives) break;
       region = fit(cloud, tempered(memberships, shares), relatives);
       region.mass = std::inner_product(shares.begin(), shares.end(), memberships.begin(), 0.0);
-      for (double& deviation : region.deviations) deviation = std::max(deviation, 1.0);
     }
     return region;
   }
@@ -225,10 +249,10 @@ class Fitter {
   bool grow(const Hits& hits, double relatives, bool is_last) {
     const std::size_t before = regions_.size();
     const std::size_t most = std::min(limits_.regions, is_last ? SIZE_MAX : std::max<std::size_t>(2 * before, 4));
-    Numbers cover = log_cover(components(false), hits.cloud);
+    Numbers cover = cover_of(components(false), hits.cloud, space_);
     const Numbers shares = hits.shares();
     std::vector<bool> was_tried(cover.size());
-    for (int futile = 0; futile < most_futile_regions && regions_.size() < most;) {
+    for (int futile = 0; futile < most_futile_regions && regions_.size() < most && has_time();) {
       const Numbers burdens = burdens_of(hits, cover);
       const auto heavy = places_where(
           cover.size(), [&](std::size_t i) { return !was_tried[i] && burdens[i] > std::log(heavy_burden); });
@@ -237,7 +261,7 @@ class Fitter {
       was_tried[seed] = true;
       Region region = region_around(seed, hits, cover, heavy, relatives);
       const double share = std::min(std::max(region.mass, 0.05 / static_cast<double>(regions_.size())), 0.5);
-      const Numbers added = log_cover(region.components(share), hits.cloud);
+      const Numbers added = cover_of(region.components(share), hits.cloud, space_);
       if (!is_worth_adding(shares, burdens, cover, added)) {
         ++futile;
         continue;
@@ -258,6 +282,8 @@ class Fitter {
   double log_mean_ = 0;
   /// In the last round.
   std::size_t drawn_ = 0;
+  /// Rounds get this many times larger while they have few effective hits.
+  std::size_t effort_ = 1;
 };
 
 }  // namespace
@@ -266,20 +292,19 @@ Fit fit_mixture(Space& space, std::size_t column, const Ascent& ascent, const Fi
   return Fitter(space, column, ascent, limits).run();
 }
 
-Cloud draw_from(const Components& components, std::size_t size, Space& space) {
-  Cloud cloud{size};
-  space.widen(cloud);
-  double running_share = 0;
-  std::size_t begin = 0;
-  for (const auto& [share, means, deviations] : components) {
-    running_share += share;
-    const auto end = std::min(static_cast<std::size_t>(std::round(running_share * static_cast<double>(size))), size);
-    for (std::size_t k = 0; k < means.size(); ++k) {
-      for (std::size_t i = begin; i < end; ++i) cloud.z[k][i] = means[k] + deviations[k] * cloud.z[k][i];
-    }
-    begin = end;
-  }
-  return cloud;
+Trial try_out(const Components& components, std::size_t size, Space& space, std::size_t column) {
+  Cloud cloud = draw_from(components, size, space);
+  Numbers values(size);
+  Trial trial;
+  trial.failures = space.run_and_mark(cloud, [&](const Space::Replications& replications) {
+    std::ranges::copy(replications.values(column), &values[replications.first]);
+  });
+  trial.failures += places_where(size, [&](std::size_t i) { return !std::isfinite(values[i]); }).size();
+  const auto places = places_where(size, [&](std::size_t i) { return values[i] != 0 && std::isfinite(values[i]); });
+  trial.hits = {cloud.picked(places), picked(values, places)};
+  trial.hits.log_masses = cover_of(components, trial.hits.cloud, space);
+  for (double& log_mass : trial.hits.log_masses) log_mass = -log_mass - std::log(size);
+  return trial;
 }
 
 }  // namespace simbatch::rare

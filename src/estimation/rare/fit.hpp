@@ -26,7 +26,13 @@ struct FitLimits {
 /// the weighted hits.
 Fit fit_mixture(Space& space, std::size_t column, const Ascent& ascent, const FitLimits& limits);
 
-/// Each component gets its share of the particles.
-Cloud draw_from(const Components& components, std::size_t size, Space& space);
+struct Trial {
+  Hits hits;
+  /// The particles at which the model failed, or the output is not finite.
+  std::size_t failures = 0;
+};
+
+/// Importance sampling of one output. Each component gets its share of the particles.
+Trial try_out(const Components& components, std::size_t size, Space& space, std::size_t column);
 
 }  // namespace simbatch::rare

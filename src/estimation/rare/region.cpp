@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <numeric>
+#include <optional>
+#include <utility>
 
 #include "simd/functions.hpp"
 
@@ -11,6 +14,7 @@ namespace simbatch::rare {
 namespace {
 
 constexpr double share_of_wide = 0.35;
+constexpr std::size_t most_sloped_coordinates = 32;
 /// In standard errors: beyond this, a value is not taken for noise.
 constexpr double clear_signal = 4;
 
@@ -20,21 +24,39 @@ struct Noisy {
   double variance = HUGE_VAL;
 };
 
-/// Keeps the clear values. The others move towards the mean of their source, by the rule of James and Stein.
-void shrink(std::vector<Noisy>& estimates, std::span<const std::size_t> sources) {
-  const auto unclear = places_where(estimates.size(), [&](std::size_t k) {
-    return estimates[k].value * estimates[k].value <= clear_signal * clear_signal * estimates[k].variance;
-  });
-  struct Group {
-    double sum = 0;
-    double precision = 0;
-    [[nodiscard]] double centre() const { return sum * sum > 9 * precision ? sum / precision : 0; }
-  };
-  std::map<std::size_t, Group> groups;
-  for (const std::size_t k : unclear) {
-    groups[sources[k]].sum += estimates[k].value / estimates[k].variance;
-    groups[sources[k]].precision += 1 / estimates[k].variance;
+bool exceeds_noise(double squares, double count) { return squares > count + 3 * std::sqrt(2 * count); }
+
+/// The estimates of one source's coordinates, weighted by their precision.
+struct Group {
+  void add(const Noisy& estimate) {
+    if (!std::isfinite(estimate.variance)) return;
+    sum += estimate.value / estimate.variance;
+    squares += estimate.value * estimate.value / estimate.variance;
+    precision += 1 / estimate.variance;
+    ++count;
   }
+  [[nodiscard]] double centre() const { return sum * sum > 9 * precision ? sum / precision : 0; }
+  [[nodiscard]] bool agrees() const { return count > 1 && !exceeds_noise(squares - sum * sum / precision, count - 1); }
+
+  double sum = 0;
+  double squares = 0;
+  double precision = 0;
+  double count = 0;
+};
+
+/// Keeps the clear values, unless they differ from the rest of their source only by noise. The others move towards the
+/// mean of their source, by the rule of James and Stein.
+void shrink(std::vector<Noisy>& estimates, std::span<const std::size_t> sources) {
+  std::map<std::size_t, Group> whole;
+  for (std::size_t k = 0; k < estimates.size(); ++k) whole[sources[k]].add(estimates[k]);
+  const auto unclear = places_where(estimates.size(), [&](std::size_t k) {
+    const double from_zero = std::abs(estimates[k].value) / std::sqrt(estimates[k].variance);
+    const Group& group = whole[sources[k]];
+    const double from_group = std::abs(estimates[k].value - group.centre()) / std::sqrt(estimates[k].variance);
+    return from_zero <= clear_signal || (group.agrees() && from_group <= clear_signal);
+  });
+  std::map<std::size_t, Group> groups;
+  for (const std::size_t k : unclear) groups[sources[k]].add(estimates[k]);
   double squares = 0;
   double count = 0;
   for (const std::size_t k : unclear) {
@@ -42,11 +64,50 @@ void shrink(std::vector<Noisy>& estimates, std::span<const std::size_t> sources)
     squares += residual * residual / estimates[k].variance;
     count += std::isfinite(estimates[k].variance) ? 1 : 0;
   }
-  const double factor = squares > count + 3 * std::sqrt(2 * count) ? 1 - count / squares : 0;
+  const double factor = exceeds_noise(squares, count) ? 1 - count / squares : 0;
   for (const std::size_t k : unclear) {
     const double centre = groups[sources[k]].centre();
     estimates[k].value = centre + factor * (estimates[k].value - centre);
   }
+}
+
+/// Regresses each coordinate on those before it. There is no region unless that shrinks the volume greatly.
+std::optional<Region> thin_region(const Cloud& cloud, std::span<const double> weights,
+                                  const std::vector<std::size_t>& members, double relatives) {
+  const std::size_t size = cloud.z.size();
+  Numbers roots = picked(Numbers(weights.begin(), weights.end()), members);
+  const double count = effective_count(roots) / relatives;
+  if (size < 2 || size > most_sloped_coordinates || count < 4 * static_cast<double>(size + 2)) return std::nullopt;
+  const double total = std::accumulate(roots.begin(), roots.end(), 0.0);
+  for (double& root : roots) root = std::sqrt(root / total);
+  const auto dot = [](const Numbers& a, const Numbers& b) {
+    return std::inner_product(a.begin(), a.end(), b.begin(), 0.0);
+  };
+
+  // Gram and Schmidt on the weighted columns: what is left of each is its residual.
+  Region region;
+  std::vector<Numbers> left;
+  double log_volume = 0;
+  for (std::size_t k = 0; k < size; ++k) {
+    Numbers column;
+    for (std::size_t i = 0; i < members.size(); ++i) column.push_back(roots[i] * cloud.z[k][members[i]]);
+    const double mean = region.means.emplace_back(dot(column, roots));
+    for (std::size_t i = 0; i < column.size(); ++i) column[i] -= mean * roots[i];
+    region.deviations.push_back(std::sqrt(dot(column, column)));
+    Numbers slopes(k);
+    for (std::size_t j = 0; j < k; ++j) {
+      const double slope = dot(column, left[j]) / (region.residuals[j] * region.residuals[j]);
+      for (std::size_t i = 0; i < column.size(); ++i) column[i] -= slope * left[j][i];
+      slopes[j] += slope;
+      for (std::size_t i = 0; i < j; ++i) slopes[i] -= slope * region.slopes[j][i];
+    }
+    region.slopes.push_back(std::move(slopes));
+    // A variate that some did not draw makes this NaN.
+    if (!(region.residuals.emplace_back(std::sqrt(dot(column, column))) > 1e-13)) return std::nullopt;
+    log_volume += std::log(region.residuals[k] / std::min(region.deviations[k], 1.0));
+    left.push_back(std::move(column));
+  }
+  return log_volume < -3 - static_cast<double>(size * size) / count ? std::optional(region) : std::nullopt;
 }
 
 }  // namespace
@@ -55,6 +116,7 @@ Region Region::fit(const Cloud& cloud, std::span<const double> weights, double r
                    std::span<const std::size_t> sources) {
   const double least = weights.empty() ? 0 : 1e-9 * std::ranges::max(weights);
   const auto members = places_where(cloud.size, [&](std::size_t i) { return weights[i] > least; });
+  if (auto thin = thin_region(cloud, weights, members, relatives)) return std::move(*thin);
   std::vector<Noisy> means(cloud.z.size());
   std::vector<Noisy> log_deviations(cloud.z.size());
   for (std::size_t k = 0; k < cloud.z.size(); ++k) {
@@ -86,14 +148,15 @@ Region Region::fit(const Cloud& cloud, std::span<const double> weights, double r
 }
 
 Components Region::components(double share) const {
-  Components pair{{share * (1 - share_of_wide), means, deviations}, {share * share_of_wide, means, deviations}};
+  const Numbers& own = slopes.empty() ? deviations : residuals;
+  Components pair{{share * (1 - share_of_wide), means, own, slopes}, {share * share_of_wide, means, deviations}};
   const auto changed = places_where(means.size(), [&](std::size_t k) { return means[k] != 0 || deviations[k] != 1; });
   // Widening costs a factor in each coordinate, so the more they are the less each gets.
   const double widening = 1 + 0.7 / std::sqrt(static_cast<double>(changed.size()));
-  const auto narrow = std::ranges::count_if(deviations, [](double deviation) { return deviation < 1; });
+  const auto narrow = std::ranges::count_if(own, [](double deviation) { return deviation < 1; });
   const double slack = 1 + 0.6 * std::min(6 / static_cast<double>(narrow), 1.0);
   for (const std::size_t k : changed) {
-    pair[0].deviations[k] = deviations[k] >= 1 ? deviations[k] : std::min(1.0, slack * deviations[k]);
+    pair[0].deviations[k] = own[k] >= 1 ? own[k] : std::min(1.0, slack * own[k]);
     pair[1].deviations[k] = std::max(deviations[k], 1.0) * widening;
   }
   return pair;
@@ -116,16 +179,18 @@ Numbers log_cover(const Components& components, const Cloud& cloud) {
   simd::Column sums(cloud.size);
   simd::Column logs(cloud.size);
   simd::Column smaller(cloud.size);
-  for (const auto& [share, means, deviations] : components) {
-    std::ranges::fill(logs, std::log(share));
-    for (std::size_t k = 0; k < std::min(means.size(), cloud.z.size()); ++k) {
-      if (means[k] == 0 && deviations[k] == 1) continue;
+  simd::Column terms(cloud.size);
+  for (const NormalMixture::Component& component : components) {
+    std::ranges::fill(logs, std::log(component.share));
+    for (std::size_t k = 0; k < cloud.z.size(); ++k) {
+      if (component.is_standard(k)) continue;
       const double* z = cloud.z[k].data();
-      const DensityRatio ratio(means[k], deviations[k]);
-      for (std::size_t i = 0; i < cloud.size; ++i) {
-        const double term = ratio.log_at(z[i]);
-        logs[i] += std::isnan(term) ? 0 : term;
-      }
+      const DensityRatio ratio(component.means[k], component.deviations[k]);
+      component.shifts(k, cloud.z, 0, cloud.size, terms.data());
+      // These loops are kept apart so that each is vectorised.
+      for (std::size_t i = 0; i < cloud.size; ++i) terms[i] = ratio.log_at(z[i], terms[i]);
+      for (double& term : terms) term = std::isnan(term) ? 0 : term;
+      for (std::size_t i = 0; i < cloud.size; ++i) logs[i] += terms[i];
     }
     for (std::size_t i = 0; i < cloud.size; ++i) smaller[i] = std::max(-std::abs(logs[i] - greatest[i]), -100.0);
     simd::apply(simd::Function::exp, smaller.data(), cloud.size, smaller.data());

@@ -27,6 +27,10 @@ struct Region {
   Numbers deviations;
   /// Its part of the output's mean.
   double mass = 0;
+  /// Only for a region that is thin across some slanting direction, which independent coordinates would nearly always
+  /// miss: the regression of each coordinate on those before it, and the standard deviation that is left.
+  std::vector<Numbers> slopes;
+  Numbers residuals;
 };
 
 /// At each particle, the log of the components' joint density over the standard one.
