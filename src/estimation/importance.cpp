@@ -147,6 +147,12 @@ class RareSearch {
                                          space_->operations() + budget)};
       const rare::Ascent& ascent = target.ascent;
       found_.checks.push_back({rare_[i], ascent.estimate, ascent.log_error, ascent.is_lower_bound});
+      if (ascent.has_lost_a_way) {
+        found_.notes.push_back(fmt::format(
+            "The pilot could not follow one of the ways in which {} might happen. Unless that way is impossible, the "
+            "estimate may be too low.",
+            quote(output.name)));
+      }
       for (const rare::Hits& way : ascent.ways) target.climbers.append(way);
       if (!ascent.ways.empty()) targets_.push_back(std::move(target));
     }
@@ -213,7 +219,7 @@ class RareSearch {
           "the ways in which a rare output happens. The estimates and their errors may be too low.");
       return;
     }
-    found_.notes = std::move(notes);
+    found_.notes.insert(found_.notes.end(), notes.begin(), notes.end());
     if (of_tilts <= std::min(2 * of_mixture, 10.0)) return;
     found_.tilts.clear();
     found_.mixture = std::make_shared<NormalMixture>(space_->coordinates(), std::move(components));

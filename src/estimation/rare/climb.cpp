@@ -61,7 +61,7 @@ class Party {
     space_->run_and_mark(cloud_, [&](const Space::Replications& replications) {
       for (const Score& way : ways) {
         const Numbers scores = score_in(way, replications);
-        for (std::size_t i = 0; i < scores.size(); ++i) overlaps[replications.first + i] += scores[i] >= 0 ? 1 : 0;
+        for (std::size_t i = 0; i < scores.size(); ++i) overlaps[replications.first + i] += is_met(scores[i]) ? 1 : 0;
       }
     });
     Hits hits{std::move(cloud_), std::move(standing_.values)};
@@ -82,7 +82,7 @@ class Party {
       const Numbers values = replications.values(column_);
       const Numbers scores = way_ ? score_in(*way_, replications) : Numbers(values.size());
       for (std::size_t i = 0; i < values.size(); ++i) {
-        const bool is_hit = scores[i] >= 0 && values[i] != 0 && std::isfinite(values[i]);
+        const bool is_hit = is_met(scores[i]) && values[i] != 0 && std::isfinite(values[i]);
         standing.heights[replications.first + i] = is_hit ? HUGE_VAL : std::clamp(scores[i], -DBL_MAX, DBL_MAX);
         standing.values[replications.first + i] = values[i];
       }
@@ -196,11 +196,12 @@ Ascent lead(std::vector<Party> parties, const std::vector<Score>& ways, const Sp
   Ascent ascent;
   Numbers log_variances;
   double found = -HUGE_VAL;
+  double lost = -HUGE_VAL;
   while (!parties.empty()) {
     const auto next = std::ranges::max_element(parties, {}, &Party::log_probability);
     if (next->log_probability < found + std::log(negligible_way)) break;
     if (space.operations() > most_operations) {
-      ascent.is_lower_bound = true;
+      lost = std::max(lost, next->log_probability);
       break;
     }
     next->advance();
@@ -209,9 +210,11 @@ Ascent lead(std::vector<Party> parties, const std::vector<Score>& ways, const Sp
       log_variances.push_back(next->log_variance);
       ascent.ways.push_back(next->finish(ways));
     }
-    ascent.is_lower_bound = ascent.is_lower_bound || next->status == Party::Status::lost;
+    if (next->status == Party::Status::lost) lost = std::max(lost, next->log_probability);
     if (next->status != Party::Status::climbing) parties.erase(next);
   }
+  ascent.is_lower_bound = lost > found + std::log(0.01);
+  ascent.has_lost_a_way = ascent.is_lower_bound && !ascent.ways.empty();
   sum_up(ascent, log_variances);
   return ascent;
 }

@@ -17,6 +17,8 @@ struct Ascent {
   double log_error = NAN;
   /// Some part of the event may be missing from the estimate.
   bool is_lower_bound = false;
+  /// Some ways reached the event, but another stopped short that might be as likely, and cooling found nothing more.
+  bool has_lost_a_way = false;
 };
 
 /// Each way in which the output can be other than 0 has particles of its own. At each level, the fifth with the highest

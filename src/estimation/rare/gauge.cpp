@@ -63,7 +63,6 @@ Numbers score_in(const Score& score, const Space::Replications& replications) {
 void standardise(Score& score, Space& space, Cloud& cloud) {
   std::vector<Score*> margins;
   list_margins(score, margins);
-  if (margins.size() < 2) return;
   std::vector<Numbers> values(margins.size());
   space.run(cloud, 1, [&](const Space::Replications& replications) {
     for (std::size_t k = 0; k < margins.size(); ++k) {
