@@ -8,6 +8,8 @@ file(GLOB_RECURSE sources CONFIGURE_DEPENDS *_test.cpp support/*.cpp)
 add_executable(simbatch_tests ${sources})
 target_include_directories(simbatch_tests PRIVATE .)
 target_compile_definitions(simbatch_tests PRIVATE BOOST_TEST_DYN_LINK)
+set_source_files_properties(studies/known_answers_test.cpp PROPERTIES
+  COMPILE_DEFINITIONS SIMBATCH_KNOWN_ANSWERS="${CMAKE_CURRENT_SOURCE_DIR}/fixtures/known_answers")
 target_compile_options(simbatch_tests PRIVATE $<$<CONFIG:Release>:-O1>)
 target_link_libraries(simbatch_tests PRIVATE simbatch_cli Random123 Boost::unit_test_framework)
 set_target_properties(simbatch_tests PROPERTIES UNITY_BUILD_BATCH_SIZE 13)
