@@ -16,7 +16,7 @@ namespace simbatch {
 
 namespace {
 
-double ask_law(const Input& input, double if_unknown, double (*question)(const Distribution&)) {
+double ask_law(const Input& input, double if_unknown, const auto& question) {
   try {
     const double answer = question(*input.source->site().distribution);
     return std::isnan(answer) ? if_unknown : answer;
@@ -53,13 +53,20 @@ bool Input::is_memoryless() const {
   return call != nullptr && std::string_view(call->family->name) == "exponential";
 }
 
+bool Input::is_continuous() const { return !has_atoms() && source->site().distribution->family_call() != nullptr; }
+
 double Input::least() const {
   return is_constant() ? constant : ask_law(*this, 0, [](const Distribution& law) { return law.quantile({}, 0); });
 }
 
-double Input::most() const {
+double Input::most(double tail) const {
   if (is_constant()) return constant;
-  return ask_law(*this, HUGE_VAL, [](const Distribution& law) { return law.upper_quantile({}, 0); });
+  return ask_law(*this, HUGE_VAL, [&](const Distribution& law) { return law.upper_quantile({}, tail); });
+}
+
+bool Input::can_be_infinite() const {
+  if (is_constant()) return constant == HUGE_VAL;
+  return ask_law(*this, 1, [](const Distribution& law) { return law.cdf({}, 1e300); }) < 1 - 1e-9;
 }
 
 double Input::chance_of_zero() const {

@@ -41,9 +41,13 @@ struct Input {
   [[nodiscard]] bool is_constant() const { return source == nullptr; }
   /// It is exponential, or never comes.
   [[nodiscard]] bool is_memoryless() const;
-  /// The ends of its range, or 0 and infinity if they are not known.
+  /// It is known that no value has a probability of its own.
+  [[nodiscard]] bool is_continuous() const;
+  /// The ends of its range, or 0 and infinity if they are not known. The upper one may leave out a `tail`.
   [[nodiscard]] double least() const;
-  [[nodiscard]] double most() const;
+  [[nodiscard]] double most(double tail = 0) const;
+  /// It is known that infinity is among its values.
+  [[nodiscard]] bool can_be_infinite() const;
   /// The probability of the value 0, or 1 if it is not known.
   [[nodiscard]] double chance_of_zero() const;
 };

@@ -62,8 +62,13 @@ BOOST_AUTO_TEST_CASE(the_last_staff_serve_those_inside) {
   const std::string impatient = job("close = 3.9", early_end, "service = 2, patience = 9");
   expect_exactly(impatient, {{"abandonment", 1.0 / 3}});
   BOOST_TEST(mentions(notes_of(run(impatient)), {"until their patience ends"}));
+  for (const std::string patience : {"discrete([9, inf])", "mixture([uniform(9, 10), inf])"})
+    expect_exactly(job("close = 3.9", early_end, "service = 2, patience = '" + patience + "'"), {{"wait", 1}});
   BOOST_TEST(mentions(refusal_of(job("close = 3", "from = [0, 5], count = [0, 1]")), {"must start before 'close'"}));
-  BOOST_TEST(mentions(refusal_of(job("customers = 9", early_end)), {"end them with 'close'"}));
+  // The third, fourth and fifth start at 5, 7 and 9, after the last has come.
+  for (const char* top : {"customers = 5", "customers = 5\nclose = 100"})
+    expect_exactly(job(top, early_end), {{"wait", (1.0 + 2 + 3 + 4) / 5}});
+  expect_exactly(job("customers = 6", early_end), {{"wait", (1.0 + 3 + 4 + 5 + 6) / 6}});
 }
 
 BOOST_AUTO_TEST_CASE(a_shift_may_have_as_many_servers_as_are_needed) {
@@ -83,6 +88,23 @@ BOOST_AUTO_TEST_CASE(a_shift_may_have_as_many_servers_as_are_needed) {
                       {"must be finite"}));
   // A service ends before the arrival of the same time, as with one server.
   expect_exactly(job("service = 1, servers = inf, capacity = 1"), {{"loss", 0}});
+}
+
+BOOST_AUTO_TEST_CASE(earlier_sums_are_given_up_only_where_they_may_be_wrong) {
+  const auto correction = [](const std::string& job) { return study_of(job)->correction({}).value_or(""); };
+  const std::string random = "service = 'exponential(rate = 1)'";
+  const auto batches = [&](const char* top) { return one_desk(top, "rate = 0.1, batch = 'poisson(2)'", random); };
+  BOOST_TEST(mentions(correction(batches("customers = 5")), {"all came at once"}));
+  BOOST_TEST(correction(batches("customers = 5\noutputs = ['wait']")) == "");
+  BOOST_TEST(correction(batches("customers = 500")) == "");
+  const std::string delay = "service = 1, servers = inf, capacity = 3";
+  BOOST_TEST(mentions(correction(one_desk("close = 9", "interarrival = 1", delay)), {"wrong order"}));
+  BOOST_TEST(correction(one_desk("close = 9", "rate = 1", delay)) == "");
+  const std::string warmed = "close = 9\nwarmup = 'auto'";
+  BOOST_TEST(mentions(correction(one_desk(warmed, "rate = 0.5", random)), {"left a bias"}));
+  BOOST_TEST(correction(one_desk(warmed, "intensity = 't'", random)) == "");
+  const auto study = study_of(batches("customers = 5"));
+  BOOST_TEST(!study->correction(study->start()));
 }
 
 BOOST_AUTO_TEST_CASE(intervals_hold_only_what_is_possible) {

@@ -333,7 +333,7 @@ BOOST_AUTO_TEST_CASE(bad_networks_are_named) {
            {steady(source, "{ name = 'a', service = 50, to = { a = 0.9, exit = 0.1 } }", "limits.memory = 1e6"),
             {"queue at station 'a' has grown", "memory"}},
            {steady(source, "{ name = 'a', service = 1 }", "limits.events = 5000"), {"limit of 5,000 events"}},
-           {steady(source, "{ name = 'a', service = 1, servers = { from = [0, 9], count = [1, 0] } }"),
+           {steady(source, "{ name = 'a', service = 1, servers = { from = [0, 1e9], count = [0, 1] } }", "close = 1e4"),
             {"station 'a'", "no server on duty"}},
            {steady(source, "{ name = 'a', servers = 3, service = [1, 2] }"), {"2 service times for 3 servers"}},
            {steady(source, "{ name = 'a', servers = 3, capacity = 2, service = 1 }"), {"station 'a'", "at least 3"}},

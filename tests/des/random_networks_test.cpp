@@ -12,6 +12,7 @@
 #include <vector>
 
 #include "des/supply.hpp"
+#include "estimation/edition.hpp"
 #include "formula/distributions.hpp"
 #include "support/models.hpp"
 #include "support/plain_network.hpp"
@@ -144,6 +145,10 @@ std::optional<PlainTotals> plain_totals(const PlainNetwork& network, std::uint64
   return totals;
 }
 
+bool is_stuck(const std::string& message) {
+  return mentions(message, {"deadlock"}) || mentions(message, {"no server on duty"});
+}
+
 BOOST_AUTO_TEST_CASE(every_output_is_that_of_a_plain_simulator) {
   int compared = 0;
   int stuck = 0;
@@ -153,7 +158,7 @@ BOOST_AUTO_TEST_CASE(every_output_is_that_of_a_plain_simulator) {
     auto totals = plain_totals(network, seed);
     if (!totals) {
       const std::string message = refusal_of(job);
-      BOOST_TEST((mentions(message, {"deadlock"}) || mentions(message, {"no server on duty"})), message << "\n" << job);
+      BOOST_TEST(is_stuck(message), message << "\n" << job);
       ++stuck;
       continue;
     }
@@ -172,27 +177,31 @@ BOOST_AUTO_TEST_CASE(every_output_is_that_of_a_plain_simulator) {
     BOOST_TEST(faults.empty(), faults << job);
   }
   BOOST_TEST(compared > 60'000);
-  BOOST_TEST(stuck > 10);
-  BOOST_TEST(stuck < 150);
+  BOOST_TEST(stuck > 0);
+  BOOST_TEST(stuck < 50);
 }
 
-/// A stopping rule that no output with an error can meet is met if it waits only for those that are proved constant.
 BOOST_AUTO_TEST_CASE(what_counts_as_constant_never_varies) {
   int constants = 0;
   for (std::uint32_t seed = 0; seed < 300; ++seed) {
     const PlainNetwork network = NetworkMaker(seed).make();
-    const std::string job = network.job();
-    if (refusal_of("replications = 1000\n" + job) != "no error") continue;
-    const Results longer = run("replications = 1000\n" + job);
-    const Results shorter = run("replications = 2\n" + job);
-    for (std::size_t row = 0; row < shorter.rows(); ++row) {
-      if (number(shorter, "std_error", row) > 0) continue;
-      const std::string& name = std::get<Words>(shorter.columns[0].values)[row];
-      const std::string rule = fmt::format("[stop]\nstd_error = 1e-300\nminimum = 2\noutputs = ['{}']", name);
-      const Results stopped = run(fmt::format("replications = 16\noutputs = ['{}']\n{}{}", name, job, rule));
-      if (number(stopped, "converged") == 0) continue;
+    const std::string job = "replications = 256\nstop = { std_error = 1, minimum = 256 }\n" + network.job();
+    const auto study = study_of(job);
+    Cluster cluster = Cluster::alone();
+    Progress progress{study->start()};
+    Supervisor nobody;
+    try {
+      run_study(*study, {}, cluster, {1, {1}}, progress, nobody);
+    } catch (const Error& error) {
+      BOOST_TEST(is_stuck(error.what()), error.what() << "\n" << job);
+      continue;
+    }
+    const Results results = study->results(progress.state);
+    const std::vector<Output> outputs = Description::decode(progress.state.sparse.at(description_key(0))).outputs;
+    for (std::size_t row = 0; row < outputs.size(); ++row) {
+      if (!outputs[row].is_constant) continue;
       ++constants;
-      BOOST_TEST(!(number(longer, "std_error", row) > 1e-12), name << " varies in\n" << job);
+      BOOST_TEST(!(number(results, "std_error", row) > 1e-9), outputs[row].name << " varies in\n" << job);
     }
   }
   BOOST_TEST(constants > 300);

@@ -82,6 +82,7 @@ class PlainReplication {
     double staff = 0;
     double last_staff = 0;
     double next_change = HUGE_VAL;
+    bool awaits_last_staff = false;
     double last_departure = 0;
   };
   /// From one event to the next.
@@ -177,7 +178,7 @@ class PlainReplication {
              (periods == 0 ? 0 : static_cast<double>(periods) * station.period);
     };
     desk.next_change = HUGE_VAL;
-    if (now_ == network_.close) {
+    if (desk.awaits_last_staff) {
       desk.staff = desk.last_staff;
     } else {
       desk.staff = station.staff[desk.shifts_begun % station.staff.size()];
@@ -185,10 +186,11 @@ class PlainReplication {
       if (const double next = start_of(++desk.shifts_begun); next < network_.close) {
         desk.next_change = next;
       } else if (desk.staff == 0 && station.patience.empty()) {
-        if (counted_ == network_.customers)
-          desk.staff = desk.last_staff;
-        else
+        desk.awaits_last_staff = counted_ < network_.customers;
+        if (desk.awaits_last_staff)
           desk.next_change = network_.close;
+        else
+          desk.staff = desk.last_staff;
       }
     }
     serve_waiting(place);
@@ -199,6 +201,7 @@ class PlainReplication {
     if (counts && ++counted_ == 1) first_arrival_ = now_;
     if (counted_ == network_.customers) {
       for (Door& door : doors_) door.time = HUGE_VAL;
+      for (Desk& desk : desks_) desk.next_change = desk.awaits_last_staff ? now_ : desk.next_change;
       if (now_ > first_arrival_) end_ = now_;
     }
     --doors_[number].left;

@@ -172,6 +172,7 @@ class NetworkSimulator final : public EventSimulator {
     } else {
       await_arrival(source);
     }
+    if (open_sources_ == 0) recall_staff();
     enter(id, plan.route.choose(feeds_.data()));
   }
 
@@ -359,19 +360,28 @@ class NetworkSimulator final : public EventSimulator {
     }
   }
 
-  /// From closing time on, the staff stays as it was. If that is nobody, the last staff come back then, and they stay
-  /// in the first place if the arrivals have ended already.
+  /// Whether the arrivals have ended before `close`. That the next one would come too late is not known yet.
+  [[nodiscard]] bool have_arrivals_ended() const {
+    return open_sources_ == 0 && (!network_.closes() || measured_ == network_.customers);
+  }
+
+  void recall_staff() {
+    for (std::size_t i = 0; i < scheduled_.size() && have_arrivals_ended(); ++i) {
+      if (stations_[scheduled_[i]].awaits_recall(network_.close)) set_time(in_service_.size() + i, events_.now());
+    }
+  }
+
+  /// From closing time on, the staff stays as it was. If that is nobody, the last staff come back when arrivals end.
   void begin_shift(std::size_t timer) {
     const std::size_t place = scheduled_[timer - in_service_.size()];
     StationState& station = stations_[place];
-    const bool is_last = !(station.shift->end() < network_.close);
-    if (station.shift->value() > 0) {
-      station.last_staff = station.shift->value();
-    } else if (is_last && !station.keeps_last_staff && station.plan->recalls_staff && station.last_staff > 0) {
-      station.keeps_last_staff = network_.closes() ? measured_ == network_.customers : open_sources_ == 0;
+    if (station.shift->value() > 0) station.last_staff = station.shift->value();
+    if (station.awaits_recall(network_.close)) {
+      station.keeps_last_staff = have_arrivals_ended();
       if (!station.keeps_last_staff) set_time(timer, network_.close);
     }
-    if (!is_last && (inside_ > 0 || open_sources_ > 0)) set_time(timer, station.shift->end());
+    if (station.shift->end() < network_.close && (inside_ > 0 || open_sources_ > 0))
+      set_time(timer, station.shift->end());
     const double staff = station.keeps_last_staff ? station.last_staff : station.shift->value();
     station.is_unlimited = staff == HUGE_VAL;
     station.on_duty = station.is_unlimited ? station.plan->servers : static_cast<std::uint32_t>(staff);

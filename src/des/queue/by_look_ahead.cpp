@@ -33,7 +33,8 @@ class LookAheadSimulator final : public EventSimulator {
       const Station& plan = network_.stations[i];
       desks_[i] = {&plan, &totals_.values[Totals::of_station(i)],
                    Totals::counts_servers(plan) ? &totals_.values[totals_.of_servers(i)] : nullptr, timers};
-      if (plan.route.places != std::vector{Route::exit}) timers += plan.servers;
+      desks_[i].has_timers = plan.route.places != std::vector{Route::exit};
+      if (desks_[i].has_timers) timers += plan.servers;
     }
     onward_.resize(timers);
     guard_.simultaneous = network_.most_simultaneous_events();
@@ -51,6 +52,8 @@ class LookAheadSimulator final : public EventSimulator {
     double* sums = nullptr;
     double* served_by = nullptr;
     std::size_t first_timer = 0;
+    /// Its servers need none if all their customers leave the network.
+    bool has_timers = false;
     /// By server.
     std::vector<double> free_at;
   };
@@ -84,13 +87,15 @@ class LookAheadSimulator final : public EventSimulator {
       } else {
         events_.set(*timer, arrivals_[*timer - servers].next());
       }
-      if (!is_turned_away) visit(source.route.choose(feeds_.data()), now, 0, source.kind, turn);
+      if (!is_turned_away) visit(source.route.choose(feeds_.data()), SIZE_MAX, now, 0, source.kind, turn);
     }
     totals_.complete_without_losses(span_);
     for (const std::size_t column : wanted_) result(column, lane) = totals_.values[column];
   }
 
-  [[gnu::always_inline]] void visit(std::uint32_t place, double entered, double waited, std::uint32_t kind, Turn turn) {
+  /// `from` is the timer of the server whom the customer has left.
+  [[gnu::always_inline]] void visit(std::uint32_t place, std::size_t from, double entered, double waited,
+                                    std::uint32_t kind, Turn turn) {
     Desk& desk = desks_[latest_station_ = place];
     const Station& plan = *desk.plan;
     const double now = events_.now();
@@ -100,6 +105,12 @@ class LookAheadSimulator final : public EventSimulator {
       const double ready = std::max(now, desk.free_at[other]);
       server = ready < start ? other : server;
       start = std::min(start, ready);
+    }
+    if (plan.servers > 1 && desk.free_at[server] == now && desk.first_timer + (desk.has_timers ? server : 0) > from)
+        [[unlikely]] {
+      // This server's end of service comes later among the events of this time, so one who is idle goes first.
+      const auto idle = std::ranges::find_if(desk.free_at, [&](double time) { return time < now; });
+      if (idle != desk.free_at.end()) server = idle - desk.free_at.begin();
     }
     const double end = start + feeds_[plan.service[plan.has_unlike_servers ? server : kind]]();
     if (plan.servers > 0) desk.free_at[server] = end;
@@ -157,7 +168,7 @@ class LookAheadSimulator final : public EventSimulator {
     Customer& customer = customers_[id];
     customer.next = std::exchange(free_, id);
     awaited_ -= customer.turn == Turn::late ? 0 : 1;
-    visit(customer.bound_for, customer.entered, customer.waited, customer.kind, customer.turn);
+    visit(customer.bound_for, timer, customer.entered, customer.waited, customer.kind, customer.turn);
   }
 
   [[noreturn]] void name_the_longest_queue() const {

@@ -52,13 +52,11 @@ void name_the_stranded(std::span<const StationState> stations, double time) {
     const StationState& station = stations[place];
     if (station.blocked > 0) stuck.push_back(place);
     if (station.waiting == 0 || station.on_duty > 0) continue;
-    throw RandomFault(fmt::format(
-        "station {} is left with {} and no server on duty. {}", quote(station.plan->name),
-        counted(station.waiting, "customer"),
-        station.last_staff == 0 ? "Its first shift with a server must start before 'close'"
-        : station.plan->recalls_staff
-            ? "Arrivals go on after its last server has left; end them with 'close', or give the last shift a server"
-            : "Their patience has no end, so the last shift needs a server"));
+    throw RandomFault(fmt::format("station {} is left with {} and no server on duty. {}", quote(station.plan->name),
+                                  counted(station.waiting, "customer"),
+                                  station.last_staff == 0
+                                      ? "Its first shift with a server must start before 'close'"
+                                      : "Their patience has no end, so the last shift needs a server"));
   }
   if (stuck.empty()) throw RandomFault("the clock has overflowed");
   name_deadlock(stuck, stations, time);

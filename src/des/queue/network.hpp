@@ -48,7 +48,7 @@ struct Station {
   /// A wait that counts as short, or NaN.
   double target = NAN;
   Route route;
-  /// If nobody is on duty when it closes, the last staff serve those inside. Not so where they all give up in time.
+  /// If its last shift has nobody when arrivals end, the last staff serve those inside, unless these all give up.
   bool recalls_staff = false;
 
   [[nodiscard]] bool has_infinite_shift() const { return staffing && std::ranges::max(staffing->values) == HUGE_VAL; }

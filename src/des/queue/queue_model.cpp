@@ -38,20 +38,38 @@ bool can_come_at_once(const Network& network, const std::vector<Input>& inputs) 
   double most = 0;
   for (const CustomerSource& source : network.sources) {
     const double repeats = inputs[source.law.gaps].chance_of_zero();
-    const double batches = repeats == 0 ? 1 : repeats < 1 ? 1 - 70 / std::log(repeats) : HUGE_VAL;
-    most += batches * (source.law.batch ? inputs[*source.law.batch].most() : 1);
+    const double batches = repeats == 0 ? 1 : repeats < 1 ? 1 - 42 / std::log(repeats) : HUGE_VAL;
+    most += batches * (source.law.batch ? inputs[*source.law.batch].most(1e-18) : 1);
   }
   return network.customers != UINT64_MAX && !(static_cast<double>(network.customers) > most);
 }
 
-/// Whether a service at a station of infinitely many servers can end at the time of another event, and it matters which
-/// is first.
-bool unlimited_services_can_tie(const Network& network, const std::vector<Input>& inputs) {
-  return std::ranges::any_of(network.stations, [&](const Station& station) {
-    return station.servers == 0 &&
-           (station.capacity != UINT64_MAX || station.route.places != std::vector{Route::exit}) &&
-           std::ranges::any_of(station.service, [&](InputId service) { return inputs[service].has_atoms(); });
-  });
+/// Whether the order of events at one time can matter where the first edition had it wrong: at the end of a service at
+/// a station of infinitely many servers, and where the look-ahead sends a customer back to one of several.
+bool has_misordered_ties(const Network& network, const std::vector<Input>& inputs) {
+  const auto is_smooth = [&](InputId id) { return inputs[id].is_continuous(); };
+  const auto has_smooth_service = [&](const Station& station) {
+    return std::ranges::all_of(station.service, is_smooth);
+  };
+  const bool events_coincide =
+      std::ranges::any_of(network.sources,
+                          [&](const auto& source) { return source.law.batch || !is_smooth(source.law.gaps); }) ||
+      std::ranges::any_of(network.stations, [&](const Station& station) {
+        return station.staffing || station.blocks || (station.servers > 0 && !has_smooth_service(station));
+      });
+  const bool looks_ahead = allows_look_ahead(network);
+  for (std::uint32_t number = 0; events_coincide && number < network.stations.size(); ++number) {
+    const Station& station = network.stations[number];
+    if (has_smooth_service(station)) continue;
+    if (station.servers == 0 && (station.capacity != UINT64_MAX || station.route.places != std::vector{Route::exit}))
+      return true;
+    for (const std::uint32_t place : station.route.places) {
+      if (looks_ahead && place <= number && network.stations[place].servers > 1 &&
+          !has_smooth_service(network.stations[place]))
+        return true;
+    }
+  }
+  return false;
 }
 
 }  // namespace
@@ -101,8 +119,8 @@ std::optional<std::string> QueueModel::correction() const {
                std::ranges::any_of(station.patience, [&](InputId id) { return inputs[id].least() < HUGE_VAL; });
       }))
     return "the last staff did not serve those who were left after their shift";
-  if (!uses_recursion && unlimited_services_can_tie(network, inputs))
-    return "services at a station with servers = inf ended after other events of the same time";
+  if (!uses_recursion && has_misordered_ties(network, inputs))
+    return "some events of the same time came in the wrong order";
   return std::nullopt;
 }
 

@@ -39,6 +39,11 @@ struct StationState {
   /// customer.
   using Service = std::tuple<double, std::uint64_t, std::uint32_t>;
   std::priority_queue<Service, std::vector<Service>, std::greater<>> unnumbered;
+
+  /// Its last shift has begun and has nobody, and there are staff to call back.
+  [[nodiscard]] bool awaits_recall(double close) const {
+    return !(shift->end() < close) && shift->value() == 0 && plan->recalls_staff && last_staff > 0 && !keeps_last_staff;
+  }
 };
 
 }  // namespace simbatch

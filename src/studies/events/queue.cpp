@@ -222,7 +222,7 @@ class NetworkReader {
     if (const Setting* given = table.find("patience"))
       station.patience = by_class(*given, name + ".patience", Rule::time_or_never);
     station.recalls_staff = station.patience.empty() || std::ranges::any_of(station.patience, [&](InputId patience) {
-                              return inputs_[patience].is_constant() && inputs_[patience].constant == EventList::never;
+                              return inputs_[patience].can_be_infinite();
                             });
     station.target = table.find("target") != nullptr ? read_.amount(table.at("target")) : network_.target;
     if (const Setting* given = table.find("to")) station.route = read_route(*given, name, "station");
