@@ -7,11 +7,11 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from . import many_features, precision, scaling, speed
+from . import many_features, precision, rare, scaling, speed
 from .contests import contests
 from .program import Program
 
-PARTS = ["speed", "precision", "cores", "growth", "features", "reading"]
+PARTS = ["speed", "precision", "rare", "cores", "growth", "features", "reading"]
 
 
 def processor() -> str:
@@ -52,6 +52,7 @@ def main() -> None:
             else:
                 {
                     "precision": precision.report,
+                    "rare": rare.report,
                     "growth": scaling.report_growth,
                     "features": many_features.report,
                     "reading": scaling.report_reading,

@@ -35,6 +35,10 @@ class Problem:
     regions: int
     truth: float
 
+    def job(self) -> str:
+        head = "kind = 'model'\noutputs = ['fails']\nreplications = 1e6\nvariance_reduction = { tilt = 'auto' }"
+        return f"{head}\nmodel = '''\n{self.model()}\n'''\n"
+
     def model(self) -> str:
         if len(set(self.laws)) > 1 or len(self.laws) <= 2:
             draws = "\n".join(f"x{i} ~ {law}" for i, law in enumerate(self.laws, 1))
@@ -217,7 +221,7 @@ def other_problems() -> list[Problem]:
     def two_paretos(x: float) -> float:
         return 3 * x**-4 * (1000 - x) ** -3
 
-    unlike = [law("weibull", 1.5, 1), law("gamma", 3, 1), law("student_t", 5), law("beta", 2, 5), U]
+    unlike = [law("weibull", 1.5, 1), law("gamma", 3, 1), law("student_t", 5), law("logistic", 0, 1), U]
     return [
         Problem(
             "Normal or lognormal",
@@ -246,9 +250,9 @@ def other_problems() -> list[Problem]:
         Problem(
             "Five unlike parts",
             unlike,
-            "min(7 - x1, 24 - x2, 60 - x3, 0.98 - x4, x5 - 1e-8)",
+            "min(7 - x1, 24 - x2, 60 - x3, 19 - x4, x5 - 1e-8)",
             5,
-            either(exp(-(7**1.5)), stats.gamma.sf(24, 3), stats.t.sf(60, 5), stats.beta.sf(0.98, 2, 5), 1e-8),
+            either(exp(-(7**1.5)), stats.gamma.sf(24, 3), stats.t.sf(60, 5), stats.logistic.sf(19), 1e-8),
         ),
         Problem("A corner of a cube", [U] * 6, f"{total(1, 6)} - 0.05", 1, 0.05**6 / prod(range(1, 7))),
         Problem("Ten counts", [law("poisson", 2)] * 10, f"55.5 - {total(1, 10)}", 1, float(stats.poisson.sf(55, 20))),

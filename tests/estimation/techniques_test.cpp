@@ -179,7 +179,7 @@ BOOST_AUTO_TEST_CASE(what_is_unsound_is_refused_with_its_reason) {
            {"tilt = { V = 1 }", {"no draw", "'V'"}},
            {"tilt = { P = 1 }", {"tilt"}},
            {"tilt = { G = 2 }", {"too strong"}},
-           {"tilt = { P = 'auto' }", {"bounded"}},
+           {"tilt = { S = 'auto' }", {"'S'"}},
            {"tilt = { S = 1 }", {"'S'"}},
            {"proposal = { S = 'uniform(0, 1)' }", {"'S'"}},
            {"proposal = { U = 'poisson(1)' }", {"cannot be discrete"}},

@@ -19,6 +19,7 @@
 #include <boost/math/distributions/uniform.hpp>
 #include <boost/math/distributions/weibull.hpp>
 #include <boost/math/special_functions/zeta.hpp>
+#include <cmath>
 
 #include "formula/compiler.hpp"
 #include "formula/machine.hpp"

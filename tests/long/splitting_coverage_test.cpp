@@ -1,3 +1,4 @@
+#include <cmath>
 #include <numeric>
 #include "random/log_factorial.hpp"
 #include "support/support.hpp"

@@ -1,4 +1,5 @@
 #include <boost/math/distributions/hypergeometric.hpp>
+#include <cmath>
 #include <numeric>
 #include <set>
 

@@ -1,5 +1,6 @@
 #include <boost/math/special_functions/erf.hpp>
 #include <cfloat>
+#include <cmath>
 #include <random>
 
 #include "formula/operations.hpp"

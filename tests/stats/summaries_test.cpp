@@ -1,4 +1,5 @@
 #include <boost/math/special_functions/beta.hpp>
+#include <cmath>
 #include <random>
 
 #include "stats/intervals.hpp"

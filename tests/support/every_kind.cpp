@@ -85,6 +85,10 @@ const std::vector<SampleJob>& every_kind() {
        "'weibull(2, 1)'], capacity = 3, when_full = 'block', to = { a = 0.1, exit = 0.9 } }]\n"
        "variance_reduction = { antithetic = true, controls = ['a.service'] }",
        5'001},
+      {"rare event",
+       "kind = 'model'\noutputs = ['y']\nmodel = '''\nX[2] ~ normal(0, 1)\nW ~ weibull(2, 1)\ny = X[1] > 5 or W > 4 or "
+       "abs(X[1] - X[2]) < 1e-6\n'''\nvariance_reduction = { tilt = 'auto' }",
+       70'001},
       {"insurance",
        "kind = 'insurance'\nhorizon = 5\npolicyholders = 10\ncapital = 90\npremium = 8\njoin_rate = 1\nleave_rate = "
        "0.1\nclaim_rate = 0.5\nclaim = 'gamma(3, rate = 0.2)'\n"

@@ -39,3 +39,18 @@ def test_sums_that_were_right_are_kept_and_their_intervals_are_cut(simbatch):
     assert "extending" in simbatch("run", "losses.toml", "--set", "replications=201").stderr
     assert read_results(simbatch.folder / "losses.h5")["ci_low"][0] == 0
     assert bits(simbatch.folder / "losses.h5") == fresh_bits(simbatch, "losses.toml", "--set", "replications=201")
+
+
+def test_tilts_that_missed_a_way_are_not_continued(simbatch):
+    assert read_results(simbatch.folder / "two_ways.h5")["ci_high"][0] < 1e-7
+    assert "all the ways" in simbatch("run", "two_ways.toml").stderr
+    assert "starts again" in simbatch("run", "two_ways.toml", *MORE).stderr
+    assert bits(simbatch.folder / "two_ways.h5") == fresh_bits(simbatch, "two_ways.toml", *MORE)
+    assert read_results(simbatch.folder / "two_ways.h5")["estimate"][0] == pytest.approx(3.4455e-7, rel=0.05)
+
+
+def test_sound_tilts_are_continued(simbatch):
+    tilt = read_results(simbatch.folder / "one_way.h5")["tilt.Z"]
+    assert "extending" in simbatch("run", "one_way.toml", *MORE).stderr
+    assert read_results(simbatch.folder / "one_way.h5")["tilt.Z"] == tilt
+    assert bits(simbatch.folder / "one_way.h5") == fresh_bits(simbatch, "one_way.toml", *MORE)
