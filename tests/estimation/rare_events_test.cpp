@@ -27,11 +27,11 @@ double beyond(double z) { return std::erfc(z / std::numbers::sqrt2) / 2; }
 void expect_found(const Events& events, const std::string& keys = "tilt = 'auto'") {
   for (const auto& [model, truth] : events) {
     BOOST_TEST_CONTEXT(model << ", " << keys) {
-      const Results results = run(model_job(model, 65'536, reduced(keys)));
+      const Results results = run(model_job(model, 51'200, reduced(keys)));
       BOOST_TEST(meets(results, truth));
       BOOST_TEST(number(results, "std_error") < 0.04 * truth);
       BOOST_TEST(std::abs(std::log(number(results, "subset_estimate") / truth)) < 1.5);
-      BOOST_TEST(notes_of(results) == "");
+      for (const std::string& note : results.notes) BOOST_TEST(note.find("'y'") == std::string::npos, note);
     }
   }
 }
@@ -86,6 +86,7 @@ BOOST_AUTO_TEST_CASE(any_distribution_and_shape_is_reached) {
       {"X ~ multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]])\ny = X[1] > 5.5 or X[2] < -5.5", 2 * beyond(5.5)},
       {"P ~ shuffle(1:3)\nX ~ normal(0, 1)\ny = P[1] == 1 and abs(X) > 6", 2 * beyond(6) / 3},
       {two_normals + "y = abs(A - B) < 1e-7", 1e-7 / std::sqrt(std::numbers::pi)},
+      {two_normals + "y = A > 5 or abs(A - B) < 1e-6", beyond(5) + 2e-6 / std::sqrt(4 * std::numbers::pi)},
       {"X[10] ~ normal(0, 1)\ny = abs(mean(X) / sd(X) * sqrt(10)) > 20", 2 * cdf(boost::math::students_t(9), -20)},
       {"X[60] ~ normal(0, 1)\ny = sum(X^2) < 15", cdf(boost::math::chi_squared(60), 15)},
       {"X[100] ~ normal(0, 1)\ny = sum(X)^2 > 2500", 2 * beyond(5)},

@@ -200,7 +200,10 @@ class Fitter {
     const Numbers cover = cover_of(components(false), hits.cloud, space_);
     std::vector<Region> fitted;
     for (std::size_t k = 0; k < regions_.size(); ++k) {
-      Numbers memberships = cover_of(regions_[k].components(of_regions[k]), hits.cloud, space_);
+      Components own = regions_[k].components(of_regions[k]);
+      // Even a tiny part in the hits of other regions would blur a thin one.
+      if (regions_[k].is_thin()) own.pop_back();
+      Numbers memberships = cover_of(own, hits.cloud, space_);
       for (std::size_t i = 0; i < cover.size(); ++i)
         memberships[i] = memberships[i] < cover[i] - 20 ? 0 : std::exp(memberships[i] - cover[i]);
       if (total_of(memberships) < fewest_members) continue;

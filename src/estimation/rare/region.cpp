@@ -107,7 +107,10 @@ std::optional<Region> thin_region(const Cloud& cloud, std::span<const double> we
     log_volume += std::log(region.residuals[k] / std::min(region.deviations[k], 1.0));
     left.push_back(std::move(column));
   }
-  return log_volume < -3 - static_cast<double>(size * size) / count ? std::optional(region) : std::nullopt;
+  // Coordinates that are narrow anyway have no room to spare for a correlation that is left out.
+  const auto narrow = std::ranges::count_if(region.deviations, [](double deviation) { return deviation < 0.5; });
+  const double gain = narrow >= 2 ? 0.5 : 3;
+  return log_volume < -gain - static_cast<double>(size * size) / count / 2 ? std::optional(region) : std::nullopt;
 }
 
 }  // namespace
@@ -148,7 +151,7 @@ Region Region::fit(const Cloud& cloud, std::span<const double> weights, double r
 }
 
 Components Region::components(double share) const {
-  const Numbers& own = slopes.empty() ? deviations : residuals;
+  const Numbers& own = widths();
   Components pair{{share * (1 - share_of_wide), means, own, slopes}, {share * share_of_wide, means, deviations}};
   const auto changed = places_where(means.size(), [&](std::size_t k) { return means[k] != 0 || deviations[k] != 1; });
   // Widening costs a factor in each coordinate, so the more they are the less each gets.
@@ -162,13 +165,18 @@ Components Region::components(double share) const {
   return pair;
 }
 
+bool Region::is_thin() const {
+  return std::ranges::any_of(widths(), [](double deviation) { return deviation < 0.05; });
+}
+
 bool Region::is_like(const Region& other) const {
   double distance = 0;
   for (std::size_t k = 0; k < std::max(means.size(), other.means.size()); ++k) {
     const auto at = [&](const Numbers& values, double standard) { return k < values.size() ? values[k] : standard; };
-    const double own = at(deviations, 1);
-    const double theirs = at(other.deviations, 1);
-    const double shift = (at(means, 0) - at(other.means, 0)) / std::min(1.6 * std::min(own, theirs), 1.0);
+    const double narrower = std::min(at(deviations, 1), at(other.deviations, 1));
+    const double shift = (at(means, 0) - at(other.means, 0)) / std::min(1.6 * narrower, 1.0);
+    const double own = at(widths(), 1);
+    const double theirs = at(other.widths(), 1);
     distance += shift * shift + (own - theirs) * (own - theirs) / (own * theirs);
   }
   return distance < 1;

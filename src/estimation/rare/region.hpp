@@ -21,6 +21,9 @@ struct Region {
   /// What to draw from: a distribution that follows the region, and a wider one that keeps the weights bounded at its
   /// edges. Their shares add up to `share`.
   [[nodiscard]] Components components(double share) const;
+  /// The standard deviation of each coordinate, given those before it.
+  [[nodiscard]] const Numbers& widths() const { return slopes.empty() ? deviations : residuals; }
+  [[nodiscard]] bool is_thin() const;
   [[nodiscard]] bool is_like(const Region& other) const;
 
   Numbers means;
