@@ -91,7 +91,7 @@ def attempt(problem: Problem, method: str, blocks: int, answer: Connection) -> N
 
 
 def by_openturns(problem: Problem, method: str) -> Outcome:
-    """Raises the sample until the stated error meets the target. Only the last attempt is timed, as if one had known."""
+    """Raises the sample until the stated error meets the target. Only the last attempt is timed."""
     context = multiprocessing.get_context("fork")
     blocks = 1
     while blocks <= 10_000:
@@ -99,10 +99,11 @@ def by_openturns(problem: Problem, method: str) -> Outcome:
         # A process can be ended where a search never returns.
         process = context.Process(target=attempt, args=(problem, method, blocks, sender))
         process.start()
-        answer = receiver.recv() if receiver.poll(PATIENCE) else False
+        is_in_time = receiver.poll(PATIENCE)
+        answer = receiver.recv() if is_in_time else None
         process.kill()
         process.join()
-        if answer is False or (answer is None and blocks > 30):
+        if not is_in_time or (answer is None and blocks > 30):
             break
         estimate, error, seconds = answer or (0, 0, 0)
         if estimate > 0 and 0 < error <= TARGET:
