@@ -231,7 +231,8 @@ std::optional<std::string> note_on(const Estimate& estimate, const Output& outpu
   const std::string name = quote(output.name);
   if (std::isnan(estimate.value))
     return fmt::format("{} has no value: no replication had anything to average it over.", name);
-  if (output.per && output.is_target && estimate.std_error == 0 && (estimate.value == 0 || estimate.value == 1))
+  if (output.per && output.is_target && !output.is_constant && estimate.std_error == 0 &&
+      (estimate.value == 0 || estimate.value == 1))
     return fmt::format("{} was {} in every replication. Its error of 0 says only that no exception was seen.", name,
                        estimate.value);
   if (estimate.effective_size == 0) {

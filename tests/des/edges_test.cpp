@@ -158,6 +158,17 @@ BOOST_AUTO_TEST_CASE(a_rule_waits_for_what_is_rare_but_not_for_what_is_constant)
   BOOST_TEST(converges(day("interarrival = 1", random)));
   BOOST_TEST(converges(day("interarrival = 1", "service = 0.7")));
   BOOST_TEST(converges(day("interarrival = 1", "service = 'uniform(0, 0.4)', capacity = 3", "target = 1")));
+  BOOST_TEST(converges(day("interarrival = 'discrete([1])'", random + ", patience = inf, capacity = 19")));
+  const auto tandem = [](const std::string& source, const std::string& first, const std::string& second) {
+    return fmt::format(
+        "kind = 'queue'\nreplications = 20000\nclose = 19.5\nsource = {{ to = 'a', {} }}\n"
+        "station = [{{ name = 'a', to = 'b', {} }}, {{ name = 'b', {} }}]",
+        source, first, second);
+  };
+  BOOST_TEST(converges(tandem("interarrival = 1", random, random + ", capacity = 1, when_full = 'block'")));
+  BOOST_TEST(converges(tandem("rate = 1", "service = 0.6", "service = 0.5")));
+  BOOST_TEST(!converges(tandem("rate = 1", "service = 0.6", "service = 'discrete([0.5, 1], [1e12, 1])'")));
+  BOOST_TEST(!converges(day("interarrival = 1", random + ", capacity = 18")));
   BOOST_TEST(converges(day("rate = 1", "servers = inf, service = 2", "target = 1")));
   BOOST_TEST(converges(one_desk("customers = 9\nstop.outputs = ['served']", "rate = 1", random, 20000)));
   BOOST_TEST(

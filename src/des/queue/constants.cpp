@@ -16,6 +16,8 @@ namespace {
 struct Certainty {
   bool everything = false;
   bool nobody_waits = false;
+  bool none_lost = false;
+  bool none_gives_up = false;
   /// None is lost or gives up, or always the same ones.
   bool losses = false;
   bool served = false;
@@ -32,8 +34,9 @@ struct Certainty {
       case Measures::within_target:
         return everything || (nobody_waits && losses);
       case Measures::lost:
+        return everything || losses || none_lost;
       case Measures::abandoned:
-        return everything || losses;
+        return everything || losses || none_gives_up;
       case Measures::served:
         return everything || served;
       case Measures::time:
@@ -62,6 +65,7 @@ class Prover {
         if (place != Route::exit) feeders_[place].stations.push_back(i);
       }
     }
+    if (!model.found_warmup) most_customers_ = most_customers();
     for (std::size_t i = 0; i < feeders_.size(); ++i) stations.push_back(at_best(i));
     for (bool has_changed = true; std::exchange(has_changed, false);) {
       for (std::size_t i = 0; i < stations.size(); ++i) has_changed = doubt(i) || has_changed;
@@ -84,6 +88,8 @@ class Prover {
     const bool served = losses && has_fixed_count;
     return {.everything = own.empty() || (all(&C::everything) && has_one_way),
             .nobody_waits = all(&C::nobody_waits) || (served && all(&C::everything, &C::nobody_waits)),
+            .none_lost = all(&C::none_lost),
+            .none_gives_up = all(&C::none_gives_up),
             .losses = losses,
             .served = served,
             .stay = has_one_way && losses && all(&C::everything, &C::stay),
@@ -100,10 +106,10 @@ class Prover {
   };
 
   [[nodiscard]] bool are_constant(const std::vector<InputId>& ids) const {
-    return std::ranges::all_of(ids, [&](InputId id) { return inputs_[id].is_constant(); });
+    return std::ranges::all_of(ids, [&](InputId id) { return inputs_[id].least() == inputs_[id].most(); });
   }
   [[nodiscard]] bool is_silent(const CustomerSource& source) const {
-    return are_constant({source.law.gaps}) && inputs_[source.law.gaps].constant == EventList::never;
+    return inputs_[source.law.gaps].least() == EventList::never;
   }
   [[nodiscard]] bool ends_by_count() const { return !network_.closes(); }
 
@@ -115,33 +121,65 @@ class Prover {
     return network_.customers == UINT64_MAX ? is_fixed(&source) : std::ranges::all_of(sources_, is_fixed);
   }
 
+  /// In one replication, with those of the warm-up.
+  [[nodiscard]] double most_customers() const {
+    double by_close = 0;
+    for (const CustomerSource* source : sources_) {
+      const double batches = std::floor(network_.close / inputs_[source->law.gaps].least() * (1 + 1e-9));
+      by_close += batches * (source->law.batch ? std::max(inputs_[*source->law.batch].most(), 1.0) : 1);
+    }
+    return std::min(by_close, network_.warmup == 0 ? static_cast<double>(network_.customers) : HUGE_VAL);
+  }
+
+  [[nodiscard]] double shortest_service(const Station& station) const {
+    double shortest = HUGE_VAL;
+    for (const InputId service : station.service) shortest = std::min(shortest, inputs_[service].least());
+    return shortest;
+  }
+
+  /// No two customers come to the station closer together than this.
+  [[nodiscard]] double least_gap(std::size_t number) const {
+    const Feeders& feeders = feeders_[number];
+    if (feeders.sources.size() + feeders.stations.size() != 1) return 0;
+    if (feeders.stations.empty())
+      return feeders.sources[0]->law.batch ? 0 : inputs_[feeders.sources[0]->law.gaps].least();
+    const Station& before = network_.stations[feeders.stations[0]];
+    if (before.servers != 1 || !before.has_limited_staff()) return 0;
+    // At equal times, a customer from a later station comes before a service here ends.
+    return shortest_service(before) * (feeders.stations[0] < number ? 1 : 1 - 1e-9);
+  }
+
   /// If those who feed the station turn out to be certain too.
   [[nodiscard]] Certainty at_best(std::size_t number) const {
     const Station& station = network_.stations[number];
     const Feeders& feeders = feeders_[number];
-    if (feeders.sources.empty() && feeders.stations.empty()) return {true, true, true, true, true, true, true};
-    double shortest = HUGE_VAL;
+    if (feeders.sources.empty() && feeders.stations.empty())
+      return {true, true, true, true, true, true, true, true, true};
+    const double shortest = shortest_service(station);
     double longest = 0;
-    for (const InputId service : station.service) {
-      shortest = std::min(shortest, inputs_[service].least());
-      longest = std::max(longest, inputs_[service].most());
-    }
+    for (const InputId service : station.service) longest = std::max(longest, inputs_[service].most());
     const bool is_free = std::ranges::none_of(station.route.places, [&](std::uint32_t place) {
       return place != Route::exit && network_.stations[place].blocks;
     });
     const CustomerSource* only = feeders.stations.empty() && feeders.sources.size() == 1 ? feeders.sources[0] : nullptr;
-    const double gap = only == nullptr || only->law.batch ? 0 : inputs_[only->law.gaps].least();
+    const double gap = least_gap(number);
     const double staff = station.staffing ? std::ranges::min(station.staffing->values) : station.servers;
     const bool keeps_up = is_free && gap > 0 && longest <= staff * gap;
 
     Certainty certain;
     certain.everything = are_constant(station.service) && are_constant(station.patience);
     certain.nobody_waits = station.servers == 0 || keeps_up;
-    certain.losses = (keeps_up && staff < HUGE_VAL) ||
-                     (station.capacity == UINT64_MAX && (station.patience.empty() || certain.nobody_waits));
+    certain.none_lost = station.capacity == UINT64_MAX || (keeps_up && staff < HUGE_VAL) ||
+                        (station.blocks && feeders.sources.empty()) ||
+                        most_customers_ <= static_cast<double>(station.capacity);
+    certain.none_gives_up = certain.nobody_waits || std::ranges::all_of(station.patience, [&](InputId patience) {
+                              return inputs_[patience].least() == EventList::never;
+                            });
+    certain.losses = certain.none_lost && certain.none_gives_up;
     certain.served = certain.losses || certain.everything;
     certain.stay = certain.nobody_waits && is_free && shortest == longest;
-    if (gap > 0 && certain.nobody_waits && certain.losses && is_free && keeps_time(*only) && only->route.is_fixed()) {
+    if (only != nullptr && gap > 0 && certain.nobody_waits && certain.losses && is_free && keeps_time(*only) &&
+        only->route.is_fixed()) {
       // Arrivals are `gap` apart, so it is known whether any can leave on either side of an end of the span.
       const double soonest = shortest == longest ? shortest : shortest + 1e-9 * gap;
       const auto is_clear = [&](double end) {
@@ -183,6 +221,7 @@ class Prover {
   /// Without those that send nobody.
   std::vector<const CustomerSource*> sources_;
   std::vector<Feeders> feeders_;
+  double most_customers_ = HUGE_VAL;
 };
 
 }  // namespace
@@ -191,13 +230,20 @@ void QueueModel::mark_constants() {
   const Prover prover(*this);
   const Totals totals(network);
   std::vector<bool> is_constant(columns);
+  const Certainty whole = prover.of_customers(SIZE_MAX);
+  // The span may then end with the last departure, wherever that is.
+  const bool span_varies = !network.closes() && network.can_come_at_once(inputs) && !whole.everything;
   const auto mark = [&](std::size_t first, const Certainty& certain) {
     for (std::size_t measure = 0; measure < Measures::count; ++measure)
       is_constant[first + measure] = certain.covers(measure);
+    for (const std::size_t measure :
+         {Measures::present_area, Measures::busy_area, Measures::blocked_area, Measures::departures})
+      is_constant[first + measure] = certain.covers(measure) && !span_varies;
+    if (span_varies) is_constant[first + Measures::waiting_area] = certain.nobody_waits;
     // After a warm-up that a pilot finds, the close may fall anywhere between two arrivals.
     if (found_warmup) is_constant[first + Measures::overtime] = false;
   };
-  mark(0, prover.of_customers(SIZE_MAX));
+  mark(0, whole);
   for (std::size_t kind = 0; kind < network.classes.size(); ++kind)
     mark(totals.of_class(kind), prover.of_customers(kind));
   for (std::size_t i = 0; i < network.stations.size(); ++i) {

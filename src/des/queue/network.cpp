@@ -1,5 +1,6 @@
 #include "des/queue/network.hpp"
 
+#include <cmath>
 #include <utility>
 
 namespace simbatch {
@@ -15,6 +16,16 @@ double Network::mean_rate(const std::vector<Input>& inputs) const {
   double rate = 0;
   for (const CustomerSource& source : sources) rate += source.law.mean_rate(inputs, close);
   return rate;
+}
+
+bool Network::can_come_at_once(const std::vector<Input>& inputs) const {
+  double most = 0;
+  for (const CustomerSource& source : sources) {
+    const double repeats = inputs[source.law.gaps].chance_of_zero();
+    const double batches = repeats == 0 ? 1 : repeats < 1 ? 1 - 42 / std::log(repeats) : HUGE_VAL;
+    most += batches * (source.law.batch ? inputs[*source.law.batch].most(1e-18) : 1);
+  }
+  return customers != UINT64_MAX && !(static_cast<double>(customers) > most);
 }
 
 bool Network::rounds_ties(const std::vector<Input>& inputs) const {

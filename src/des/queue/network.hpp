@@ -103,6 +103,8 @@ struct Network {
   [[nodiscard]] double closing_time() const { return steady ? EventList::never : close; }
   /// The customers of all sources for each unit of time, up to `close`.
   [[nodiscard]] double mean_rate(const std::vector<Input>& inputs) const;
+  /// Whether all of a count of customers can come at one time, with more than a negligible chance.
+  [[nodiscard]] bool can_come_at_once(const std::vector<Input>& inputs) const;
   /// Nobody is on duty at the station when the shifts stop, or after they have all begun.
   [[nodiscard]] bool ends_unstaffed(const Station& station) const {
     return station.staffing && (closes() || station.staffing->period == HUGE_VAL) &&

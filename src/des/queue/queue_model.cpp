@@ -33,17 +33,6 @@ class WarmingSimulator final : public Simulator {
   std::unique_ptr<Simulator> simulator_;
 };
 
-/// Whether all of a count of customers can come at one time, with more than a negligible chance.
-bool can_come_at_once(const Network& network, const std::vector<Input>& inputs) {
-  double most = 0;
-  for (const CustomerSource& source : network.sources) {
-    const double repeats = inputs[source.law.gaps].chance_of_zero();
-    const double batches = repeats == 0 ? 1 : repeats < 1 ? 1 - 42 / std::log(repeats) : HUGE_VAL;
-    most += batches * (source.law.batch ? inputs[*source.law.batch].most(1e-18) : 1);
-  }
-  return network.customers != UINT64_MAX && !(static_cast<double>(network.customers) > most);
-}
-
 /// Whether the order of events at one time can matter where the first edition had it wrong: at the end of a service at
 /// a station of infinitely many servers, and where the look-ahead sends a customer back to one of several.
 bool has_misordered_ties(const Network& network, const std::vector<Input>& inputs) {
@@ -112,7 +101,7 @@ RandomFault QueueModel::queue_too_long(const Station& station, std::uint64_t cus
 
 std::optional<std::string> QueueModel::correction() const {
   if (found_warmup && may_settle()) return "warmup = \"auto\" left a bias";
-  if (averages_over_time() && can_come_at_once(network, inputs))
+  if (averages_over_time() && network.can_come_at_once(inputs))
     return "averages over time left out the stay of customers who all came at once";
   if (std::ranges::any_of(network.stations, [&](const Station& station) {
         return network.ends_unstaffed(station) && station.recalls_staff &&
