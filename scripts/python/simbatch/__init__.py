@@ -1,12 +1,31 @@
-"""Reads and plots simbatch's result files.
+"""Runs simbatch's jobs, and reads and plots their results.
 
->>> frame = simbatch.load("job.h5")  # the results, as a pandas DataFrame
+>>> frame = simbatch.permutation_test(x, groups)  # a p-value for each feature, as a pandas DataFrame
+>>> frame = simbatch.run("job.toml", replications=1e6)  # any job
+>>> frame = simbatch.load("job.h5")  # a result file
 >>> frame.simbatch.trace  # and all else that the file holds
 >>> simbatch.plots.convergence(frame).savefig("convergence.png")
 """
 
 from . import plots
+from .command import JobError, RunError, RunWarning
+from .permutation import permutation_job, permutation_test
 from .result import PartialResultWarning, Result, ResultFileError, load, read
+from .running import run, submit
 
 __version__ = "0.1.0"
-__all__ = ["PartialResultWarning", "Result", "ResultFileError", "load", "plots", "read"]
+__all__ = [
+    "JobError",
+    "PartialResultWarning",
+    "Result",
+    "ResultFileError",
+    "RunError",
+    "RunWarning",
+    "load",
+    "permutation_job",
+    "permutation_test",
+    "plots",
+    "read",
+    "run",
+    "submit",
+]
