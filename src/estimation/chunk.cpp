@@ -24,6 +24,12 @@ void multiply(const double* weights, const double* values, std::size_t count, do
   for (std::size_t i = 0; i < count; ++i) out[i] = weights[i] == 0 || values[i] == 0 ? 0 : out[i];
 }
 
+std::string hint_on_tails(const Point& point) {
+  return point.sampling.steering ? "\nImportance sampling draws far out in the tails. If the model is not meant for "
+                                   "such values, `truncate` their distribution."
+                                 : "";
+}
+
 }  // namespace
 
 Chunk::Chunk(const Point& point, std::size_t capacity)
@@ -54,7 +60,8 @@ void Chunk::simulate(Range replications, const Interrupt& interrupt) {
     for (std::size_t begin = 0; begin < replications.size(); begin += lanes)
       run(begin, std::min<std::size_t>(lanes, replications.size() - begin), interrupt);
   } catch (const Error& error) {
-    throw Error(error.status(), point_.about(error.what()));
+    throw Error(error.status(),
+                point_.about(error.what()) + (error.status() == ExitStatus::stopped ? "" : hint_on_tails(point_)));
   }
   if (point_.description.is_weighted) weigh();
   for (std::size_t i = 0; i < magnitudes_.size(); ++i)
@@ -147,8 +154,8 @@ void Chunk::refuse_non_finite() const {
           quote(control != nullptr ? control->name : std::ranges::find_if(description.outputs, uses_it)->name),
           std::isnan(series_[i][lane]) ? "NaN" : "infinite", replications_.begin + lane + 1);
       if (control != nullptr && !control->value) fail("{}", point_.about(message));
-      fail("{}", point_.about(
-                     point_.model->explain(control != nullptr ? control->value->column : point_.columns[i], message)));
+      const std::size_t column = control != nullptr ? control->value->column : point_.columns[i];
+      fail("{}{}", point_.about(point_.model->explain(column, message)), hint_on_tails(point_));
     }
   }
 }

@@ -26,9 +26,9 @@ constexpr double climbing_budget = 8e9;
 constexpr double fitting_budget = 8e9;
 constexpr double dearest_replication = 2e6;
 
-bool has_quantiles(const Distribution& law) {
+bool has_quantile(const Distribution& law, double upper_tail) {
   try {
-    return !std::isnan(law.upper_quantile({}, 0.25));
+    return std::isfinite(law.upper_quantile({}, upper_tail));
   } catch (const RandomFault&) {
     return false;
   }
@@ -61,7 +61,9 @@ class RareSearch {
  public:
   RareSearch(const Scenarios& scenarios, std::size_t point, const Plan& plan, const Interrupt& interrupt)
       : scenarios_(scenarios), point_(point), plan_(plan), interrupt_(interrupt) {
-    found_.tilts = find_tilts(scenarios, point, plan, interrupt);
+    TiltPilot pilot = find_tilts(scenarios, point, plan, interrupt);
+    found_.tilts = std::move(pilot.tilts);
+    log_means_by_tilts_ = std::move(pilot.log_means);
     model_ = scenarios.build(point, sampling_);
   }
 
@@ -94,7 +96,7 @@ class RareSearch {
     for (const Source& source : sampling_.sources()) {
       const Distribution& law = *source.site().distribution;
       if (!source.is_weighted() && (names.empty() || names.contains(source.site().name)) &&
-          (law.is_constant() ? has_quantiles(law) : with_compounds || law.family_call() != nullptr))
+          (law.is_constant() ? has_quantile(law, 0.25) : with_compounds || law.family_call() != nullptr))
         steered.insert(source.number());
     }
     std::set<std::size_t> tilted;
@@ -154,7 +156,24 @@ class RareSearch {
             quote(output.name)));
       }
       for (const rare::Hits& way : ascent.ways) target.climbers.append(way);
+      check_reach(target);
       if (!ascent.ways.empty()) targets_.push_back(std::move(target));
+    }
+  }
+
+  /// A quantile function that is written in p cannot tell the far upper tail from p = 1.
+  void check_reach(const Target& target) {
+    const rare::Numbers shares = target.climbers.shares();
+    for (std::size_t k = 0; k < target.climbers.cloud.z.size(); ++k) {
+      const Site& site = sampling_.sources()[space_->sources()[k]].site();
+      double beyond = 0;
+      for (std::size_t i = 0; i < shares.size(); ++i) beyond += target.climbers.cloud.z[k][i] > 8 ? shares[i] : 0;
+      if (beyond < 0.01 || !site.distribution->is_constant() || has_quantile(*site.distribution, 1e-17)) continue;
+      found_.notes.push_back(fmt::format(
+          "{} hangs on values of {} that are rarer than 1e-15, and its distribution is not accurate there. Do not rely "
+          "on the estimate.",
+          quote(target.output->name), quote(site.name)));
+      return;
     }
   }
 
@@ -209,6 +228,12 @@ class RareSearch {
     for (const Target& target : targets_) {
       const rare::Trial trial = rare::try_out(components, size, *space_, target.output->column);
       failures += trial.failures;
+      const auto by_tilts = log_means_by_tilts_.find(target.output->column);
+      if (by_tilts != log_means_by_tilts_.end() && by_tilts->second > trial.hits.log_total() + std::log(2)) {
+        // Each of the two misses a way, and the tilts miss less.
+        found_.notes.push_back(note_on_neglect(*target.output));
+        return;
+      }
       rare::Numbers log_weights = trial.hits.log_masses;
       for (double& log_weight : log_weights) log_weight += std::log(size);
       of_mixture = std::max(of_mixture, unevenness(trial.hits, log_weights));
@@ -239,6 +264,7 @@ class RareSearch {
   /// Those of them that the climb has reached.
   std::vector<Target> targets_;
   bool has_other_outputs_ = false;
+  std::map<std::size_t, double> log_means_by_tilts_;
   Importance found_;
 };
 

@@ -78,7 +78,7 @@ class Search {
     draws_.resize(sources_.size());
   }
 
-  FoundTilts run() {
+  TiltPilot run() {
     if (sources_.empty() || targets_.empty() || !attempt(Thetas(sources_.size()))) return {};
     explore();
     if (hits_.empty()) return {};
@@ -87,7 +87,7 @@ class Search {
       thetas = match_means();
       attempt(thetas);
     }
-    return as_found(best_part_of(thetas));
+    return {as_found(best_part_of(thetas)), sure_log_means()};
   }
 
  private:
@@ -101,6 +101,7 @@ class Search {
 
   /// Adds a trial to the pool, unless the model cannot bear these tilts.
   bool attempt(const Thetas& thetas) {
+    interrupt_.check();
     std::vector<Hit> hits;
     try {
       Ratio ratio(sources_, thetas);
@@ -218,6 +219,18 @@ class Search {
     return means;
   }
 
+  [[nodiscard]] std::map<std::size_t, double> sure_log_means() const {
+    const std::vector<double> means = log_means();
+    std::map<std::size_t, double> sure;
+    for (std::size_t target = 0; target < means.size(); ++target) {
+      double squared_shares = 0;
+      for (const Hit& hit : hits_)
+        squared_shares += std::exp(2 * (hit.logs[target] - hit.log_density - means[target] - std::log(size_)));
+      if (squared_shares < 0.01) sure[targets_[target]] = means[target];
+    }
+    return sure;
+  }
+
   /// The cross-entropy step: each source gets the mean that it has where the targets get their value.
   [[nodiscard]] Thetas match_means() const {
     const std::vector<double> means = log_means();
@@ -290,7 +303,7 @@ class Search {
 
 }  // namespace
 
-FoundTilts find_tilts(const Scenarios& scenarios, std::size_t point, const Plan& plan, const Interrupt& interrupt) {
+TiltPilot find_tilts(const Scenarios& scenarios, std::size_t point, const Plan& plan, const Interrupt& interrupt) {
   return Search(scenarios, point, plan, interrupt).run();
 }
 

@@ -9,6 +9,7 @@
 #include <utility>
 #include <vector>
 
+#include "estimation/estimator.hpp"
 #include "support/models.hpp"
 
 namespace simbatch {
@@ -74,7 +75,19 @@ BOOST_AUTO_TEST_CASE(a_score_that_is_flat_or_misleads_does_no_harm) {
       {"y = 0\nfor i in 1:4 {\nX ~ normal(0, 1)\nif X > 6 { y = 1 }\n}", 4 * beyond(6)},
       {"M = -10\nfor i in 1:4 {\nX ~ normal(0, 1)\nM = max(M, X)\n}\ny = M > 6", 4 * beyond(6)},
       {two_normals + "y = exp(A - 6) + exp(200 * (B - 5)) > 1", beyond(5) + beyond(6)},
+      {"X[50] ~ normal(0, 1)\ny = exp(X[1] - 6) + exp(200 * (X[2] - 5)) > 1", beyond(5) + beyond(6)},
+      {"B ~ bernoulli(1e-6)\nZ[20] ~ normal(0, 1)\ny = sum(Z) + 50 * B > 28", 1e-6 + beyond(28 / std::sqrt(20))},
+      {"B[20] ~ bernoulli(1e-8)\nZ[20] ~ normal(0, 1)\ny = sum(Z + 50 * B) > 25", 2e-7 + beyond(25 / std::sqrt(20))},
+      {"K ~ discrete([1, 2, 3], weights = [0.6, 1e-11, 0.4])\nZ ~ normal(0, 1)\nc = [0, 10, 0]\ny = c[K] + abs(Z) > 7",
+       1e-11 + 2 * beyond(7)},
+      {two_normals + "y = (A > 3) + 1e9 * (B > 6.5)", beyond(3) + 1e9 * beyond(6.5)},
   });
+}
+
+BOOST_AUTO_TEST_CASE(the_mixture_keeps_clear_of_where_the_model_fails) {
+  const Results results =
+      run(model_job("X ~ normal(10, 1)\nW ~ normal(0, 1)\ny = log(X) < 1.8 or W > 4.5", 1e6, searched));
+  BOOST_TEST(meets(results, beyond(10 - std::exp(1.8)) + beyond(4.5)));
 }
 
 BOOST_AUTO_TEST_CASE(any_distribution_and_shape_is_reached) {
@@ -141,16 +154,23 @@ BOOST_AUTO_TEST_CASE(an_impossible_event_keeps_the_bound_of_plain_sampling) {
 }
 
 BOOST_AUTO_TEST_CASE(doubts_are_said) {
-  // No draws can be led where the logarithm of S has no value, and one tilt misses half of the event.
-  const std::string fragile = "S ~ normal(6.5, 1)\nB ~ normal(0, 1)\ny = (S < 1 or B > 5.5) + 0 * log(S)";
-  BOOST_TEST(mentions(notes_of(run(model_job(fragile, 1e3, searched))), {"far out in its tails"}));
-  BOOST_TEST(
-      mentions(notes_of(run(model_job("P ~ multinomial(1, [1e-7, 0.9999999])\nB ~ normal(0, 1)\ny = B > 5 or P[1] > 0",
-                                      1e3, searched))),
-               {"could not follow"}));
-  // The climb follows the gentle term, and only the mixture's wide components reach the steep one.
-  const std::string steep = "X[50] ~ normal(0, 1)\ny = exp(X[1] - 6) + exp(20 * (X[2] - 5)) > 1";
-  BOOST_TEST(mentions(notes_of(run(model_job(steep, 1e5, searched))), {"disagrees", "subset simulation"}));
+  const std::string normal = "B ~ normal(0, 1)\n";
+  for (const auto& [model, words] : std::vector<std::pair<std::string, std::string>>{
+           {normal + "S ~ normal(6.5, 1)\ny = (S < 1 or B > 5.5) + 0 * log(S)", "far out in its tails"},
+           {normal + "P ~ multinomial(1, [1e-7, 0.9999999])\ny = B > 5 or P[1] > 0", "could not follow"},
+           {normal + "X ~ sum_of(lognormal(0, 1), 2)\ny = X > 200 or B > 5.5", "could not follow"},
+           {"X ~ from_quantile(-log(1 - x))\ny = X > 40", "not accurate there"}})
+    BOOST_TEST(mentions(notes_of(run(model_job(model, 1e3, searched))), {words}), model);
+}
+
+BOOST_AUTO_TEST_CASE(a_second_estimate_is_held_against_the_first) {
+  const auto note = [](double value, bool is_lower_bound) {
+    return note_on({value, value / 100}, {"y"}, {0, 1e-7, 0.2, is_lower_bound}).value_or("");
+  };
+  BOOST_TEST(note(2e-7, false) == "");
+  BOOST_TEST(note(3e-7, true) == "");
+  BOOST_TEST(mentions(note(3e-7, false), {"'y' disagrees", "1e-07"}));
+  BOOST_TEST(mentions(note(3e-8, true), {"'y' disagrees", "1e-07"}));
 }
 
 BOOST_AUTO_TEST_CASE(an_event_model_has_only_tilts) {

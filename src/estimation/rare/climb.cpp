@@ -20,8 +20,13 @@ constexpr std::size_t most_ways = 128;
 constexpr std::size_t fewest_particles = 128;
 constexpr double surviving_share = 0.2;
 constexpr int most_stalls = 6;
-/// A way is given up once it is this much less likely than those that have reached the event.
+/// A way is left out if it adds less than this share to the output's mean. Of many ways, one is given up as soon as it
+/// is that unlikely. Few are followed much further, since the output may be huge on the rarest.
 constexpr double negligible_way = 1e-6;
+constexpr std::size_t few_ways = 16;
+constexpr double hopeless_way = 1e-20;
+/// The standard deviation of the one coordinate in which a particle leaps.
+constexpr double leap_scale = 5;
 constexpr double least_probability = 1e-300;
 /// In more dimensions than this, a change of scale says little about the event, and is only the last resort.
 constexpr std::size_t most_coordinates_to_cool = 16;
@@ -33,11 +38,52 @@ class Party {
  public:
   enum class Status { climbing, arrived, lost };
 
-  /// Without a way, it cools: it lowers the scale instead of raising a level.
+  /// Without a way it must `heat` or `leap`. It then lowers the scale instead of raising a level.
   Party(Space& space, std::size_t column, std::optional<Score> way, std::size_t size)
       : space_(&space), column_(column), way_(std::move(way)), cloud_{size}, walk_(space) {
     standing_ = judge(cloud_);
-    if (!way_) heat();
+  }
+
+  /// Blows all variates up until the event is common.
+  void heat() {
+    for (const double scale : {1.5, 2.0, 3.0, 4.0, 6.0, 8.0}) {
+      if (share_at(HUGE_VAL) >= surviving_share / 4) break;
+      const double share = share_at(HUGE_VAL);
+      const double before = std::exchange(scale_, scale);
+      Standing standing = std::exchange(standing_, judge(cloud_));
+      if (share_at(HUGE_VAL) >= share) continue;
+      scale_ = before;
+      standing_ = std::move(standing);
+    }
+  }
+
+  /// Blows up one variate of each of `count` particles, and goes on with the hits, in proportion to their weights.
+  void leap(std::size_t count) {
+    Cloud cloud{count};
+    space_->widen(cloud);
+    const std::size_t coordinates = cloud.z.size();
+    for (std::size_t i = 0; i < count; ++i) cloud.z[i % coordinates][i] *= leap_scale;
+    const Standing standing = judge(cloud);
+    const auto hits = places_where(count, [&](std::size_t i) { return standing.heights[i] == HUGE_VAL; });
+    const DensityRatio ratio(0, leap_scale);
+    Numbers logs;
+    Numbers terms(coordinates);
+    for (const std::size_t i : hits) {
+      for (std::size_t k = 0; k < coordinates; ++k) terms[k] = ratio.log_at(cloud.z[k][i], 0);
+      logs.push_back(std::log(coordinates) - log_total_of(terms) - std::log(count));
+    }
+    log_probability = log_total_of(logs);
+    if (hits.empty()) return;
+    std::vector<std::size_t> copies;
+    double running_share = 0;
+    for (std::size_t hit = 0; hit < hits.size(); ++hit) {
+      const double share = std::exp(logs[hit] - log_probability);
+      log_variance += share * share;
+      running_share += share;
+      copies.resize(static_cast<std::size_t>(std::round(running_share * static_cast<double>(cloud_.size))), hits[hit]);
+    }
+    cloud_ = cloud.picked(copies);
+    standing_ = {picked(standing.heights, copies), picked(standing.values, copies)};
   }
 
   void advance() {
@@ -50,8 +96,10 @@ class Party {
     keep(above);
     level_ = level;
     const bool has_arrived = level == HUGE_VAL && scale_ == 1;
-    for (int i = 0; i < (has_arrived ? 3 : 1); ++i)
-      walk_.stir(cloud_, standing_, level, [&](Cloud& cloud) { return judge(cloud); });
+    for (int i = 0; i < (has_arrived ? 3 : 1); ++i) {
+      if (walk_.stir(cloud_, standing_, level, [&](Cloud& cloud) { return judge(cloud); }) < 0.005)
+        log_stuck = std::max(log_stuck, log_probability);
+    }
     if (has_arrived) status = Status::arrived;
   }
 
@@ -74,6 +122,8 @@ class Party {
   /// Of the level that it has reached.
   double log_probability = 0;
   double log_variance = 0;
+  /// Of the first level at which its particles hardly moved, as when the score hangs on a source that is not steered.
+  double log_stuck = -HUGE_VAL;
 
  private:
   Standing judge(Cloud& cloud) const {
@@ -107,18 +157,6 @@ class Party {
     const bool rises = share_at(level) > 0;
     stalls_ = rises ? 0 : stalls_ + 1;
     return rises ? level : level_;
-  }
-
-  void heat() {
-    for (const double scale : {1.5, 2.0, 3.0, 4.0, 6.0, 8.0}) {
-      if (share_at(HUGE_VAL) >= surviving_share / 4) break;
-      const double share = share_at(HUGE_VAL);
-      const double before = std::exchange(scale_, scale);
-      Standing standing = std::exchange(standing_, judge(cloud_));
-      if (share_at(HUGE_VAL) >= share) continue;
-      scale_ = before;
-      standing_ = std::move(standing);
-    }
   }
 
   /// Takes the longest step down that enough particles survive. The first call only keeps those that have hit.
@@ -199,7 +237,7 @@ Ascent lead(std::vector<Party> parties, const std::vector<Score>& ways, const Sp
   double lost = -HUGE_VAL;
   while (!parties.empty()) {
     const auto next = std::ranges::max_element(parties, {}, &Party::log_probability);
-    if (next->log_probability < found + std::log(negligible_way)) break;
+    if (next->log_probability < found + std::log(ways.size() > few_ways ? negligible_way : hopeless_way)) break;
     if (space.operations() > most_operations) {
       lost = std::max(lost, next->log_probability);
       break;
@@ -210,13 +248,24 @@ Ascent lead(std::vector<Party> parties, const std::vector<Score>& ways, const Sp
       log_variances.push_back(next->log_variance);
       ascent.ways.push_back(next->finish(ways));
     }
-    if (next->status == Party::Status::lost) lost = std::max(lost, next->log_probability);
+    if (next->status == Party::Status::lost) lost = std::max({lost, next->log_probability, next->log_stuck});
     if (next->status != Party::Status::climbing) parties.erase(next);
   }
+  for (const Party& party : parties) lost = std::max(lost, party.log_stuck);
   ascent.is_lower_bound = lost > found + std::log(0.01);
   ascent.has_lost_a_way = ascent.is_lower_bound && !ascent.ways.empty();
   sum_up(ascent, log_variances);
   return ascent;
+}
+
+/// Adds the particles of a party that went without a score. Its estimate is taken only if that is clearly the greater,
+/// since it may have missed much.
+void join(Ascent& found, Ascent blind) {
+  if (blind.ways.empty()) return;
+  const double excess = std::log(std::abs(blind.estimate / found.estimate));
+  if (found.ways.empty() || excess > 2 * std::hypot(blind.log_error, found.log_error))
+    found = {std::move(found.ways), blind.estimate, blind.log_error, true, found.has_lost_a_way && excess < 2};
+  found.ways.push_back(std::move(blind.ways[0]));
 }
 
 }  // namespace
@@ -230,19 +279,21 @@ Ascent climb(Space& space, std::size_t column, std::size_t particles, double mos
   for (const Score& way : ways)
     parties.emplace_back(space, column, way, std::max(particles / ways.size(), fewest_particles));
   // A quarter is kept for cooling.
-  Ascent scored = lead(std::move(parties), ways, space, (space.operations() + 3 * most_operations) / 4);
-  if (!scored.ways.empty() && !scored.is_lower_bound && space.sources().size() > most_coordinates_to_cool)
-    return scored;
+  Ascent found = lead(std::move(parties), ways, space, (space.operations() + 3 * most_operations) / 4);
+  const std::size_t blind = std::max(particles / 2, fewest_particles);
+  if (found.ways.empty() || found.is_lower_bound || space.sources().size() <= most_coordinates_to_cool) {
+    Party cooling(space, column, std::nullopt, blind);
+    cooling.heat();
+    join(found, lead({std::move(cooling)}, {}, space, most_operations));
+  }
+  Party leaping(space, column, std::nullopt, blind);
+  leaping.leap(particles * std::clamp<std::size_t>(space.sources().size() / 8, 2, 8));
+  if (leaping.log_probability > -HUGE_VAL) join(found, lead({std::move(leaping)}, {}, space, HUGE_VAL));
 
-  const Party cooling(space, column, std::nullopt, std::max(particles / 2, fewest_particles));
-  Ascent cooled = lead({cooling}, {}, space, most_operations);
-  // What hits at the true scale need not hit at a larger one.
-  cooled.is_lower_bound = true;
-  const double excess = std::log(std::abs(cooled.estimate / scored.estimate));
-  const bool finds_more = scored.ways.empty() || excess > 2 * std::hypot(cooled.log_error, scored.log_error);
-  Ascent& better = finds_more ? cooled : scored;
-  for (Hits& hits : (finds_more ? scored : cooled).ways) better.ways.push_back(std::move(hits));
-  return std::move(better);
+  double greatest = -HUGE_VAL;
+  for (const Hits& way : found.ways) greatest = std::max(greatest, way.log_total());
+  std::erase_if(found.ways, [&](const Hits& way) { return way.log_total() < greatest + std::log(negligible_way); });
+  return found;
 }
 
 }  // namespace simbatch::rare

@@ -17,7 +17,7 @@ struct Ascent {
   double log_error = NAN;
   /// Some part of the event may be missing from the estimate.
   bool is_lower_bound = false;
-  /// Some ways reached the event, but another stopped short that might be as likely, and cooling found nothing more.
+  /// Some ways reached the event, but another stopped short that might be as likely, and no others found more.
   bool has_lost_a_way = false;
 };
 
@@ -26,7 +26,7 @@ struct Ascent {
 /// survived.
 ///
 /// A score can mislead, or be flat. So other particles start with their variates blown up until the event is common,
-/// and come down to the true scale by levels.
+/// and come down to the true scale by levels. Yet others have a single variate blown up.
 ///
 /// `particles` are shared among the ways. It gives up when the space has spent `most_operations`.
 Ascent climb(Space& space, std::size_t column, std::size_t particles, double most_operations);

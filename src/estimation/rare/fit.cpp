@@ -126,7 +126,7 @@ class Fitter {
       if (round >= 2 && !had_grown && !has_grown && unevenness > 0.7 * before && unevenness < 1.5 * before) break;
     }
     grow(climbers_, relatives_of_climbers, true);
-    Fit result{components(false)};
+    Fit result{components(false, can_widen())};
     const Numbers burdens = burdens_of(climbers_, cover_of(result.components, climbers_.cloud, space_));
     const Numbers shares = climbers_.shares();
     for (std::size_t i = 0; i < shares.size(); ++i) result.neglected += burdens[i] > std::log(1e5) ? shares[i] : 0;
@@ -154,12 +154,22 @@ class Fitter {
     return shares;
   }
 
-  [[nodiscard]] Components components(bool explores) const {
+  [[nodiscard]] Components components(bool explores, bool widens = true) const {
     const Numbers shares = shares_of_regions(explores);
     Components all;
     for (std::size_t k = 0; k < regions_.size(); ++k)
-      std::ranges::move(regions_[k].components(shares[k]), std::back_inserter(all));
+      std::ranges::move(regions_[k].components(shares[k], widens), std::back_inserter(all));
     return all;
+  }
+
+  /// A long run goes further out than a pilot. This tries whether the model would fail there.
+  bool can_widen() {
+    Components stretched = components(false);
+    for (NormalMixture::Component& component : stretched) {
+      for (std::size_t k = 0; k < component.means.size(); ++k)
+        component.deviations[k] *= component.is_standard(k) ? 1 : 1.7;
+    }
+    return try_out(stretched, std::min<std::size_t>(4096, limits_.particles), space_, column_).failures == 0;
   }
 
   /// As logs.

@@ -150,12 +150,12 @@ Region Region::fit(const Cloud& cloud, std::span<const double> weights, double r
   return region;
 }
 
-Components Region::components(double share) const {
+Components Region::components(double share, bool widens) const {
   const Numbers& own = widths();
   Components pair{{share * (1 - share_of_wide), means, own, slopes}, {share * share_of_wide, means, deviations}};
   const auto changed = places_where(means.size(), [&](std::size_t k) { return means[k] != 0 || deviations[k] != 1; });
   // Widening costs a factor in each coordinate, so the more they are the less each gets.
-  const double widening = 1 + 0.7 / std::sqrt(static_cast<double>(changed.size()));
+  const double widening = widens ? 1 + 0.7 / std::sqrt(static_cast<double>(changed.size())) : 1;
   const auto narrow = std::ranges::count_if(own, [](double deviation) { return deviation < 1; });
   const double slack = 1 + 0.6 * std::min(6 / static_cast<double>(narrow), 1.0);
   for (const std::size_t k : changed) {

@@ -19,8 +19,8 @@ struct Region {
                     std::span<const std::size_t> sources);
 
   /// What to draw from: a distribution that follows the region, and a wider one that keeps the weights bounded at its
-  /// edges. Their shares add up to `share`.
-  [[nodiscard]] Components components(double share) const;
+  /// edges. Their shares add up to `share`. Unless it `widens`, the second is only kept from being narrow.
+  [[nodiscard]] Components components(double share, bool widens = true) const;
   /// The standard deviation of each coordinate, given those before it.
   [[nodiscard]] const Numbers& widths() const { return slopes.empty() ? deviations : residuals; }
   [[nodiscard]] bool is_thin() const;

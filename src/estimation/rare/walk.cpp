@@ -125,9 +125,11 @@ Cloud Walk::propose(Move move, const Cloud& cloud) {
   return std::move(moved[0]);
 }
 
-void Walk::stir(Cloud& cloud, Standing& standing, double level, const Judge& judge) {
-  for (const Move move : {Move::by_spread, Move::across, Move::renew, Move::mirror, Move::by_spread, Move::across,
-                          Move::by_spread, Move::across}) {
+double Walk::stir(Cloud& cloud, Standing& standing, double level, const Judge& judge) {
+  constexpr std::array moves{Move::by_spread, Move::across, Move::renew,     Move::mirror,
+                             Move::by_spread, Move::across, Move::by_spread, Move::across};
+  double total = 0;
+  for (const Move move : moves) {
     space_->widen(cloud);
     Cloud moved = propose(move, cloud);
     const Standing there = judge(moved);
@@ -141,11 +143,13 @@ void Walk::stir(Cloud& cloud, Standing& standing, double level, const Judge& jud
       standing.values[i] = there.values[i];
     }
     const double acceptance = static_cast<double>(accepted.size()) / static_cast<double>(cloud.size);
+    total += acceptance;
     double& length = lengths_.at(static_cast<std::size_t>(move));
     const double least = move == Move::renew ? 1 / static_cast<double>(cloud.z.size()) : 1e-12;
     length =
         std::clamp(length * std::exp(2 * (acceptance - wanted_acceptance)), least, move == Move::by_spread ? 4.0 : 1.0);
   }
+  return total / moves.size();
 }
 
 }  // namespace simbatch::rare

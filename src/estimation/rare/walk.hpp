@@ -27,8 +27,8 @@ class Walk {
 
   explicit Walk(Space& space) : space_(&space) {}
 
-  /// Moves the particles so that copies of one drift apart.
-  void stir(Cloud& cloud, Standing& standing, double level, const Judge& judge);
+  /// Moves the particles so that copies of one drift apart. Returns the share of the proposals that were accepted.
+  double stir(Cloud& cloud, Standing& standing, double level, const Judge& judge);
 
  private:
   enum class Move : std::size_t {

@@ -63,7 +63,10 @@ void FromNormal::list_atoms() {
   const Law normal = laws::normal();
   double end = -reach;
   while (end < reach) {
-    const double atom = exactly({}, end + 1e-9);
+    // The step is just large enough for the distribution to tell, lest it pass over a rare value.
+    double atom = exactly({}, end + 1e-14);
+    for (const double step : {1e-12, 1e-9})
+      atom = !atoms_.empty() && atom <= atoms_.back() ? exactly({}, end + step) : atom;
     if (atoms_.size() == most_atoms || (!atoms_.empty() && !(atom > atoms_.back()))) {
       atoms_.clear();
       return;
@@ -73,6 +76,23 @@ void FromNormal::list_atoms() {
     atoms_.push_back(atom);
     ends_.push_back(end);
   }
+  if (std::isinf(end)) move_rare_atoms_out();
+}
+
+void FromNormal::move_rare_atoms_out() {
+  const auto is_common = [&](double atom) {
+    return law_->point_mass({}, atom) >= 1e-4 * std::min(law_->cdf({}, atom), law_->survival({}, atom));
+  };
+  if (std::ranges::stable_partition(atoms_, is_common).empty()) return;
+  const Law normal = laws::normal();
+  double above = 0;
+  for (std::size_t i = atoms_.size() - 1; i > 0; --i) {
+    above += law_->point_mass({}, atoms_[i]);
+    ends_[i - 1] = normal.upper_quantile({0, 1}, std::min(above, 0.5));
+  }
+  double below = 0;
+  for (std::size_t i = 0; (below += law_->point_mass({}, atoms_[i])) < 0.5; ++i)
+    ends_[i] = normal.quantile({0, 1}, below);
 }
 
 double FromNormal::cost() const {

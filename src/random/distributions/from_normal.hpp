@@ -10,6 +10,9 @@ namespace simbatch {
 
 /// Turns a standard normal variate z into the quantile of a distribution at the probability of z. Each tail is taken
 /// by its own probability, so z may lie far beyond the 8.3 that a uniform can reach.
+///
+/// A search finds what is rare by going outwards. So the rare values in the middle of a finite distribution are moved
+/// to its upper end, which changes no probability.
 class FromNormal {
  public:
   /// Throws a `RandomFault` if the distribution is constant and its quantiles are not known.
@@ -40,6 +43,7 @@ class FromNormal {
   [[nodiscard]] double exactly(Lane at, double z) const;
   [[nodiscard]] Cell fit(double from) const;
   void list_atoms();
+  void move_rare_atoms_out();
 
   SharedDistribution law_;
   std::vector<Cell> cells_;
