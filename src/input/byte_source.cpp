@@ -1,6 +1,6 @@
 #include "input/byte_source.hpp"
 
-#include <zlib.h>
+#include <utility>
 
 #include "core/error.hpp"
 #include "core/signals.hpp"
@@ -14,27 +14,38 @@ constexpr unsigned piece_size = 1U << 18U;
 }  // namespace
 
 FileBytes::FileBytes(const std::filesystem::path& path)
-    : name_(printable(path.string())), file_(gzopen(path.c_str(), "rb"), gzclose) {
+    : name_(printable(path.string())), file_(std::fopen(path.c_str(), "rb"), std::fclose) {
   if (!file_) refuse("{}: cannot be opened: {}", name_, system_message());
   std::error_code error;
   if (std::filesystem::is_directory(path, error)) refuse("{}: is a folder, not a file", name_);
-  gzbuffer(file_.get(), piece_size / 4);
-  const std::uintmax_t size = std::filesystem::file_size(path, error);
-  if (!error && gzdirect(file_.get()) == 1) size_ = size;
+  start_.resize(GzipReader::signature.size());
+  start_.resize(read(start_));
+  if (start_ == GzipReader::signature) {
+    gzip_.emplace(name_, std::exchange(start_, {}), [this](std::span<char> out) { return read(out); });
+  } else if (const std::uintmax_t size = std::filesystem::file_size(path, error); !error) {
+    size_ = size;
+  }
+}
+
+std::size_t FileBytes::read(std::span<char> out) {
+  const std::size_t count = std::fread(out.data(), 1, out.size(), file_.get());
+  if (std::ferror(file_.get()) != 0) refuse("{}: cannot be read: {}", name_, system_message());
+  return count;
 }
 
 bool FileBytes::append_to(std::string& bytes) {
   leave_if_signalled();
   const std::size_t before = bytes.size();
+  bytes += std::exchange(start_, {});
+  const std::size_t filled = bytes.size();
   bytes.resize(before + piece_size);
-  const int count = gzread(file_.get(), bytes.data() + before, piece_size);
-  int status = Z_OK;
-  gzerror(file_.get(), &status);
-  if (status == Z_ERRNO) refuse("{}: cannot be read: {}", name_, system_message());
-  if (status != Z_OK) refuse("{}: the gzip data is {}", name_, status == Z_BUF_ERROR ? "cut short" : "damaged");
-  bytes.resize(before + static_cast<std::size_t>(count));
+  const std::span<char> room = std::span(bytes).subspan(filled);
+  bytes.resize(filled + (gzip_ ? gzip_->unpack(room) : read(room)));
   hasher_.add(std::as_bytes(std::span(bytes).subspan(before)));
-  return count > 0;
+  delivered_ += bytes.size() - before;
+  if (bytes.size() > before) return true;
+  if (delivered_ < size_.value_or(0)) refuse("{}: became shorter while it was being read", name_);
+  return false;
 }
 
 std::string FileBytes::read_all(std::size_t limit) {

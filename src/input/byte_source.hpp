@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstdio>
 #include <filesystem>
 #include <memory>
 #include <optional>
@@ -7,8 +8,7 @@
 #include <string_view>
 
 #include "core/hash.hpp"
-
-struct gzFile_s;
+#include "input/gzip.hpp"
 
 namespace simbatch {
 
@@ -34,9 +34,15 @@ class FileBytes : public ByteSource {
   [[nodiscard]] std::string hash() const { return hasher_.hex(); }
 
  private:
+  std::size_t read(std::span<char> out);
+
   std::string name_;
-  std::unique_ptr<gzFile_s, int (*)(gzFile_s*)> file_;
+  std::unique_ptr<std::FILE, int (*)(std::FILE*)> file_;
+  /// The first bytes of a plain file, which were read to tell it from gzip. A pipe cannot go back for them.
+  std::string start_;
+  std::optional<GzipReader> gzip_;
   std::optional<std::size_t> size_;
+  std::size_t delivered_ = 0;
   Hasher hasher_;
 };
 

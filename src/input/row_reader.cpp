@@ -1,10 +1,31 @@
 #include "input/row_reader.hpp"
 
 #include <algorithm>
+#include <iterator>
+#include <utility>
 
 #include "core/error.hpp"
+#include "input/numbers.hpp"
 
 namespace simbatch {
+namespace {
+
+constexpr std::size_t lines_of_a_spreadsheet = 1U << 20U;
+
+/// For each line of `text` that is not blank, which of its cells are numbers if quotes mean nothing.
+std::vector<std::vector<bool>> numbers_in_lines(std::string text, char delimiter) {
+  std::erase(text, '"');
+  std::vector<std::vector<bool>> lines;
+  RowSplitter splitter(delimiter);
+  Cells cells;
+  for (std::string_view rest = text; splitter.split(rest, cells) == RowSplitter::Outcome::row;) {
+    if (used_width(cells) > 0)
+      std::ranges::transform(cells, std::back_inserter(lines.emplace_back()), looks_like_number);
+  }
+  return lines;
+}
+
+}  // namespace
 
 RowReader::RowReader(ByteSource& bytes, std::string name, const Words& expected, Words& warnings)
     : name_(std::move(name)), warnings_(warnings), source_(bytes, name_) {
@@ -56,9 +77,13 @@ bool RowReader::read_more() {
 bool RowReader::split_row() {
   using Outcome = RowSplitter::Outcome;
   line_ = lines_passed_ + 1;
-  Outcome outcome = splitter_.split(rest_, cells_);
-  while (outcome == Outcome::needs_more_text && read_more()) outcome = splitter_.split(rest_, cells_);
+  Outcome outcome = Outcome::needs_more_text;
+  do {
+    row_text_ = rest_;
+    outcome = splitter_.split(rest_, cells_);
+  } while (outcome == Outcome::needs_more_text && read_more());
   if (outcome == Outcome::row) {
+    row_text_.remove_suffix(rest_.size());
     lines_passed_ += 1 + splitter_.inner_line_ends();
     return true;
   }
@@ -83,9 +108,39 @@ bool RowReader::next() {
              header_.size(), long_row && layout_.delimiter == ',' ? "; a cell with a comma in it needs quotes" : "");
     }
     cells_.resize(header_.size());
+    if (splitter_.inner_line_ends() > 0) check_for_swallowed_rows();
+    check_for_repeated_header();
     return true;
   }
+  if (lines_passed_ == lines_of_a_spreadsheet) {
+    warnings_.push_back(fmt::format("{}: has exactly {} lines, as a longer file has once a spreadsheet has saved it",
+                                    name_, with_commas(lines_of_a_spreadsheet)));
+  }
   return false;
+}
+
+/// Two stray quotes, such as ditto marks, make one cell of all that lies between them.
+void RowReader::check_for_swallowed_rows() {
+  const auto lines = numbers_in_lines(std::string(row_text_), layout_.delimiter);
+  const auto is_whole_row = [&](const std::vector<bool>& line) { return line.size() == header_.size(); };
+  if (std::ranges::count_if(lines, is_whole_row) < 2) return;
+  const std::string message = fmt::format(
+      "{}:{}: a quote opens here and closes on line {}, which makes one row of lines that look like rows of their own",
+      name_, line_, lines_passed_);
+  const bool has_number = std::ranges::find(lines.front(), true) != lines.front().end();
+  if (has_number && std::ranges::equal(lines.front(), lines.back()) && std::ranges::all_of(lines, is_whole_row))
+    refuse(R"({}; remove both quotes, or write each as """")", message);
+  if (!std::exchange(warned_of_quotes_, true)) warnings_.push_back(message);
+}
+
+/// Files that were joined end to end have one. In a column of labels it would count as data.
+void RowReader::check_for_repeated_header() {
+  if (warned_of_header_ || cells_.back() != header_.back() || looks_like_number(header_.back())) return;
+  // The first cell may start with the second file's byte-order mark.
+  if (!cells_.front().ends_with(header_.front()) || !std::equal(header_.begin() + 1, header_.end(), cells_.begin() + 1))
+    return;
+  warnings_.push_back(fmt::format("{}:{}: this line repeats the header, and was read as data", name_, line_));
+  warned_of_header_ = true;
 }
 
 std::string RowReader::text_of(std::string_view cell) {

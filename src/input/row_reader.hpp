@@ -35,15 +35,21 @@ class RowReader {
   bool read_more();
   bool split_row();
   void skip_lines_above();
+  void check_for_swallowed_rows();
+  void check_for_repeated_header();
 
   std::string name_;
   Words& warnings_;
   TextSource source_;
   std::string text_;
   std::string_view rest_;
+  /// The last row as it stands in the file.
+  std::string_view row_text_;
   std::size_t dropped_ = 0;
   bool ended_ = false;
   bool warned_of_encoding_ = false;
+  bool warned_of_quotes_ = false;
+  bool warned_of_header_ = false;
   Layout layout_;
   RowSplitter splitter_{','};
   Words header_;

@@ -2,6 +2,7 @@
 
 #include <iconv.h>
 
+#include <algorithm>
 #include <array>
 #include <cerrno>
 #include <utility>
@@ -92,24 +93,33 @@ void TextSource::detect_encoding() {
     return;
   }
   if (const char* encoding = unmarked_utf16(pending_)) converter_ = std::make_unique<Iconv>(encoding);
+  has_utf8_mark_ = pending_.starts_with("\xEF\xBB\xBF");
   while (pending_.starts_with("\xEF\xBB\xBF")) pending_.erase(0, 3);
+}
+
+bool TextSource::decode_more(std::string& text) {
+  if (!converter_) {
+    if (pending_.empty()) return bytes_.append_to(text);
+    text += std::exchange(pending_, {});
+    return true;
+  }
+  const std::size_t before = text.size();
+  const bool more = bytes_.append_to(pending_);
+  if (!converter_->convert(pending_, text) || (!more && !pending_.empty())) {
+    refuse("{}: starts as UTF-16 or UTF-32 but is damaged further on; save it again as UTF-8", name_);
+  }
+  return more || text.size() > before;
 }
 
 bool TextSource::append_to(std::string& text) {
   const std::size_t before = text.size();
-  if (converter_) {
-    const bool more = bytes_.append_to(pending_);
-    if (!converter_->convert(pending_, text) || (!more && !pending_.empty())) {
-      refuse("{}: starts as UTF-16 or UTF-32 but is damaged further on; save it again as UTF-8", name_);
-    }
-  } else if (pending_.empty()) {
-    bytes_.append_to(text);
-  } else {
-    text += std::exchange(pending_, {});
+  if (!decode_more(text)) {
+    census_.finish(name_, has_utf8_mark_);
+    return false;
   }
-  if (text.size() == before) return false;
   if (text.find('\0', before) != std::string::npos) refuse("{}: is not a text file (it holds zero bytes)", name_);
   unify_line_ends(text, before);
+  census_.add(std::string_view(text).substr(before));
   return true;
 }
 
@@ -124,31 +134,18 @@ void TextSource::unify_line_ends(std::string& text, std::size_t from) {
   text.resize(kept);
 }
 
-bool is_utf8(std::string_view text) {
-  for (std::size_t i = 0; i < text.size();) {
-    const auto lead = static_cast<unsigned char>(text[i++]);
-    if (lead < 0x80) continue;
-    if (lead < 0xC2 || lead > 0xF4) return false;
-    const std::size_t more = lead < 0xE0 ? 1 : lead < 0xF0 ? 2 : 3;
-    std::uint32_t code = lead & (0x3FU >> more);
-    for (const std::size_t end = i + more; i < end; ++i) {
-      if (i == text.size() || (text[i] & 0xC0) != 0x80) return false;
-      code = code << 6U | (static_cast<unsigned char>(text[i]) & 0x3FU);
-    }
-    constexpr std::array<std::uint32_t, 4> least{0, 0x80, 0x800, 0x10000};
-    if (code < least.at(more) || code > 0x10FFFF || (code >= 0xD800 && code < 0xE000)) return false;
-  }
-  return true;
-}
-
 std::string to_utf8(std::string_view text) {
-  std::string bytes(text);
-  if (is_utf8(text)) return bytes;
+  if (is_utf8(text)) return std::string(text);
   Iconv converter("WINDOWS-1252");
   std::string converted;
-  while (!converter.convert(bytes, converted)) {
-    converted += "\xEF\xBF\xBD";
-    bytes.erase(0, 1);
+  while (!text.empty()) {
+    std::string line(text.substr(0, std::min(text.find('\n'), text.size() - 1) + 1));
+    text.remove_prefix(line.size());
+    if (is_utf8(line)) converted += std::exchange(line, {});
+    while (!converter.convert(line, converted)) {
+      converted += "\xEF\xBF\xBD";
+      line.erase(0, 1);
+    }
   }
   return converted;
 }

@@ -68,6 +68,9 @@ class Node {
   // For datasets.
   [[nodiscard]] std::vector<std::size_t> shape() const;
   [[nodiscard]] Values values() const;
+  /// Throws if some values are stored nowhere: they were never written, or are in another file that is missing or too
+  /// short. The library would give zeros for them. A fill value that the writer chose counts as written.
+  void require_all_stored() const;
   /// Whole rows of a table of numbers, from row `first` on.
   void read_rows(std::size_t first, std::span<double> out) const;
 

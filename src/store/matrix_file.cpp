@@ -60,6 +60,7 @@ Matrix read_hdf5_matrix(const std::filesystem::path& path, const std::string& da
     if (shape.size() != 2 || shape[0] == 0 || shape[1] == 0)
       refuse("{} must have two dimensions and not be empty", where);
     Matrix::check_size(where, static_cast<double>(shape[0]), static_cast<double>(shape[1]));
+    numbers.require_all_stored();
     Matrix matrix(shape[0], shape[1]);
     matrix.row_names = read_names(root, file, row_names, shape[0]);
     matrix.column_names = read_names(root, file, column_names, shape[1]);

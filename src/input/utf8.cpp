@@ -1,0 +1,87 @@
+#include "input/utf8.hpp"
+
+#include <array>
+#include <cstdint>
+#include <cstring>
+#include <utility>
+
+#include "core/error.hpp"
+
+namespace simbatch {
+namespace {
+
+constexpr std::size_t longest_character = 4;
+
+/// The first position from `at` on that is not ASCII, or the end.
+std::size_t skip_ascii(std::string_view text, std::size_t at) {
+  for (std::uint64_t word = 0; at + sizeof word <= text.size(); at += sizeof word) {
+    std::memcpy(&word, text.data() + at, sizeof word);
+    if ((word & 0x8080'8080'8080'8080) != 0) break;
+  }
+  while (at < text.size() && static_cast<unsigned char>(text[at]) < 0x80) ++at;
+  return at;
+}
+
+/// The bytes of the character beyond ASCII at the start of `text`, or 0 if there is no valid one.
+std::size_t character_size(std::string_view text) {
+  const auto lead = static_cast<unsigned char>(text.front());
+  const std::size_t size = lead < 0xE0 ? 2 : lead < 0xF0 ? 3 : 4;
+  if (lead < 0xC2 || lead > 0xF4 || text.size() < size) return 0;
+  std::uint32_t code = lead & (0x7FU >> size);
+  for (const char c : text.substr(1, size - 1)) {
+    if ((c & 0xC0) != 0x80) return 0;
+    code = code << 6U | (static_cast<unsigned char>(c) & 0x3FU);
+  }
+  constexpr std::array<std::uint32_t, 3> least{0x80, 0x800, 0x10000};
+  return code < least.at(size - 2) || code > 0x10FFFF || (code >= 0xD800 && code < 0xE000) ? 0 : size;
+}
+
+std::size_t count_line_ends(std::string_view text) {
+  std::size_t count = 0;
+  for (std::size_t at = text.find('\n'); at != std::string_view::npos; at = text.find('\n', at + 1)) ++count;
+  return count;
+}
+
+}  // namespace
+
+bool is_utf8(std::string_view text) {
+  for (std::size_t at = skip_ascii(text, 0); at < text.size();) {
+    const std::size_t size = character_size(text.substr(at));
+    if (size == 0) return false;
+    at = skip_ascii(text, at + size);
+  }
+  return true;
+}
+
+void Utf8Census::add(std::string_view piece) {
+  if (unfinished_.empty()) return scan(piece, false);
+  scan(std::exchange(unfinished_, {}).append(piece), false);
+}
+
+void Utf8Census::scan(std::string_view text, bool is_last) {
+  for (std::size_t at = 0; at < text.size();) {
+    const std::size_t next = skip_ascii(text, at);
+    if (stray_runs_ == 0) line_ += count_line_ends(text.substr(at, next - at));
+    within_run_ = within_run_ && next == at;
+    if (next == text.size()) return;
+    if (!is_last && text.size() - next < longest_character) {
+      unfinished_ = text.substr(next);
+      return;
+    }
+    const std::size_t size = character_size(text.substr(next));
+    if (size == 0 && stray_runs_ == 0) first_stray_ = static_cast<unsigned char>(text[next]);
+    characters_ += size > 0 ? 1 : 0;
+    stray_runs_ += size == 0 && !within_run_ ? 1 : 0;
+    within_run_ = size == 0;
+    at = next + (size == 0 ? 1 : size);
+  }
+}
+
+void Utf8Census::finish(const std::string& file, bool has_mark) {
+  scan(std::exchange(unfinished_, {}), true);
+  if (stray_runs_ == 0 || (!has_mark && characters_ < stray_runs_)) return;
+  refuse("{}:{}: the file is UTF-8, but this line holds the stray byte 0x{:02X}; type that character again", file,
+         line_, first_stray_);
+}
+
+}  // namespace simbatch

@@ -1,0 +1,83 @@
+#include <hdf5.h>
+
+#include <algorithm>
+#include <array>
+
+#include "core/range.hpp"
+#include "store/hdf5.hpp"
+
+// Whether all of a dataset's values are there to be read.
+namespace simbatch::hdf5 {
+namespace {
+
+/// `get(buffer, size)` is one of the library's calls that return the length of a name.
+template <class Get>
+std::string name_from(Get get) {
+  std::string name(static_cast<std::size_t>(std::max<ssize_t>(get(nullptr, 0), 0)), '\0');
+  get(name.data(), name.size() + 1);
+  return name;
+}
+
+bool has_all_chunks(hid_t dataset, hid_t properties, const std::vector<std::size_t>& shape) {
+  std::vector<hsize_t> chunk(shape.size(), 1);
+  H5Pget_chunk(properties, static_cast<int>(chunk.size()), chunk.data());
+  hsize_t needed = 1;
+  for (std::size_t i = 0; i < shape.size(); ++i) needed *= divide_up(shape[i], chunk[i]);
+  hsize_t stored = 0;
+  return H5Dget_num_chunks(dataset, Handle(H5Dget_space(dataset)), &stored) >= 0 && stored >= needed;
+}
+
+void require_external_files(hid_t dataset, hid_t properties) {
+  auto left = static_cast<hsize_t>(H5Sget_simple_extent_npoints(Handle(H5Dget_space(dataset)))) *
+              H5Tget_size(Handle(H5Dget_type(dataset)));
+  const Handle access(H5Dget_access_plist(dataset));
+  const std::filesystem::path folder =
+      name_from([&](char* text, std::size_t size) { return H5Pget_efile_prefix(access, text, size); });
+  for (int i = 0; i < H5Pget_external_count(properties) && left > 0; ++i) {
+    std::array<char, 4096> name{};
+    off_t offset = 0;
+    hsize_t size = 0;
+    H5Pget_external(properties, static_cast<unsigned>(i), name.size() - 1, name.data(), &offset, &size);
+    size = std::min(size, left);
+    left -= size;
+    std::error_code error;
+    if (std::filesystem::file_size(folder / name.data(), error) < static_cast<hsize_t>(offset) + size || error)
+      throw Fault("its values are in " + quote(name.data()) + ", which is missing or cut short");
+  }
+}
+
+/// The library looks for a source under its own path, beside the file that names it, and in the current folder.
+void require_virtual_sources(hid_t dataset, hid_t properties) {
+  const std::filesystem::path own =
+      name_from([&](char* text, std::size_t size) { return H5Fget_name(dataset, text, size); });
+  std::size_t count = 0;
+  H5Pget_virtual_count(properties, &count);
+  for (std::size_t i = 0; i < count; ++i) {
+    const std::filesystem::path file =
+        name_from([&](char* text, std::size_t size) { return H5Pget_virtual_filename(properties, i, text, size); });
+    const std::string source =
+        name_from([&](char* text, std::size_t size) { return H5Pget_virtual_dsetname(properties, i, text, size); });
+    // A pattern stands for as many sources as there are, and the dataset's shape follows them.
+    if ((file.string() + source).find("%b") != std::string::npos) continue;
+    const std::array places{file == "." ? own : own.parent_path() / file, own.parent_path() / file.filename(), file};
+    const auto* found = std::ranges::find_if(places, [](const auto& place) { return H5Fis_hdf5(place.c_str()) > 0; });
+    if (found == places.end() || !Node::open_file(*found).has(source))
+      throw Fault("some of its values are in " + quote(source) + " of " + quote(file.string()) + ", which is missing");
+  }
+}
+
+}  // namespace
+
+void Node::require_all_stored() const {
+  const Handle properties(H5Dget_create_plist(handle_));
+  const H5D_layout_t layout = H5Pget_layout(properties);
+  if (layout == H5D_VIRTUAL) return require_virtual_sources(handle_, properties);
+  if (H5Pget_external_count(properties) > 0) return require_external_files(handle_, properties);
+  H5D_fill_value_t fill = H5D_FILL_VALUE_UNDEFINED;
+  H5Pfill_value_defined(properties, &fill);
+  if (fill == H5D_FILL_VALUE_USER_DEFINED) return;
+  if (layout == H5D_CHUNKED ? has_all_chunks(handle_, properties, shape()) : H5Dget_storage_size(handle_) > 0) return;
+  throw Fault("some of its values were never written; if they are meant to be 0, give the dataset that fill value");
+}
+
+}  // namespace simbatch::hdf5
