@@ -19,6 +19,7 @@
 #include <optional>
 
 #include "core/math_policy.hpp"
+#include "random/far_laws.hpp"
 #include "random/laws.hpp"
 
 namespace simbatch::laws {
@@ -70,7 +71,9 @@ struct FromBoost {
     const Point only = point(given);
     return only ? *only : math::mean(make(given));
   }
-  static Law law() { return {cdf, survival, quantile, upper_quantile, density, mean}; }
+  static Law law(FarLaw far_law = {}) {
+    return {cdf, survival, quantile, upper_quantile, density, mean, ends, far_law};
+  }
 };
 
 template <template <class, class> class Distribution>
@@ -86,36 +89,38 @@ Law uniform() {
 Law exponential() {
   return FromBoost<[](const Parameters& given) {
     return math::exponential_distribution<double, MathPolicy>(1 / given[0]);
-  }>::law();
+  }>::law(far_laws::exponential());
 }
 
 Law normal() {
-  return FromBoost<of_two<math::normal_distribution>,
-                   [](const Parameters& given) { return given[1] == 0 ? Point(given[0]) : Point(); }>::law();
+  return FromBoost<of_two<math::normal_distribution>, [](const Parameters& given) {
+    return given[1] == 0 ? Point(given[0]) : Point();
+  }>::law(far_laws::normal());
 }
 
 Law lognormal() {
-  return FromBoost<of_two<math::lognormal_distribution>,
-                   [](const Parameters& given) { return given[1] == 0 ? Point(std::exp(given[0])) : Point(); }>::law();
+  return FromBoost<of_two<math::lognormal_distribution>, [](const Parameters& given) {
+    return given[1] == 0 ? Point(std::exp(given[0])) : Point();
+  }>::law(far_laws::lognormal());
 }
 
-Law gamma() { return FromBoost<of_two<math::gamma_distribution>>::law(); }
-Law weibull() { return FromBoost<of_two<math::weibull_distribution>>::law(); }
+Law gamma() { return FromBoost<of_two<math::gamma_distribution>>::law(far_laws::gamma()); }
+Law weibull() { return FromBoost<of_two<math::weibull_distribution>>::law(far_laws::weibull()); }
 
-Law beta() { return FromBoost<of_two<math::beta_distribution>>::law(); }
-Law f() { return FromBoost<of_two<math::fisher_f_distribution>>::law(); }
-Law logistic() { return FromBoost<of_two<math::logistic_distribution>>::law(); }
+Law beta() { return FromBoost<of_two<math::beta_distribution>>::law(far_laws::beta()); }
+Law f() { return FromBoost<of_two<math::fisher_f_distribution>>::law(far_laws::f()); }
+Law logistic() { return FromBoost<of_two<math::logistic_distribution>>::law(far_laws::logistic()); }
 
 Law chi_square() {
   return FromBoost<[](const Parameters& given) {
     return math::gamma_distribution<double, MathPolicy>(given[0] / 2, 2);
-  }>::law();
+  }>::law(far_laws::chi_square());
 }
 
 Law student_t() {
   return FromBoost<[](const Parameters& given) {
     return math::students_t_distribution<double, MathPolicy>(given[0]);
-  }>::law();
+  }>::law(far_laws::student_t());
 }
 
 Law cauchy() {
@@ -128,7 +133,7 @@ Law cauchy() {
 Law pareto() {
   Law law = FromBoost<[](const Parameters& given) {
     return math::pareto_distribution<double, MathPolicy>(given[1], given[0]);
-  }>::law();
+  }>::law(far_laws::pareto());
   law.mean = [](const Parameters& given) { return given[0] > 1 ? given[0] * given[1] / (given[0] - 1) : HUGE_VAL; };
   return law;
 }

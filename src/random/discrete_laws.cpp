@@ -1,10 +1,13 @@
 #include <boost/math/special_functions/beta.hpp>
 #include <boost/math/special_functions/gamma.hpp>
+#include <boost/math/special_functions/log1p.hpp>
 #include <numbers>
 
 #include "core/math_policy.hpp"
+#include "random/far_laws.hpp"
 #include "random/laws.hpp"
 #include "random/log_factorial.hpp"
+#include "random/log_tails.hpp"
 
 namespace simbatch::laws {
 namespace {
@@ -62,7 +65,9 @@ struct OnWholeNumbers {
     if (q == 0) return Whole::ends(given).second;
     return search(given, [&](double k) { return survival(given, k) <= q * (1 + slack); });
   }
-  static Law law() { return {cdf, survival, quantile, upper_quantile, density, Whole::mean}; }
+  static Law law(FarLaw far_law = {}) {
+    return {cdf, survival, quantile, upper_quantile, density, Whole::mean, Whole::ends, far_law};
+  }
 };
 
 using Ends = std::pair<double, double>;
@@ -145,19 +150,70 @@ struct Hypergeometric {
     const double p = h[2] / h[0];
     return Binomial::mass({h[1], p}, k) * Binomial::mass({h[0] - h[1], p}, h[2] - k) / Binomial::mass({h[0], p}, h[2]);
   }
-  /// The probabilities from k outwards, in steps of 1 or -1.
-  static double tail(const Parameters& h, double k, double step) {
+  static double log_mass(const Parameters& h, double k) {
+    const auto binomial = far_laws::binomial().density;
+    const double p = h[2] / h[0];
+    return binomial({h[1], p}, k) + binomial({h[0] - h[1], p}, h[2] - k) - binomial({h[0], p}, h[2]);
+  }
+  static double variance(const Parameters& h) { return mean(h) * (1 - h[1] / h[0]) * (1 - h[2] / h[0]); }
+
+  /// The probability of k + step over that of k, for a step of 1 or -1.
+  static double ratio(const Parameters& h, double k, double step) {
     const double rest = h[0] - h[1] - h[2];
+    return step > 0 ? (h[1] - k) * (h[2] - k) / ((k + 1) * (rest + k + 1))
+                    : k * (rest + k) / ((h[1] - k + 1) * (h[2] - k + 1));
+  }
+  /// The probabilities from k outwards, on a scale where that of k is `first`.
+  static double sum_outwards(const Parameters& h, double k, double step, double first) {
     double total = 0;
-    for (double term = mass(h, k); term > 1e-17 * total; k += step) {
+    for (double term = first; term > 1e-17 * total; k += step) {
       total += term;
-      term *= step > 0 ? (h[1] - k) * (h[2] - k) / ((k + 1) * (rest + k + 1))
-                       : k * (rest + k) / ((h[1] - k + 1) * (h[2] - k + 1));
+      term *= ratio(h, k, step);
     }
     return total;
   }
+  /// The sum would take more than a millisecond, while the saddlepoint is good to 1e-12.
+  static bool is_huge(const Parameters& h, double k, double step) {
+    return variance(h) > 1e9 && ratio(h, k, step) > 0.999;
+  }
+
+  /// The log of Skovgaard's tail from k outwards, with its correction for whole numbers.
+  static double saddlepoint(const Parameters& h, double k, double step) {
+    // The mean alone is rounded by up to 1/16, so the gap to it comes from exact products.
+    const double product = h[1] * h[2];
+    const double gap = (std::fma(k - step / 2, h[0], -product) - std::fma(h[1], h[2], -product)) / h[0];
+    const std::array expected{mean(h), h[1] * (h[0] - h[2]) / h[0], (h[0] - h[1]) * h[2] / h[0],
+                              (h[0] - h[1]) * (h[0] - h[2]) / h[0]};
+    double deviance = 0;
+    double tilt = 0;
+    double spread = variance(h);
+    for (std::size_t cell = 0; cell < expected.size(); ++cell) {
+      const double sign = cell == 0 || cell == 3 ? 1 : -1;
+      const double excess = sign * gap / expected.at(cell);
+      deviance += 2 * expected.at(cell) * (math::log1pmx(excess, MathPolicy()) + excess * std::log1p(excess));
+      tilt += sign * std::log1p(excess);
+      spread *= 1 + excess;
+    }
+    const double w = step * std::copysign(std::sqrt(deviance), gap);
+    const double u = step * 2 * std::sinh(tilt / 2) * std::sqrt(spread);
+    const double skewness = step * (1 - 2 * h[1] / h[0]) * (1 - 2 * h[2] / h[0]) / std::sqrt(variance(h));
+    const double correction = std::abs(w) > 1e-3 ? 1 / u - 1 / w : -skewness / 6;
+    if (w > 10) return log_normal_density(w) + std::log(mills_ratio(w) + correction);
+    return std::log(std::erfc(w / std::numbers::sqrt2) / 2 + correction * std::exp(log_normal_density(w)));
+  }
+
+  static double log_tail(const Parameters& h, double k, double step) {
+    return is_huge(h, k, step) ? saddlepoint(h, k, step) : log_mass(h, k) + std::log(sum_outwards(h, k, step, 1));
+  }
+  static double tail(const Parameters& h, double k, double step) {
+    // Terms near the least double stop shrinking, and their sum would not end.
+    const double first = mass(h, k);
+    return first < 1e-295 || is_huge(h, k, step) ? std::exp(log_tail(h, k, step)) : sum_outwards(h, k, step, first);
+  }
   static double at_most(const Parameters& h, double k) { return k < mean(h) ? tail(h, k, -1) : 1 - tail(h, k + 1, 1); }
   static double above(const Parameters& h, double k) { return k < mean(h) ? 1 - tail(h, k, -1) : tail(h, k + 1, 1); }
+  static double log_at_most(const Parameters& h, double k) { return log_tail(h, k, -1); }
+  static double log_above(const Parameters& h, double k) { return log_tail(h, k + 1, 1); }
 };
 
 struct DiscreteUniform {
@@ -169,14 +225,18 @@ struct DiscreteUniform {
 };
 
 struct Zeta {
-  /// The sum of k^-s from `first` on: some terms, and the rest by the Euler-Maclaurin formula.
-  static double sum_from(double s, double first) {
+  /// The sum of (k / unit)^-s from `first` on: some terms, and the rest by the Euler-Maclaurin formula.
+  static double sum_from(double s, double first, double unit = 1) {
     double total = 0;
-    for (int i = 0; i < 60 && first < 100 + s; ++i) total += std::pow(first++, -s);
+    for (int i = 0; i < 60 && first < 100 + s; ++i) total += std::pow(first++ / unit, -s);
     const double x = 1 / (first * first);
     const double corrections =
         s / first * (1.0 / 12 - (s + 1) * (s + 2) * x * (1.0 / 720 - (s + 3) * (s + 4) * x / 30240));
-    return total + std::pow(first, 1 - s) * (1 / (s - 1) + (0.5 + corrections) / first);
+    return total + unit * std::pow(first / unit, 1 - s) * (1 / (s - 1) + (0.5 + corrections) / first);
+  }
+  static double log_mass(const Parameters& s, double k) { return -s[0] * std::log(k) - std::log(sum_from(s[0], 1)); }
+  static double log_above(const Parameters& s, double k) {
+    return log_mass(s, k + 1) + std::log(sum_from(s[0], k + 1, k + 1));
   }
   static Ends ends(const Parameters& /*s*/) { return {1, HUGE_VAL}; }
   static double mean(const Parameters& s) { return s[0] > 2 ? sum_from(s[0] - 1, 1) / sum_from(s[0], 1) : HUGE_VAL; }
@@ -188,13 +248,16 @@ struct Zeta {
 }  // namespace
 
 Law bernoulli() { return OnWholeNumbers<Bernoulli>::law(); }
-Law binomial() { return OnWholeNumbers<Binomial>::law(); }
-Law poisson() { return OnWholeNumbers<Poisson>::law(); }
-Law geometric() { return OnWholeNumbers<Geometric>::law(); }
+Law binomial() { return OnWholeNumbers<Binomial>::law(far_laws::binomial()); }
+Law poisson() { return OnWholeNumbers<Poisson>::law(far_laws::poisson()); }
+Law geometric() { return OnWholeNumbers<Geometric>::law(far_laws::geometric()); }
 
-Law negative_binomial() { return OnWholeNumbers<NegativeBinomial>::law(); }
-Law hypergeometric() { return OnWholeNumbers<Hypergeometric>::law(); }
+Law negative_binomial() { return OnWholeNumbers<NegativeBinomial>::law(far_laws::negative_binomial()); }
+Law hypergeometric() {
+  return OnWholeNumbers<Hypergeometric>::law(
+      {Hypergeometric::log_mass, Hypergeometric::log_at_most, Hypergeometric::log_above});
+}
 Law discrete_uniform() { return OnWholeNumbers<DiscreteUniform>::law(); }
-Law zeta() { return OnWholeNumbers<Zeta>::law(); }
+Law zeta() { return OnWholeNumbers<Zeta>::law({Zeta::log_mass, nullptr, Zeta::log_above}); }
 
 }  // namespace simbatch::laws

@@ -4,6 +4,7 @@
 #include <limits>
 #include <span>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "random/stream.hpp"
@@ -37,6 +38,14 @@ constexpr std::size_t most_parameters = 3;
 using Parameters = std::array<double, most_parameters>;
 using ParameterLanes = std::array<simd::Operand, most_parameters>;
 
+/// The logarithms of a `Law`'s functions, for x in the support where those are below 1e-280. They are null for a family
+/// whose probabilities stay within the range of a double.
+struct FarLaw {
+  double (*density)(const Parameters&, double x) = nullptr;
+  double (*cdf)(const Parameters&, double x) = nullptr;
+  double (*survival)(const Parameters&, double x) = nullptr;
+};
+
 /// The scalar functions of a family. They take valid parameters and any x.
 struct Law {
   /// P(X <= x)
@@ -50,6 +59,14 @@ struct Law {
   /// The probability of x, for a discrete family.
   double (*density)(const Parameters&, double x);
   double (*mean)(const Parameters&);
+  /// Of the support.
+  std::pair<double, double> (*ends)(const Parameters&);
+  FarLaw far;
+
+  // For a discrete family, x must be whole.
+  [[nodiscard]] double log_density(const Parameters& given, double x) const;
+  [[nodiscard]] double log_cdf(const Parameters& given, double x) const;
+  [[nodiscard]] double log_survival(const Parameters& given, double x) const;
 };
 
 /// One row of the table of distributions.

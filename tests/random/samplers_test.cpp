@@ -15,18 +15,71 @@ using namespace simbatch::testing;
 BOOST_AUTO_TEST_SUITE(random_samplers)
 
 const std::vector<std::pair<std::string, Parameters>> cases{
-    {"uniform", {-2, 5}},      {"exponential", {0.25}}, {"normal", {1e9, 1}},      {"lognormal", {1, 2}},
-    {"gamma", {0.02, 2}},      {"gamma", {0.7, 1}},     {"gamma", {1, 1}},         {"gamma", {3, 0.5}},
-    {"gamma", {1.0001, 3}},    {"gamma", {17.5, 1}},    {"gamma", {1e8, 1}},       {"weibull", {0.4, 3}},
-    {"weibull", {50, 1}},      {"bernoulli", {0.3}},    {"bernoulli", {1}},        {"binomial", {20, 0.4}},
-    {"binomial", {20, 0.5}},   {"binomial", {25, 0.9}}, {"binomial", {200, 0.77}}, {"binomial", {1e12, 3e-12}},
-    {"binomial", {1e9, 0.25}}, {"binomial", {5, 0}},    {"binomial", {5, 1}},      {"poisson", {0.01}},
-    {"poisson", {9.99}},       {"poisson", {10}},       {"poisson", {47.3}},       {"poisson", {1e9}},
-    {"geometric", {0.3}},      {"geometric", {1e-9}},   {"geometric", {1}},
+    {"uniform", {-2, 5}},
+    {"exponential", {0.25}},
+    {"normal", {1e9, 1}},
+    {"lognormal", {1, 2}},
+    {"gamma", {0.02, 2}},
+    {"gamma", {0.7, 1}},
+    {"gamma", {1, 1}},
+    {"gamma", {3, 0.5}},
+    {"gamma", {1.0001, 3}},
+    {"gamma", {17.5, 1}},
+    {"gamma", {1e8, 1}},
+    {"weibull", {0.4, 3}},
+    {"weibull", {50, 1}},
+    {"bernoulli", {0.3}},
+    {"bernoulli", {1}},
+    {"binomial", {20, 0.4}},
+    {"binomial", {20, 0.5}},
+    {"binomial", {25, 0.9}},
+    {"binomial", {200, 0.77}},
+    {"binomial", {1e12, 3e-12}},
+    {"binomial", {1e9, 0.25}},
+    {"binomial", {5, 0}},
+    {"binomial", {5, 1}},
+    {"poisson", {0.01}},
+    {"poisson", {9.99}},
+    {"poisson", {10}},
+    {"poisson", {47.3}},
+    {"poisson", {1e9}},
+    {"geometric", {0.3}},
+    {"geometric", {1e-9}},
+    {"geometric", {1}},
+    {"erlang", {4, 2}},
+    {"erlang", {300, 1}},
+    {"beta", {0.3, 0.6}},
+    {"beta", {2, 500}},
+    {"chi_square", {1}},
+    {"chi_square", {7.5}},
+    {"student_t", {0.8}},
+    {"student_t", {30}},
+    {"f", {1, 4}},
+    {"f", {12.5, 40}},
+    {"pareto", {1.5, 2}},
+    {"cauchy", {1, 3}},
+    {"logistic", {-1, 2}},
+    {"triangular", {0, 1, 4}},
+    {"triangular", {0, 0, 1}},
+    {"negative_binomial", {0.6, 0.3}},
+    {"negative_binomial", {40, 0.05}},
+    {"hypergeometric", {40, 12, 9}},
+    {"hypergeometric", {3000, 1200, 2000}},
+    {"hypergeometric", {1e12, 3e11, 4e11}},
+    {"discrete_uniform", {-3, 9}},
+    {"discrete_uniform", {1, 7e14}},
+    {"zeta", {1.3}},
+    {"zeta", {4}},
 };
 
 Sampler sampler_of(const FixedDistribution& distribution) {
   return [distribution](const Draw& draw, double* out) { distribution.sample(draw, out); };
+}
+
+BOOST_AUTO_TEST_CASE(the_cases_cover_every_family) {
+  std::set<std::string_view> covered;
+  for (const auto& [name, parameters] : cases) covered.insert(name);
+  for (const Family& family : families()) BOOST_TEST(covered.contains(family.name), family.name);
 }
 
 BOOST_AUTO_TEST_CASE(each_family_follows_its_law) {
@@ -63,6 +116,31 @@ BOOST_AUTO_TEST_CASE(lanes_in_different_regimes_do_not_disturb_each_other) {
     const auto large = draw_many(sampler_of({find_family(name), {31.5, 1}}), batch_size);
     for (std::size_t lane = 0; lane < batch_size; ++lane)
       BOOST_REQUIRE(mixed[lane] == (lane % 3 == 0 ? small : large)[lane]);
+  }
+}
+
+BOOST_AUTO_TEST_CASE(with_varying_parameters_a_variate_depends_on_neither_its_neighbours_nor_the_width) {
+  for (const Family& family : families()) {
+    std::vector<Parameters> regimes;
+    for (const auto& [name, parameters] : cases) {
+      if (name == family.name) regimes.push_back(parameters);
+    }
+    const Sampler sample = [&](const Draw& draw, double* out) {
+      std::array<Batch, most_parameters> columns;
+      for (std::size_t i = 0; i < most_parameters; ++i) {
+        for (std::size_t lane = 0; lane < batch_size; ++lane)
+          columns.at(i)[lane] = regimes[(draw.lanes.first + lane) % regimes.size()].at(i);
+      }
+      family.sample(
+          draw, {Operand::of(columns[0].data()), Operand::of(columns[1].data()), Operand::of(columns[2].data())}, out);
+    };
+    std::vector<double> alone(300);
+    for (std::size_t replication = 0; replication < alone.size(); ++replication) {
+      Batch out{};
+      sample({Stream::named(7, "test"), 0, {replication, 1}}, out.data());
+      alone[replication] = out[0];
+    }
+    on_each_instruction_set([&] { BOOST_TEST(same_bits(draw_many(sample, alone.size()), alone), family.name); });
   }
 }
 

@@ -2,6 +2,7 @@
 
 #include <boost/math/special_functions/beta.hpp>
 #include <mutex>
+#include <numbers>
 
 #include "core/math_policy.hpp"
 #include "random/continuous.hpp"
@@ -9,6 +10,7 @@
 #include "random/distributions/composite.hpp"
 #include "random/distributions/finite.hpp"
 #include "random/lane_math.hpp"
+#include "random/log_tails.hpp"
 
 namespace simbatch {
 namespace {
@@ -55,6 +57,13 @@ class Mixture : public Composite {
     const double point = point_mass(at, x);
     return point > 0 ? point : average(at, &Distribution::density, x);
   }
+  [[nodiscard]] double log_probability(Lane at, Segment segment) const override {
+    return log_average(at, &Distribution::log_probability, segment);
+  }
+  [[nodiscard]] double log_density(Lane at, double x) const override {
+    const double point = log_probability(at, Segment::point(x));
+    return point > -HUGE_VAL ? point : log_average(at, &Distribution::log_density, x);
+  }
   [[nodiscard]] double mean(Lane at) const override { return average(at, &Distribution::mean); }
   [[nodiscard]] SharedDistribution with_parts(Replace replace) const override {
     std::vector<SharedDistribution> replaced(parts().size());
@@ -83,6 +92,18 @@ class Mixture : public Composite {
       total += at[weights_[i]];
     }
     return sum / total;
+  }
+
+  template <class Member, class Argument>
+  [[nodiscard]] double log_average(Lane at, Member member, Argument argument) const {
+    double sum = -HUGE_VAL;
+    double total = 0;
+    for (std::size_t i = 0; i < weights_.size(); ++i) {
+      const double weight = at[weights_[i]];
+      if (weight > 0) sum = log_sum(sum, std::log(weight) + std::invoke(member, *parts()[i], at, argument));
+      total += weight;
+    }
+    return sum - std::log(total);
   }
 
   std::vector<Given> weights_;
@@ -130,6 +151,22 @@ class OrderStatistic : public Composite {
            (below < 0.5 ? boost::math::ibeta_derivative(at[rank_], from_top(at), below, MathPolicy())
                         : boost::math::ibeta_derivative(from_top(at), at[rank_], base().survival(at, x), MathPolicy()));
   }
+  [[nodiscard]] double log_probability(Lane at, Segment segment) const override {
+    if (segment.is_empty()) return -HUGE_VAL;
+    const LogShare start = share_below(at, segment.from, !segment.with_from);
+    const LogShare end = share_below(at, segment.to, segment.with_to);
+    const auto below = [&](LogShare share) { return log_tail(at[rank_], from_top(at), share); };
+    const auto above = [&](LogShare share) { return log_tail(from_top(at), at[rank_], share.rest()); };
+    const double before = below(start);
+    return before < -std::numbers::ln2 ? log_difference(below(end), before) : log_difference(above(start), above(end));
+  }
+  [[nodiscard]] double log_density(Lane at, double x) const override {
+    const double point = log_probability(at, Segment::point(x));
+    if (is_discrete() || point > -HUGE_VAL) return point;
+    const LogShare share = share_below(at, x, true);
+    if (std::isinf(share.of + share.of_rest)) return std::log(density(at, x));
+    return base().log_density(at, x) + log_beta_kernel(at[rank_], from_top(at), share) - share.of - share.of_rest;
+  }
 
  private:
   [[nodiscard]] std::string fault(Lane at) const override {
@@ -145,6 +182,18 @@ class OrderStatistic : public Composite {
   /// beta(a, b) up to p, where q is 1 - p.
   static double tail(double a, double b, double p, double q) {
     return p < q ? boost::math::ibeta(a, b, p, MathPolicy()) : boost::math::ibetac(b, a, q, MathPolicy());
+  }
+
+  static double log_tail(double a, double b, LogShare share) {
+    const double plain = tail(a, b, std::exp(share.of), std::exp(share.of_rest));
+    return plain > 1e-280 || std::isinf(share.of) ? std::log(plain) : log_beta_below(a, b, share);
+  }
+  /// The base's probability up to x. The smaller side keeps its digits, and gives the other.
+  [[nodiscard]] LogShare share_below(Lane at, double x, bool with_x) const {
+    const double below = base().log_probability(at, {.to = x, .with_to = with_x});
+    if (below < -std::numbers::ln2) return {below, std::log1p(-std::exp(below))};
+    const double above = base().log_probability(at, {.from = x, .with_from = !with_x});
+    return {std::log1p(-std::exp(above)), above};
   }
 
   Given copies_;

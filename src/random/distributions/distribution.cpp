@@ -4,10 +4,12 @@
 
 #include <algorithm>
 #include <bit>
+#include <cfloat>
 #include <numbers>
 #include <numeric>
 #include <optional>
 
+#include "random/log_tails.hpp"
 #include "simd/arithmetic.hpp"
 
 namespace simbatch {
@@ -51,6 +53,24 @@ class OfFamily : public Distribution {
   [[nodiscard]] double upper_quantile(Lane at, double q) const override { return law_.upper_quantile(call_.in(at), q); }
   [[nodiscard]] double mean(Lane at) const override { return law_.mean(call_.in(at)); }
   [[nodiscard]] const FamilyCall* family_call() const override { return &call_; }
+
+  [[nodiscard]] double log_density(Lane at, double x) const override {
+    return is_discrete() && x != std::floor(x) ? -HUGE_VAL : law_.log_density(call_.in(at), x);
+  }
+  [[nodiscard]] double log_probability(Lane at, Segment segment) const override {
+    auto [after, last, with_from, with_to] = segment;
+    if (is_discrete()) {
+      after = with_from ? std::ceil(after) - 1 : std::floor(after);
+      last = with_to ? std::floor(last) : std::ceil(last) - 1;
+      if (last - after == 1) return log_density(at, last);
+    }
+    if (!(after < last)) return -HUGE_VAL;
+    const Parameters given = call_.in(at);
+    const double before = law_.log_cdf(given, after);
+    return before < -std::numbers::ln2
+               ? log_difference(law_.log_cdf(given, last), before)
+               : log_difference(law_.log_survival(given, after), law_.log_survival(given, last));
+  }
 
  private:
   [[nodiscard]] std::optional<std::pair<std::size_t, std::string>> first_fault(Varying varying,
@@ -146,6 +166,14 @@ double Distribution::jump_at(Lane at, double x) const {
 double Distribution::between(Lane at, double from, double to) const {
   const double below = cdf(at, from);
   return std::max(below < 0.5 ? cdf(at, to) - below : survival(at, from) - survival(at, to), 0.0);
+}
+
+double Distribution::log_probability(Lane at, Segment segment) const {
+  if (segment.is_empty()) return -HUGE_VAL;
+  const double probability = between(at, segment.from, segment.to) +
+                             (segment.with_from ? point_mass(at, segment.from) : 0) -
+                             (segment.with_to ? 0 : point_mass(at, segment.to));
+  return probability >= DBL_MIN ? std::log(probability) : -HUGE_VAL;
 }
 
 double Distribution::mean(Lane at) const {

@@ -41,6 +41,17 @@ struct LaneFault {
   std::string message;
 };
 
+/// Part of the line, with or without each of its ends.
+struct Segment {
+  double from = -HUGE_VAL;
+  double to = HUGE_VAL;
+  bool with_from = true;
+  bool with_to = true;
+
+  static Segment point(double x) { return {x, x}; }
+  [[nodiscard]] bool is_empty() const { return !(from < to || (from == to && with_from && with_to)); }
+};
+
 class Distribution;
 struct FamilyCall;
 using SharedDistribution = std::shared_ptr<const Distribution>;
@@ -72,6 +83,10 @@ class Distribution {
   [[nodiscard]] virtual double upper_quantile(Lane at, double q) const;
   /// The default sums or integrates numerically.
   [[nodiscard]] virtual double mean(Lane at) const;
+
+  // These reach below the range of a double where the tails are known that far. The defaults do not.
+  [[nodiscard]] virtual double log_probability(Lane at, Segment segment) const;
+  [[nodiscard]] virtual double log_density(Lane at, double x) const { return std::log(density(at, x)); }
 
   /// The log of `density` in each lane.
   void log_densities(Varying varying, const double* x, std::size_t count, double* out) const;
@@ -111,6 +126,10 @@ class Resampled : public Distribution {
   [[nodiscard]] double quantile(Lane at, double p) const override { return law_->quantile(at, p); }
   [[nodiscard]] double upper_quantile(Lane at, double q) const override { return law_->upper_quantile(at, q); }
   [[nodiscard]] double mean(Lane at) const override { return law_->mean(at); }
+  [[nodiscard]] double log_probability(Lane at, Segment segment) const override {
+    return law_->log_probability(at, segment);
+  }
+  [[nodiscard]] double log_density(Lane at, double x) const override { return law_->log_density(at, x); }
   [[nodiscard]] std::optional<double> atom_near(Lane at, double x, double tolerance) const override {
     return law_->atom_near(at, x, tolerance);
   }

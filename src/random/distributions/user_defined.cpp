@@ -8,6 +8,7 @@
 
 #include "random/continuous.hpp"
 #include "random/distributions/combinations.hpp"
+#include "random/log_tails.hpp"
 #include "simd/functions.hpp"
 #include "simd/variates.hpp"
 
@@ -102,9 +103,21 @@ class FromHazard : public Distribution {
     const double beyond = survival(at, x);
     return x < 0 || beyond == 0 ? 0 : curve_(x) * beyond;
   }
+  [[nodiscard]] double log_density(Lane /*at*/, double x) const override {
+    const double total = cumulative(x);
+    return x < 0 || std::isinf(total) ? -HUGE_VAL : std::log(curve_(x)) - total;
+  }
+  [[nodiscard]] double log_probability(Lane /*at*/, Segment segment) const override {
+    const double before = cumulative(segment.from);
+    // The table must reach well beyond the start, or its end would cut the tail off.
+    if (totals_.back() >= no_survivors && before > totals_.back() - 40) return -HUGE_VAL;
+    return log_difference(-before, -cumulative(segment.to));
+  }
 
  private:
   static constexpr double slack = 1 + 1e-12;
+  /// The cumulative hazard at which the survival function leaves the range of a double.
+  static constexpr double no_survivors = 745;
 
   [[nodiscard]] std::string fault(double x, double rate) const {
     if (rate > bound_ * slack)
@@ -124,14 +137,14 @@ class FromHazard : public Distribution {
     return sum * (to - from) / static_cast<double>(6 * parts);
   }
 
-  /// The cumulative hazard at the ends of cells that are as wide as its smoothness allows, up to where nothing
-  /// survives.
+  /// The cumulative hazard at the ends of cells that are as wide as its smoothness allows, as far as a truncation
+  /// can use it.
   void tabulate() {
     double width = 1 / bound_;
-    while (totals_.back() < 745 && knots_.back() * bound_ < 1e12 && knots_.size() < 20'000) {
+    while (totals_.back() < 1e6 && knots_.back() * bound_ < 1e12 && knots_.size() < 20'000) {
       const double from = knots_.back();
       const double part = integral(from, from + width, 32);
-      if (std::isnan(part)) return;
+      if (std::isnan(part) || (totals_.back() >= no_survivors && !(part > 0 && std::isfinite(part)))) return;
       if (std::abs(part - integral(from, from + width, 15)) > 1e-11 * (1 + totals_.back()) && from + width / 2 > from) {
         width /= 2;
         continue;
