@@ -64,8 +64,8 @@ Value Builder::fold(const Kernel& kernel, const std::vector<Value>& inputs, std:
     rows.push_back({nullptr, input.elements().data(), input.is_vector() ? 1U : 0U, input.rows()});
   std::vector<double> values(std::max(length, 1U));
   simd::Column out(values.size() * simd::lane_group);
-  const Interrupt never;
-  Effort effort{&never};
+  const Interrupt on_signal(leave_if_signalled);
+  Effort effort{&on_signal};
   try {
     kernel({rows, out.data(), values.size(), simd::lane_group, {0, 1}, 0, {}, &effort});
   } catch (const RandomFault& fault) {

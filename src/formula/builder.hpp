@@ -41,6 +41,9 @@ class Builder {
   Sampling* sampling = nullptr;
   std::string site;
 
+  /// By their offsets: what may not mean what its author thinks, because R reads it differently.
+  std::map<std::size_t, std::string> doubts;
+
   /// A length that is within the limit.
   [[nodiscard]] std::uint32_t checked_length(double length) const;
 

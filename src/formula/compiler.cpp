@@ -65,6 +65,14 @@ void Compiler::compile(const std::vector<Statement>& statements) {
       throw Fault(statement.offset,
                   fmt::format("{} is a parameter or a data column, so it cannot be set here", quote(statement.target)));
     }
+    for_each_part(statement.value, [&](const Expression& part) {
+      if (part.calls({"length"}) && part.arguments.size() == 1 && event_times_.contains(part.arguments[0].name)) {
+        builder_.doubts[part.offset] = fmt::format(
+            "length({0}) counts the inf that follow the events too; count({0} < inf) is the number of events.",
+            part.arguments[0].name);
+      }
+    });
+    if (statement.kind == Statement::Kind::loop) truths_.pass(statement);
     switch (statement.kind) {
       case Statement::Kind::assign:
         assign(statement);
@@ -78,7 +86,14 @@ void Compiler::compile(const std::vector<Statement>& statements) {
       case Statement::Kind::loop:
         loop(statement);
     }
+    truths_.pass(statement);
   }
+}
+
+void Compiler::compile_path(const std::vector<Statement>& statements) {
+  TruthTracker before = truths_;
+  compile(statements);
+  truths_ = std::move(before);
 }
 
 Value Compiler::look_up(const Expression& name) {
@@ -105,7 +120,7 @@ std::optional<Value> Compiler::output(const std::string& name) {
 
 void Compiler::assign(const Statement& statement) {
   if (!statement.index) return set(statement, expressions_.value_of(statement.value));
-  const Value indices = expressions_.value_of(*statement.index);
+  const Value indices = expressions_.positions_of(*statement.index);
   set_elements(statement, indices, expressions_.value_of(statement.value));
 }
 
@@ -116,7 +131,7 @@ void Compiler::draw(const Statement& statement) {
       Stream::named(seed_, count == 1 ? statement.target : fmt::format("{}#{}", statement.target, count));
   const Expression* proposal = proposals_.contains(statement.target) ? &proposals_[statement.target] : nullptr;
   builder_.site = statement.target;
-  const Value index = statement.index ? expressions_.value_of(*statement.index) : Value::of(0);
+  const Value index = statement.index ? expressions_.positions_of(*statement.index) : Value::of(0);
   builder_.offset = statement.index ? statement.index->offset : statement.offset;
   if (!index.is_constant() || index.is_vector()) {
     if (!variables_.contains(statement.target) || !variables_[statement.target].value.is_vector()) {
@@ -141,11 +156,13 @@ void Compiler::draw(const Statement& statement) {
   }
   last_draw_ = compile_draw(expressions_, statement.value, stream, length, proposal);
   set(statement, last_draw_.value);
+  if (last_draw_.is_events) event_times_.insert(statement.target);
 }
 
 void Compiler::set(const Statement& statement, const Value& value) {
   const std::string& name = statement.target;
   builder_.offset = statement.offset;
+  event_times_.erase(name);
   if (is_identifier(name) && std::ranges::find(names_, name) == names_.end()) names_.push_back(name);
   const auto old = variables_.find(name);
   const bool had_value = old != variables_.end() && !(old->second.may_be_unset && !old->second.value.is_vector());

@@ -41,6 +41,8 @@ class Compiler : public Scope {
   Program finish(std::vector<Value> outputs) { return builder_.finish(std::move(outputs)); }
 
   Value look_up(const Expression& name) override;
+  [[nodiscard]] Logic logic(const std::string& name) const override { return truths_.of(name); }
+  [[nodiscard]] const std::map<std::size_t, std::string>& doubts() const { return builder_.doubts; }
 
  private:
   struct Variable {
@@ -52,6 +54,8 @@ class Compiler : public Scope {
   using Variables = std::map<std::string, Variable>;
 
   void compile(const std::vector<Statement>& statements);
+  /// For one of several paths: what it shows about truths is not kept.
+  void compile_path(const std::vector<Statement>& statements);
   void assign(const Statement& statement);
   void draw(const Statement& statement);
   void set(const Statement& statement, const Value& value);
@@ -80,6 +84,9 @@ class Compiler : public Scope {
   std::set<std::string> ever_set_;
   CompiledDraw last_draw_;
   RoughnessTracker roughness_;
+  TruthTracker truths_{[this](const std::string& name) { return logic_of_constant(name, parameters_); }};
+  /// The variables that hold the times of a process, followed by infinity.
+  std::set<std::string> event_times_;
 };
 
 /// The names that statements set, also in nested blocks.

@@ -76,7 +76,7 @@ void Compiler::branch(const Statement& statement) {
   const Value condition = expressions_.number_of(statement.value);
   if (condition.is_constant()) {
     if (std::isnan(condition.constant)) throw Fault(statement.value.offset, "the condition is NaN");
-    return compile(condition.constant != 0 ? statement.body : statement.otherwise);
+    return compile_path(condition.constant != 0 ? statement.body : statement.otherwise);
   }
   if (branch_under_mask(statement, condition)) return;
   std::set<std::string> numbers = prepare_for_region(statement);
@@ -92,7 +92,7 @@ void Compiler::branch(const Statement& statement) {
     // The other branch's lanes are not these, so this one starts from what was before both.
     Variables joined = std::exchange(variables_, before);
     builder_.open_region(false);
-    compile(block);
+    compile_path(block);
     ends.at(wanted ? 0 : 1) = std::exchange(variables_, std::move(joined));
     join(statement, targets, ends.at(wanted ? 0 : 1), condition, {.wanted = wanted});
   }
@@ -139,9 +139,9 @@ bool Compiler::branch_under_mask(const Statement& statement, const Value& condit
   builder_.offset = statement.offset;
   builder_.check(check_condition, {condition});
   const Variables before = variables_;
-  compile(statement.body);
+  compile_path(statement.body);
   Variables taken = std::exchange(variables_, before);
-  compile(statement.otherwise);
+  compile_path(statement.otherwise);
   for (const std::string& name : targets) {
     Variable& other = variables_[name];
     const Variable& one = taken[name];
@@ -164,7 +164,7 @@ void Compiler::loop(const Statement& statement) {
     if (homes_.contains(name)) continue;
     carried[name] = variables_[name].value = builder_.import_for_change(variables_[name].value);
   }
-  compile(statement.body);
+  compile_path(statement.body);
   Region details{.again = expressions_.number_of(statement.value)};
   std::set<std::uint32_t> sources;
   for (const auto& [name, column] : carried) {

@@ -23,6 +23,9 @@ class CurveScope : public Scope {
                 fmt::format("{} differs between replications, but this formula may use only {} and constants",
                             quote(name.name), variable_));
   }
+  [[nodiscard]] Logic logic(const std::string& name) const override {
+    return name == variable_ ? Logic::numbers : outer_.logic(name);
+  }
 
  private:
   Scope& outer_;

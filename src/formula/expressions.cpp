@@ -36,7 +36,26 @@ using simd::Binary;
                                                                      : suggestion(call.name, names)));
 }
 
+bool works_by_elements(const Expression& call) {
+  const auto is_named = [&](const NamedOperation& operation) { return operation.name == call.name; };
+  return !is_summary(call) &&
+         (call.calls({">", ">=", "^", "pow", "%", "mod"}) || std::ranges::any_of(named_operations(), is_named));
+}
+
+Value unselected(Selection selection) {
+  if (selection.index == nullptr) return std::move(selection.values);
+  throw Fault(selection.index->offset,
+              "truths as an index select a number of elements that may vary, so they must stand inside sum, prod, "
+              "mean, var, sd, min, max, median, quantile, cov, cor, length, count, any or all. Elsewhere, use ifelse");
+}
+
 }  // namespace
+
+Logic logic_of_constant(const std::string& name, const Constants& parameters) {
+  const auto found = parameters.find(name);
+  const bool is_truths = found == parameters.end() ? name == "true" || name == "false" : found->second.is_truths;
+  return is_truths ? Logic::truths : Logic::numbers;
+}
 
 Value look_up_constant(const Expression& name, const Constants& parameters, Words more) {
   static const Constants built_in{{"pi", Value::of(std::numbers::pi)},
@@ -56,11 +75,23 @@ void for_each_part(const Expression& expression, const std::function<void(const 
   for (const Expression& argument : expression.arguments) for_each_part(argument, visit);
 }
 
-Value Expressions::value_of(const Expression& expression) {
-  if (expression.kind == Expression::Kind::number) return Value::of(expression.number);
-  if (expression.kind == Expression::Kind::text)
-    throw Fault(expression.offset, "text in quotes can only name a method");
-  return expression.kind == Expression::Kind::name ? builder.local(scope_.look_up(expression)) : call(expression);
+Value Expressions::value_of(const Expression& expression) { return unselected(selection_of(expression)); }
+
+Logic Expressions::logic(const Expression& expression) const {
+  return logic_of(expression, [this](const std::string& name) { return scope_.logic(name); });
+}
+
+Value Expressions::positions_of(const Expression& index) {
+  Value positions = value_of(index);
+  const Logic kind = logic(index);
+  if (kind == Logic::truths) {
+    throw Fault(index.offset, "truths cannot say which elements to set; use ifelse, as in X = ifelse(X < 0, 0, X)");
+  }
+  if (kind == Logic::doubtful && positions.is_vector()) {
+    throw Fault(index.offset,
+                "this index could be meant as truths or as positions; write I == 1 for truths, or I + 0 for positions");
+  }
+  return positions;
 }
 
 Value Expressions::number_of(const Expression& expression) {
@@ -85,19 +116,74 @@ double Expressions::constant_number_of(const Expression& expression) {
   return value.constant;
 }
 
-Value Expressions::call(const Expression& call) {
-  if (auto value = function_of_distribution(*this, call)) return *value;
+Selection Expressions::selection_of(const Expression& expression) {
+  if (expression.kind == Expression::Kind::number) return {Value::of(expression.number)};
+  if (expression.kind == Expression::Kind::text)
+    throw Fault(expression.offset, "text in quotes can only name a method");
+  if (expression.kind == Expression::Kind::name) return {builder.local(scope_.look_up(expression))};
+  const Expression& call = expression;
+  if (!call.doubt.empty()) builder.doubts[call.offset] = call.doubt;
+  if (auto value = function_of_distribution(*this, call)) return {*value};
   if (names_a_distribution(call.name) || names_a_vector_draw(call.name)) reject_call(call);
-  std::vector<Value> arguments;
+  if (call.name == "[") return element_or_selection(call);
+  std::vector<Selection> arguments;
   for (const Expression& argument : call.arguments) {
     if (!argument.label.empty()) throw Fault(argument.label_offset, "this takes no named arguments");
-    // An element, or the length, is read from a vector's home without gathering the rest.
-    const bool stays_home =
-        (call.name == "[" || call.name == "length") && arguments.empty() && argument.kind == Expression::Kind::name;
-    arguments.push_back(stays_home ? scope_.look_up(argument) : value_of(argument));
+    // The length is read from a vector's home without gathering its elements.
+    const bool stays_home = call.name == "length" && argument.kind == Expression::Kind::name;
+    arguments.push_back(stays_home ? Selection{scope_.look_up(argument)} : selection_of(argument));
   }
   builder.offset = call.offset;
-  if (call.name == "[") return elements_at(builder, arguments[0], arguments[1]);
+  const bool takes_selections = is_summary(call) || works_by_elements(call);
+  const Selection* common = takes_selections ? common_selection(builder, arguments) : nullptr;
+  if (common != nullptr && is_summary(call)) return {summarise(builder, call.name, arguments)};
+  std::vector<Value> values;
+  values.reserve(arguments.size());
+  for (const Selection& argument : arguments)
+    values.push_back(takes_selections ? argument.values : unselected(argument));
+  Selection result = common == nullptr ? Selection() : *common;
+  result.values = apply(call, std::move(values));
+  return result;
+}
+
+Selection Expressions::element_or_selection(const Expression& call) {
+  const Expression& vector = call.arguments[0];
+  const Expression& index = call.arguments[1];
+  if (logic(index) == Logic::truths) {
+    const Selection whole = selection_of(vector);
+    const Selection truths = selection_of(index);
+    builder.offset = call.offset;
+    return select_by(builder, whole, truths, index);
+  }
+  // An element is read from a vector's home without gathering the rest.
+  const Value whole = vector.kind == Expression::Kind::name ? scope_.look_up(vector) : value_of(vector);
+  const Value positions = positions_of(index);
+  builder.offset = call.offset;
+  return {elements_at(builder, whole, positions)};
+}
+
+Value Expressions::end_of_range(const Expression& call, const Value& first, const Value& last) {
+  if (!last.is_constant() || last.is_vector()) return last;
+  // 0.3 / 0.1 is just below 3, and must reach it.
+  const double end = last.constant + 1e-9;
+  // A range that ends one short of its start is the usual way to have no passes, unless that end is written out.
+  const bool is_written_out = call.arguments[1].kind == Expression::Kind::number;
+  const bool counts_down =
+      first.is_constant() ? first.constant > end + (is_written_out ? 0 : 1) : is_written_out && last.constant <= 2;
+  if (counts_down)
+    builder.doubts[call.offset] = "a loop whose end is below its start makes no pass here, while R counts down.";
+  return Value::of(end);
+}
+
+Value Expressions::apply(const Expression& call, std::vector<Value> arguments) {
+  if (call.calls({":", ":end"})) arguments[1] = end_of_range(call, arguments[0], arguments[1]);
+  if (call.name == ":end") return arguments[1];
+  if (call.calls({"min", "max"}) && arguments.size() > 1 && std::ranges::any_of(arguments, &Value::is_vector)) {
+    builder.doubts[call.offset] = fmt::format(
+        "{0}(a, b) works element by element here, while R gives one number. Write p{0}(a, b) for this, or {0}([a, b]) "
+        "for one number.",
+        call.name);
+  }
   if (call.name == "[]") return concatenate(builder, std::move(arguments));
   for (const auto& [name, operation] : named_operations()) {
     if (name != call.name || operand_count(operation) != arguments.size()) continue;
@@ -110,10 +196,10 @@ Value Expressions::call(const Expression& call) {
 }
 
 std::optional<Value> Expressions::composite(const std::string& name, const std::vector<Value>& arguments) {
-  if ((name == "min" || name == "max") && arguments.size() > 2) {
+  if ((name == "min" || name == "max" || name == "pmin" || name == "pmax") && arguments.size() > 2) {
     Value extreme = arguments.front();
     for (const Value& next : std::span(arguments).subspan(1))
-      extreme = builder.apply(name == "min" ? Binary::min : Binary::max, extreme, next);
+      extreme = builder.apply(name.ends_with("min") ? Binary::min : Binary::max, extreme, next);
     return extreme;
   }
   if (arguments.size() != 2) return std::nullopt;
@@ -144,7 +230,10 @@ Value Expressions::power(const Value& base, const Value& exponent) {
 Value evaluate_value(const Expression& expression, const Constants& parameters) {
   Builder builder({});
   ParameterScope scope(parameters);
-  return Expressions(builder, scope).constant_of(expression);
+  Expressions expressions(builder, scope);
+  Value value = expressions.constant_of(expression);
+  value.is_truths = expressions.logic(expression) == Logic::truths;
+  return value;
 }
 
 double evaluate(const Expression& expression, const Constants& parameters) {

@@ -4,7 +4,9 @@
 
 #include "core/text.hpp"
 #include "formula/builder.hpp"
+#include "formula/selection.hpp"
 #include "formula/syntax.hpp"
+#include "formula/truths.hpp"
 #include "random/distributions/user_defined.hpp"
 
 namespace simbatch::formula {
@@ -15,16 +17,19 @@ class Scope {
   virtual ~Scope() = default;
   /// As it is stored, which may be in a home or in an outer region. Throws a `Fault` if there is no such name.
   virtual Value look_up(const Expression& name) = 0;
+  [[nodiscard]] virtual Logic logic(const std::string& name) const = 0;
 };
 
 /// The parameters, then `pi` and the other constants of the language. `more` are suggested beside them for an unknown
 /// name.
 Value look_up_constant(const Expression& name, const Constants& parameters, Words more = {});
+Logic logic_of_constant(const std::string& name, const Constants& parameters);
 
 class ParameterScope : public Scope {
  public:
   explicit ParameterScope(const Constants& parameters) : parameters_(parameters) {}
   Value look_up(const Expression& name) override { return look_up_constant(name, parameters_); }
+  [[nodiscard]] Logic logic(const std::string& name) const override { return logic_of_constant(name, parameters_); }
 
  private:
   const Constants& parameters_;
@@ -37,6 +42,9 @@ class Expressions {
 
   Value value_of(const Expression& expression);
   Value number_of(const Expression& expression);
+  /// For an index, where truths are refused.
+  Value positions_of(const Expression& index);
+  [[nodiscard]] Logic logic(const Expression& expression) const;
   /// For what must be the same in every replication.
   Value constant_of(const Expression& expression);
   double constant_number_of(const Expression& expression);
@@ -47,7 +55,11 @@ class Expressions {
   Builder& builder;
 
  private:
-  Value call(const Expression& call);
+  /// Like `value_of`, where the value may be selected by truths.
+  Selection selection_of(const Expression& expression);
+  Selection element_or_selection(const Expression& call);
+  Value apply(const Expression& call, std::vector<Value> arguments);
+  Value end_of_range(const Expression& call, const Value& first, const Value& last);
   std::optional<Value> composite(const std::string& name, const std::vector<Value>& arguments);
   Value power(const Value& base, const Value& exponent);
 

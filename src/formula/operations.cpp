@@ -25,7 +25,8 @@ std::span<const NamedOperation> named_operations() {
       {"asinh", Function::asinh},   {"acosh", Function::acosh},   {"atanh", Function::atanh},
       {"cbrt", Function::cbrt},     {"erf", Function::erf},       {"erfc", Function::erfc},
       {"tgamma", Function::gamma},  {"lgamma", Function::lgamma}, {"atan2", Function2::atan2},
-      {"hypot", Function2::hypot},  {"ifelse", Select{}},
+      {"hypot", Function2::hypot},  {"ifelse", Select{}},         {"pmin", Binary::min},
+      {"pmax", Binary::max},
   });
   return table;
 }

@@ -14,6 +14,20 @@ using Symbols = std::initializer_list<std::string_view>;
 const Symbols comparisons{"<", "<=", ">", ">=", "==", "!="};
 const Symbols keywords{"and", "or", "not", "if", "else", "while", "for", "in"};
 
+/// Of an operator with two operands.
+std::string_view doubt_about(const Expression& operation) {
+  const auto is_bare = [](const Expression& operand, Symbols symbols) {
+    return operand.calls(symbols) && operand.arguments.size() == 2 && !operand.in_brackets;
+  };
+  const Symbols arithmetic{"+", "-", "*", "/", "%"};
+  const std::vector<Expression>& operands = operation.arguments;
+  if (operation.name == ":" && (is_bare(operands[0], arithmetic) || is_bare(operands[1], arithmetic)))
+    return "arithmetic comes before ':' here and after it in R, so 1:n - 1 is 1:(n - 1). Brackets settle it.";
+  if (operation.name == "%" && is_bare(operands[0], {"*", "/"}))
+    return "a * b % c is (a * b) % c here, while R takes its %% first. Brackets settle it.";
+  return {};
+}
+
 class Parser {
  public:
   explicit Parser(std::string_view text) : tokens_(tokenise(text)) {}
@@ -136,7 +150,10 @@ class Parser {
     const bool is_range = over.kind == Expression::Kind::call && over.name == ":";
     if (!is_range) list.push_back(assign(hidden('v').name, over));
     list.push_back(assign(hidden('k').name, is_range ? over.arguments[0] : one));
-    list.push_back(assign(hidden('e').name, is_range ? over.arguments[1] : operation(symbol("length"), hidden('v'))));
+    Expression end =
+        is_range ? operation(symbol(":end"), hidden('k'), over.arguments[1]) : operation(symbol("length"), hidden('v'));
+    end.doubt = over.doubt;
+    list.push_back(assign(hidden('e').name, std::move(end)));
     Statement loop{
         Statement::Kind::loop, word.offset, {}, {}, operation(symbol("<="), hidden('k'), hidden('e')), block()};
     loop.body.insert(
@@ -194,7 +211,10 @@ class Parser {
 
   Expression chain(Symbols symbols, Expression (Parser::*operand)()) {
     Expression left = (this->*operand)();
-    while (const Token* symbol = take(symbols)) left = operation(*symbol, std::move(left), nested(operand));
+    while (const Token* symbol = take(symbols)) {
+      left = operation(*symbol, std::move(left), nested(operand));
+      left.doubt = doubt_about(left);
+    }
     return left;
   }
 
@@ -232,6 +252,7 @@ class Parser {
     if (const Token* opening = take({"("})) {
       Expression inner = nested(&Parser::expression);
       close(*opening, ")");
+      inner.in_brackets = true;
       return inner;
     }
     if (const Token* opening = take({"["}))

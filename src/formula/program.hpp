@@ -34,6 +34,8 @@ struct Value {
   std::uint32_t length = 0;
   double constant = 0;
   std::shared_ptr<const std::vector<double>> constants;
+  /// Set for a named constant that was given as truths.
+  bool is_truths = false;
 
   static Value of(double constant) { return {no_register, 0, constant, nullptr}; }
   static Value of(std::vector<double> constants) {

@@ -14,7 +14,7 @@ Roughness RoughnessTracker::of(const std::string& variable) const {
 
 /// `least` is that of a call whose arguments are all fixed.
 Roughness RoughnessTracker::of(const Expression& expression, Roughness least) const {
-  static const std::set<std::string_view> kinks{"abs", "cummax", "max", "median", "min", "sort"};
+  static const std::set<std::string_view> kinks{"abs", "cummax", "max", "median", "min", "pmax", "pmin", "sort"};
   static const std::set<std::string_view> jumps{"<",
                                                 "<=",
                                                 ">",

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <optional>
 #include <stdexcept>
 #include <string>
@@ -20,7 +21,7 @@ class Fault : public std::runtime_error {
 
 struct Expression {
   /// An operator is a call whose name is its symbol.
-  /// So are a list ("[]"), an index ("[") and a range (":").
+  /// So are a list ("[]"), an index ("[") and a range (":"), and the end of a loop's range, given its start (":end").
   enum class Kind { number, name, text, call };
 
   Kind kind = Kind::number;
@@ -33,6 +34,13 @@ struct Expression {
   std::size_t label_offset = 0;
   /// The longest chain of calls from here down.
   std::size_t depth = 0;
+  bool in_brackets = false;
+  /// If R would group its operators differently, a sentence that says so.
+  std::string_view doubt;
+
+  [[nodiscard]] bool calls(std::initializer_list<std::string_view> names) const {
+    return kind == Kind::call && std::ranges::find(names, name) != names.end();
+  }
 };
 
 struct Statement {

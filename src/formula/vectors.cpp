@@ -68,9 +68,7 @@ Value sorted(Builder& builder, const Value& vector) {
 
 /// Between the two nearest order statistics, as R's default does.
 Value quantile(Builder& builder, const Value& vector, const Value& p) {
-  if (!p.is_constant() || p.is_vector() || !(p.constant >= 0 && p.constant <= 1))
-    throw Fault(builder.offset, "the probability must be a constant from 0 to 1");
-  const double position = 1 + p.constant * (vector.rows() - 1);
+  const double position = 1 + checked_probability(builder, p).constant * (vector.rows() - 1);
   const double share = position - std::floor(position);
   const Value ordered = sorted(builder, vector);
   Value low = elements_at(builder, ordered, Value::of(std::floor(position)));
@@ -131,7 +129,8 @@ std::optional<Value> of_one(Builder& builder, std::string_view name, const Value
 }
 
 std::string bad_index(double index, std::size_t length) {
-  return fmt::format("the index {} is out of range: it must be a whole number from 1 to {}", index, length);
+  return fmt::format("the index {} is out of range: it must be a whole number from 1 to {}{}", index, length,
+                     index == 0 ? ". To select by zeros and ones, compare them, as in sum(X[I == 1])" : "");
 }
 
 std::size_t checked_row(double index, std::size_t length, const Call& call, std::size_t lane) {
@@ -151,6 +150,12 @@ void check_constant_indices(const Builder& builder, const Value& indices, std::u
 }
 
 }  // namespace
+
+Value checked_probability(const Builder& builder, const Value& p) {
+  if (!p.is_constant() || p.is_vector() || !(p.constant >= 0 && p.constant <= 1))
+    throw Fault(builder.offset, "the probability must be a constant from 0 to 1");
+  return p;
+}
 
 const Words& vector_function_names() {
   static const Words names{"sum",  "prod",  "min", "max", "cumsum", "cummax", "mean",     "var", "sd",  "median",

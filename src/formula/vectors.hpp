@@ -15,6 +15,9 @@ const Words& vector_function_names();
 /// Nothing if there is no such function for this count of arguments.
 std::optional<Value> vector_function(Builder& builder, std::string_view name, const std::vector<Value>& arguments);
 
+/// Throws unless `p` is fit for a quantile of a vector.
+Value checked_probability(const Builder& builder, const Value& p);
+
 /// Numbers and vectors, end to end.
 Value concatenate(Builder& builder, std::vector<Value> parts);
 

@@ -14,6 +14,10 @@ void flatten(const Bindings& bindings, const Setting& list, std::vector<double>&
     item.is_list() ? flatten(bindings, item, values) : values.push_back(bindings.any_number(item));
 }
 
+bool is_all_flags(const Setting& setting) {
+  return setting.is_list() ? std::ranges::all_of(setting.children, is_all_flags) : setting.is_flag();
+}
+
 void collect_words(const std::string& text, std::set<std::string>& names) {
   std::string word;
   bool in_comment = false;
@@ -69,11 +73,13 @@ formula::Value Bindings::value(const Setting& setting) const {
   if (setting.is_text())
     return at_formula(setting,
                       [&] { return formula::evaluate_value(formula::parse_expression(setting.text()), parameters); });
-  if (!setting.is_list()) return formula::Value::of(any_number(setting));
   std::vector<double> values;
-  flatten(*this, setting, values);
-  if (values.empty()) setting.reject("a vector needs at least one element");
-  return formula::Value::of(std::move(values));
+  if (setting.is_list()) flatten(*this, setting, values);
+  if (setting.is_list() && values.empty()) setting.reject("a vector needs at least one element");
+  formula::Value result =
+      values.empty() ? formula::Value::of(any_number(setting)) : formula::Value::of(std::move(values));
+  result.is_truths = is_all_flags(setting);
+  return result;
 }
 
 double Bindings::any_number(const Setting& setting) const {

@@ -22,7 +22,9 @@ formula::Constants joined(formula::Constants parameters, const formula::Constant
 struct FormulaModel : Model {
   [[nodiscard]] std::unique_ptr<Simulator> simulator() const override;
   [[nodiscard]] Findings findings(const Interrupt& interrupt) const override {
-    return find ? find(interrupt) : Findings();
+    Findings found = find ? find(interrupt) : Findings();
+    found.notes.insert(found.notes.end(), doubts.begin(), doubts.end());
+    return found;
   }
   [[nodiscard]] std::string explain(std::size_t column, const std::string& message) const override {
     return texts.explain(columns[column].offset, message + hint);
@@ -33,6 +35,7 @@ struct FormulaModel : Model {
   std::vector<FormulaModelMaker::Column> columns;
   std::function<Findings(const Interrupt&)> find;
   std::string hint;
+  Words doubts;
 };
 
 class FormulaSimulator : public Simulator {
@@ -140,6 +143,10 @@ std::unique_ptr<Model> FormulaModelMaker::finish(std::function<Findings(const In
   model->cost_is_a_guess = std::ranges::any_of(model->program.instructions,
                                                [](const formula::Instruction& step) { return step.region != nullptr; });
   model->cost = model->program.cost + 1;
+  for (const auto& [offset, doubt] : compiler.doubts()) {
+    const std::string placed = texts.explain(offset, doubt);
+    model->doubts.push_back(placed.substr(0, placed.find('\n')));
+  }
   model->texts = std::move(texts);
   model->find = std::move(findings);
   model->hint = std::move(hint);

@@ -1,0 +1,83 @@
+#include "formula/truths.hpp"
+
+#include <algorithm>
+#include <span>
+
+namespace simbatch::formula {
+namespace {
+
+Logic either(Logic one, Logic other) { return one == other ? one : Logic::doubtful; }
+
+Logic logic_of_all(std::span<const Expression> parts, const LogicOfName& of_name) {
+  Logic logic = logic_of(parts.front(), of_name);
+  for (const Expression& part : parts.subspan(1)) logic = either(logic, logic_of(part, of_name));
+  return logic;
+}
+
+}  // namespace
+
+Logic logic_of(const Expression& expression, const LogicOfName& of_name) {
+  if (expression.kind == Expression::Kind::name) return of_name(expression.name);
+  const std::vector<Expression>& arguments = expression.arguments;
+  if (arguments.empty()) return Logic::numbers;
+  if (expression.calls({"<", "<=", ">", ">=", "==", "!=", "and", "or", "not", "any", "all"})) return Logic::truths;
+  if (expression.calls({"bernoulli"})) return Logic::doubtful;
+  if (expression.calls({"[]"})) return logic_of_all(arguments, of_name);
+  if (expression.calls({"ifelse"}) && arguments.size() == 3)
+    return logic_of_all(std::span(arguments).subspan(1), of_name);
+  if (expression.calls({"[", "rep", "sort", "shuffle", "resample", "empirical", "discrete"})) {
+    const auto named = std::ranges::find(arguments, "values", &Expression::label);
+    const auto values = named != arguments.end() ? named : std::ranges::find(arguments, "", &Expression::label);
+    return values == arguments.end() ? Logic::numbers : logic_of(*values, of_name);
+  }
+  // Of truths, these give truths in NumPy and numbers in R.
+  const auto is_numbers = [&](const Expression& part) { return logic_of(part, of_name) == Logic::numbers; };
+  return expression.calls({"*", "min", "max", "pmin", "pmax", "cummax", "abs"}) &&
+                 std::ranges::none_of(arguments, is_numbers)
+             ? Logic::doubtful
+             : Logic::numbers;
+}
+
+Logic TruthTracker::of(const std::string& name) const {
+  const auto found = variables_.find(name);
+  return found == variables_.end() ? of_constant_(name) : found->second;
+}
+
+Logic TruthTracker::of(const Expression& expression) const {
+  return logic_of(expression, [this](const std::string& name) { return of(name); });
+}
+
+bool TruthTracker::join(const std::string& name, Logic logic) {
+  const auto [entry, is_new] = variables_.try_emplace(name, logic);
+  const Logic before = entry->second;
+  entry->second = either(before, logic);
+  return is_new || entry->second != before;
+}
+
+bool TruthTracker::join_all(const std::vector<Statement>& statements) {
+  bool changed = false;
+  for (const Statement& statement : statements) {
+    if (!statement.target.empty()) changed |= join(statement.target, of(statement.value));
+    changed |= join_all(statement.body);
+    changed |= join_all(statement.otherwise);
+  }
+  return changed;
+}
+
+void TruthTracker::pass(const Statement& statement) {
+  if (statement.kind == Statement::Kind::loop) {
+    while (join_all(statement.body)) {
+    }
+  } else if (statement.kind == Statement::Kind::branch) {
+    TruthTracker other = *this;
+    for (const Statement& inner : statement.body) pass(inner);
+    for (const Statement& inner : statement.otherwise) other.pass(inner);
+    for (const auto& [name, logic] : other.variables_) join(name, logic);
+  } else if (statement.index) {
+    join(statement.target, of(statement.value));
+  } else {
+    variables_.insert_or_assign(statement.target, of(statement.value));
+  }
+}
+
+}  // namespace simbatch::formula
