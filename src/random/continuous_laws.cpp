@@ -19,14 +19,39 @@
 #include <optional>
 
 #include "core/math_policy.hpp"
+#include "random/distributions/distribution.hpp"
 #include "random/far_laws.hpp"
 #include "random/laws.hpp"
+#include "random/saddlepoint.hpp"
 
 namespace simbatch::laws {
 namespace {
 
 namespace math = boost::math;
 using Point = std::optional<double>;
+
+using Gamma = math::gamma_distribution<double, MathPolicy>;
+using Beta = math::beta_distribution<double, MathPolicy>;
+using Fisher = math::fisher_f_distribution<double, MathPolicy>;
+
+/// A tail as in saddlepoint.hpp, for a distribution whose shapes are huge.
+template <class Other>
+std::optional<double> huge_tail(const Other& /*law*/, double /*x*/, double /*side*/) {
+  return std::nullopt;
+}
+std::optional<double> huge_tail(const Gamma& law, double x, double side) {
+  if (law.shape() <= huge_shape) return std::nullopt;
+  return huge_gamma_tail(law.shape(), x / law.scale(), side);
+}
+std::optional<double> huge_tail(const Beta& law, double x, double side) {
+  if (std::min(law.alpha(), law.beta()) <= huge_shape) return std::nullopt;
+  return huge_beta_tail(law.alpha(), law.beta(), x, side);
+}
+std::optional<double> huge_tail(const Fisher& law, double x, double side) {
+  const double a = law.degrees_of_freedom1() / 2;
+  const double b = law.degrees_of_freedom2() / 2;
+  return huge_tail(Beta(a, b), 1 / (1 + b / (a * x)), side);
+}
 
 /// `make` gives Boost's distribution. `point` gives the single value of a distribution whose spread is 0, which Boost
 /// does not accept.
@@ -42,26 +67,34 @@ struct FromBoost {
   }
   static double cdf(const Parameters& given, double x) {
     const auto [lower, upper] = ends(given);
-    return x >= upper ? 1 : x <= lower ? 0 : math::cdf(make(given), x);
+    if (x >= upper || x <= lower) return x >= upper ? 1 : 0;
+    const auto huge = huge_tail(make(given), x, -1);
+    return huge ? *huge : math::cdf(make(given), x);
   }
   static double survival(const Parameters& given, double x) {
     const auto [lower, upper] = ends(given);
-    return x >= upper ? 0 : x <= lower ? 1 : math::cdf(math::complement(make(given), x));
+    if (x >= upper || x <= lower) return x >= upper ? 0 : 1;
+    const auto huge = huge_tail(make(given), x, 1);
+    return huge ? *huge : math::cdf(math::complement(make(given), x));
   }
   static double quantile(const Parameters& given, double p) {
     const auto [lower, upper] = ends(given);
-    return p == 0 || lower == upper ? lower : p == 1 ? upper : math::quantile(make(given), p);
+    if (p == 0 || p == 1 || lower == upper) return p == 1 ? upper : lower;
+    if (huge_tail(make(given), lower, 1)) return least_where([&](double x) { return cdf(given, x) >= p; });
+    return math::quantile(make(given), p);
   }
   static double upper_quantile(const Parameters& given, double q) {
     const auto [lower, upper] = ends(given);
-    return q == 1 || lower == upper ? lower : q == 0 ? upper : math::quantile(math::complement(make(given), q));
+    if (q == 0 || q == 1 || lower == upper) return q == 0 ? upper : lower;
+    if (huge_tail(make(given), lower, 1)) return least_where([&](double x) { return survival(given, x) <= q; });
+    return math::quantile(math::complement(make(given), q));
   }
   static double density(const Parameters& given, double x) {
     const auto [lower, upper] = ends(given);
     if (x < lower || x > upper || std::isinf(x)) return 0;
     if (lower == upper) return HUGE_VAL;
     // Boost's gamma density is 0 at 0, whatever the shape.
-    if constexpr (std::is_same_v<decltype(make(given)), math::gamma_distribution<double, MathPolicy>>) {
+    if constexpr (std::is_same_v<decltype(make(given)), Gamma>) {
       if (const auto gamma = make(given); x == 0 && gamma.shape() <= 1)
         return gamma.shape() < 1 ? HUGE_VAL : 1 / gamma.scale();
     }

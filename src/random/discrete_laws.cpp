@@ -7,7 +7,7 @@
 #include "random/far_laws.hpp"
 #include "random/laws.hpp"
 #include "random/log_factorial.hpp"
-#include "random/log_tails.hpp"
+#include "random/saddlepoint.hpp"
 
 namespace simbatch::laws {
 namespace {
@@ -119,8 +119,12 @@ struct Bernoulli {
 struct Poisson {
   static Ends ends(const Parameters& mu) { return {0, mu[0] == 0 ? 0 : HUGE_VAL}; }
   static double mean(const Parameters& mu) { return mu[0]; }
-  static double at_most(const Parameters& mu, double k) { return math::gamma_q(k + 1, mu[0], MathPolicy()); }
-  static double above(const Parameters& mu, double k) { return math::gamma_p(k + 1, mu[0], MathPolicy()); }
+  static double at_most(const Parameters& mu, double k) {
+    return k > huge_shape ? huge_gamma_tail(k + 1, mu[0], 1) : math::gamma_q(k + 1, mu[0], MathPolicy());
+  }
+  static double above(const Parameters& mu, double k) {
+    return k > huge_shape ? huge_gamma_tail(k + 1, mu[0], -1) : math::gamma_p(k + 1, mu[0], MathPolicy());
+  }
   static double mass(const Parameters& mu, double k) { return std::exp(log_poisson(k, mu[0])); }
 };
 
@@ -135,9 +139,16 @@ struct Geometric {
 struct NegativeBinomial {
   static Ends ends(const Parameters& rp) { return {0, rp[1] == 1 ? 0 : HUGE_VAL}; }
   static double mean(const Parameters& rp) { return rp[0] * (1 - rp[1]) / rp[1]; }
-  static double at_most(const Parameters& rp, double k) { return math::ibeta(rp[0], k + 1, rp[1], MathPolicy()); }
-  static double above(const Parameters& rp, double k) { return math::ibetac(rp[0], k + 1, rp[1], MathPolicy()); }
+  static double at_most(const Parameters& rp, double k) {
+    return std::min(rp[0], k) > huge_shape ? huge_beta_tail(rp[0], k + 1, rp[1], -1)
+                                           : math::ibeta(rp[0], k + 1, rp[1], MathPolicy());
+  }
+  static double above(const Parameters& rp, double k) {
+    return std::min(rp[0], k) > huge_shape ? huge_beta_tail(rp[0], k + 1, rp[1], 1)
+                                           : math::ibetac(rp[0], k + 1, rp[1], MathPolicy());
+  }
   static double mass(const Parameters& rp, double k) {
+    if (std::min(rp[0], k) > huge_shape) return std::exp(far_laws::negative_binomial().density(rp, k));
     return rp[1] / (rp[0] + k) * math::ibeta_derivative(rp[0], k + 1, rp[1], MathPolicy());
   }
 };
@@ -174,7 +185,7 @@ struct Hypergeometric {
   }
   /// The sum would take more than a millisecond, while the saddlepoint is good to 1e-12.
   static bool is_huge(const Parameters& h, double k, double step) {
-    return variance(h) > 1e9 && ratio(h, k, step) > 0.999;
+    return variance(h) > huge_shape && ratio(h, k, step) > 0.999;
   }
 
   /// The log of Skovgaard's tail from k outwards, with its correction for whole numbers.
@@ -197,9 +208,7 @@ struct Hypergeometric {
     const double w = step * std::copysign(std::sqrt(deviance), gap);
     const double u = step * 2 * std::sinh(tilt / 2) * std::sqrt(spread);
     const double skewness = step * (1 - 2 * h[1] / h[0]) * (1 - 2 * h[2] / h[0]) / std::sqrt(variance(h));
-    const double correction = std::abs(w) > 1e-3 ? 1 / u - 1 / w : -skewness / 6;
-    if (w > 10) return log_normal_density(w) + std::log(mills_ratio(w) + correction);
-    return std::log(std::erfc(w / std::numbers::sqrt2) / 2 + correction * std::exp(log_normal_density(w)));
+    return log_saddlepoint_tail(w, u, skewness);
   }
 
   static double log_tail(const Parameters& h, double k, double step) {

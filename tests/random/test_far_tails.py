@@ -1,5 +1,8 @@
 """Truncations whose mass is below the range of a double, and laws with huge parameters."""
 
+import signal
+import time
+
 import numpy as np
 import pytest
 from scipy import integrate, special, stats
@@ -131,9 +134,12 @@ def test_the_normal_beyond_45_has_its_published_mean(simbatch):
         "normal(0, 0), lower = 1",
         "gamma(2, rate = 1), upper = 0",
         "geometric(0.5), lower = 1e15",
+        "from_cdf(1 - exp(-x), lower = 0), lower = 35",
+        "-from_quantile(-log(1 - x)), upper = -35",
+        "sum_of(geometric(0.5), 2), lower = 70",
     ],
 )
-def test_no_mass_is_still_refused(simbatch, truncation):
+def test_a_mass_that_is_absent_or_not_known_is_refused(simbatch, truncation):
     assert "no probability" in simbatch.refusal(
         kind="model", replications=9, outputs=["y"], model=f"y ~ truncate({truncation})"
     )
@@ -161,3 +167,42 @@ def test_the_hypergeometric_saddlepoint_agrees_with_the_sum(simbatch):
     law = f"hypergeometric(total = {total}, marked = {marked}, draws = {draws})"
     got = values(simbatch, *(f"cdf({law}, {int(k[place]) + 1})" for place in places))
     assert got == pytest.approx(cdf[places], rel=1e-11, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("law", "mean", "variance", "skewness", "step"),
+    [
+        ("poisson(1e15)", 1e15, 1e15, 1e15**-0.5, 1),
+        ("poisson(1e11)", 1e11, 1e11, 1e11**-0.5, 1),
+        ("negative_binomial(1e15, 0.5)", 1e15, 2e15, 1.5 / 5e14**0.5, 1),
+        ("negative_binomial(1e11, 0.25)", 3e11, 12e11, 1.75 / 7.5e10**0.5, 1),
+        ("gamma(1e14, rate = 1)", 1e14, 1e14, 2e-7, 0),
+        ("chi_square(2e11)", 2e11, 4e11, 2 / 1e11**0.5, 0),
+        ("beta(1e14, 3e14)", 0.25, 0.1875 / 4e14, 4 / 12e14**0.5, 0),
+        ("f(4e12, 4e12)", 1 + 5e-13, 1e-12, 3e-6, 0),
+    ],
+)
+def test_huge_laws_follow_their_edgeworth_series(simbatch, law, mean, variance, skewness, step):
+    sd = np.sqrt(variance)
+    points = mean + np.array([-3, -0.3, 0, 0.0005, 2]) * sd
+    points = np.round(points) if step else points
+    z = (points + step / 2 - mean) / sd
+    cdf = stats.norm.cdf(z) - stats.norm.pdf(z) * skewness / 6 * (z * z - 1)
+    got = values(simbatch, *(f"cdf({law}, {x}), survival({law}, {x})" for x in points.tolist()))
+    assert got[::2] == pytest.approx(cdf, rel=2e-8)
+    assert got[1::2] == pytest.approx(1 - cdf, rel=2e-8)
+    assert values(simbatch, f"quantile({law}, {cdf[1]})")[0] == pytest.approx(points[1], abs=step + 1e-7 * sd)
+
+
+@pytest.mark.parametrize("lower", ["9e8", "9e8 + U"])
+def test_a_slow_law_answers_a_signal(simbatch, lower):
+    law = f"truncate(hypergeometric(total = 1e15, marked = 3e10, draws = 3e13), lower = {lower})"
+    job = simbatch.job(kind="model", replications=99, outputs=["y"], model=f"U ~ uniform(0, 1)\ny = mean({law})")
+    process = simbatch.start("run", job)
+    try:
+        time.sleep(1.5)
+        process.send_signal(signal.SIGTERM)
+        message = process.communicate(timeout=10)[1]
+    finally:
+        process.kill()
+    assert process.returncode == 75, message

@@ -11,6 +11,7 @@
 #include "random/distributions/finite.hpp"
 #include "random/lane_math.hpp"
 #include "random/log_tails.hpp"
+#include "random/saddlepoint.hpp"
 
 namespace simbatch {
 namespace {
@@ -181,6 +182,7 @@ class OrderStatistic : public Composite {
 
   /// beta(a, b) up to p, where q is 1 - p.
   static double tail(double a, double b, double p, double q) {
+    if (std::min(a, b) > huge_shape) return p < q ? huge_beta_tail(a, b, p, -1) : huge_beta_tail(b, a, q, 1);
     return p < q ? boost::math::ibeta(a, b, p, MathPolicy()) : boost::math::ibetac(b, a, q, MathPolicy());
   }
 
@@ -220,6 +222,14 @@ class Convolution : public Composite {
   [[nodiscard]] double cdf(Lane at, double x) const override { return law().cdf(at, x); }
   [[nodiscard]] double survival(Lane at, double x) const override { return law().survival(at, x); }
   [[nodiscard]] double density(Lane at, double x) const override { return law().density(at, x); }
+  /// What comes near the probability that was cut from the copies' tails is not known.
+  [[nodiscard]] double log_probability(Lane at, Segment segment) const override {
+    const double least = base().quantile(at, 1e-17);
+    const double cut =
+        cdf(at, segment.from) > 0.5 ? base().survival(at, base().upper_quantile(at, 1e-17)) : base().cdf(at, least - 1);
+    const double known = law().log_probability(at, segment);
+    return known > std::log(1e4 * at[copies_] * cut) ? known : -HUGE_VAL;
+  }
   [[nodiscard]] std::optional<double> atom_near(Lane at, double x, double tolerance) const override {
     // NOLINTNEXTLINE(bugprone-parent-virtual-call)
     return Distribution::atom_near(at, x, tolerance);

@@ -25,6 +25,11 @@ class Composite : public Distribution {
     }
     return std::nullopt;
   }
+  [[nodiscard]] double noise() const override {
+    double most = Distribution::noise();
+    for (const SharedDistribution& part : parts_) most = std::max(most, part->noise());
+    return most;
+  }
   [[nodiscard]] std::uint64_t depth() const override {
     std::uint64_t deepest = 0;
     for (const SharedDistribution& part : parts_) deepest = std::max(deepest, part->depth());

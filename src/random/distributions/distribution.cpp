@@ -9,6 +9,7 @@
 #include <numeric>
 #include <optional>
 
+#include "core/signals.hpp"
 #include "random/log_tails.hpp"
 #include "simd/arithmetic.hpp"
 
@@ -176,11 +177,17 @@ double Distribution::log_probability(Lane at, Segment segment) const {
   return probability >= DBL_MIN ? std::log(probability) : -HUGE_VAL;
 }
 
+double Distribution::log_probability_by_cdf(Lane at, Segment segment) const {
+  const double value = Distribution::log_probability(at, segment);
+  return value < std::log(1e-12) && cdf(at, segment.from) > 0.5 ? -HUGE_VAL : value;
+}
+
 double Distribution::mean(Lane at) const {
   if (is_discrete()) {
     double total = 0;
     double x = quantile(at, 1e-17);
     for (int points = 0; points < 20'000; ++points) {
+      leave_if_signalled();
       total += x * density(at, x);
       const double above = survival(at, x);
       if (above < 1e-17) return total;
@@ -196,6 +203,7 @@ double Distribution::mean(Lane at) const {
   double size = std::abs(total);
   double last = 0;
   for (int node = 1; node * step < 4; ++node) {
+    leave_if_signalled();
     const double tail = 1 / (1 + std::exp(std::numbers::pi * std::sinh(node * step)));
     const double weight = step * std::numbers::pi * std::cosh(node * step) * tail * (1 - tail);
     const double low = quantile(at, tail);

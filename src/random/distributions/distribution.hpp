@@ -91,6 +91,8 @@ class Distribution {
   /// The log of `density` in each lane.
   void log_densities(Varying varying, const double* x, std::size_t count, double* out) const;
 
+  /// How far the cdf of a constant distribution may be off by rounding.
+  [[nodiscard]] virtual double noise() const { return 1e-13; }
   /// How many levels of other distributions it is made of.
   [[nodiscard]] virtual std::uint64_t depth() const { return 0; }
   /// Null unless it is a row of the table of families.
@@ -101,6 +103,8 @@ class Distribution {
 
   /// `point_mass` by the cdf alone, in which a jump below 1e-9 is taken for rounding.
   [[nodiscard]] double jump_at(Lane at, double x) const;
+  /// `log_probability` by the cdf alone, whose upper tail is mostly rounding below 1e-12.
+  [[nodiscard]] double log_probability_by_cdf(Lane at, Segment segment) const;
   /// P(from < X <= to), from the tail that keeps its digits.
   [[nodiscard]] double between(Lane at, double from, double to) const;
 
@@ -133,6 +137,7 @@ class Resampled : public Distribution {
   [[nodiscard]] std::optional<double> atom_near(Lane at, double x, double tolerance) const override {
     return law_->atom_near(at, x, tolerance);
   }
+  [[nodiscard]] double noise() const override { return law_->noise(); }
   [[nodiscard]] std::uint64_t depth() const override { return law_->depth(); }
   [[nodiscard]] const FamilyCall* family_call() const override { return law_->family_call(); }
 

@@ -144,6 +144,9 @@ class FromCdf : public Distribution {
   [[nodiscard]] double upper_quantile(Lane /*at*/, double q) const override { return table_.upper_quantile(q); }
   [[nodiscard]] double mean(Lane /*at*/) const override { return table_.mean(); }
   [[nodiscard]] double point_mass(Lane at, double x) const override { return jump_at(at, x); }
+  [[nodiscard]] double log_probability(Lane at, Segment segment) const override {
+    return log_probability_by_cdf(at, segment);
+  }
   [[nodiscard]] double density(Lane at, double x) const override {
     if (const double jump = jump_at(at, x); jump > 0) return jump;
     const double step = 1e-6 * (table_.quantile(0.99) - table_.quantile(0.01));

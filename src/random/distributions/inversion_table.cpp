@@ -7,6 +7,8 @@
 #include <numbers>
 #include <numeric>
 
+#include "core/signals.hpp"
+
 namespace simbatch {
 namespace {
 
@@ -67,6 +69,7 @@ std::pair<InversionTable::Cell, double> InversionTable::fit(const Measure& measu
 void InversionTable::refine(const Measure& measure, const Cell& coarse, double tolerance, double unsplit_limit) {
   std::vector<std::pair<double, double>> pending{{coarse.from, coarse.to}};
   while (!pending.empty()) {
+    leave_if_signalled();
     const auto [from, to] = pending.back();
     pending.pop_back();
     const auto [cell, error] = fit(measure, from, to);

@@ -127,7 +127,8 @@ SharedDistribution tabulated(SharedDistribution distribution) {
     for (std::size_t i = 0; i < masses.size(); ++i) masses[i] = distribution->between({}, points[i], points[i + 1]);
   };
   try {
-    const auto table = std::make_shared<const InversionTable>(measure, knots, InversionTable::Options{1e-13, true});
+    const auto table =
+        std::make_shared<const InversionTable>(measure, knots, InversionTable::Options{distribution->noise(), true});
     return with_sampler(distribution,
                         [table](const Draw& draw, Varying /*varying*/, double* out) { table->sample(draw, out); });
   } catch (const RandomFault&) {

@@ -1,5 +1,7 @@
 #include <fmt/core.h>
 
+#include <cfloat>
+
 #include "random/distributions/combinations.hpp"
 #include "random/distributions/composite.hpp"
 #include "simd/arithmetic.hpp"
@@ -18,6 +20,13 @@ class Truncated : public Composite {
 
   /// With less mass, inversion is cheaper.
   [[nodiscard]] bool suits_rejection() const { return constant_mass_.plain > 0.5; }
+
+  /// Far out it grows with the logarithms, and with their slope.
+  [[nodiscard]] double noise() const override {
+    if (!is_constant() || is_discrete() || !constant_mass_.is_far()) return Composite::noise();
+    const double median = quantile({}, 0.5);
+    return std::min(32 * DBL_EPSILON * (std::abs(median) * density({}, median) - constant_mass_.log), 1.0);
+  }
 
   /// A few rounds of rejection settle most lanes where the mass is large, and inversion settles the rest.
   void sample(const Draw& draw, Varying varying, double* out) const override {
@@ -108,7 +117,8 @@ class Truncated : public Composite {
 
   [[nodiscard]] Mass find_mass(Lane at) const {
     Mass total{from_lower(at, at[upper_])};
-    total.log = total.is_far() ? base().log_probability(at, {at[lower_], at[upper_]}) : std::log(total.plain);
+    // The base also says in this way whether a small mass is more than rounding.
+    total.log = total.plain > 1e-10 ? std::log(total.plain) : base().log_probability(at, {at[lower_], at[upper_]});
     return total;
   }
   [[nodiscard]] Mass mass(Lane at) const {

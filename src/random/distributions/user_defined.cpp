@@ -50,6 +50,9 @@ class FromQuantile : public Distribution {
     return p < 1e-300 ? 0 : p;
   }
   [[nodiscard]] double point_mass(Lane at, double x) const override { return jump_at(at, x); }
+  [[nodiscard]] double log_probability(Lane at, Segment segment) const override {
+    return log_probability_by_cdf(at, segment);
+  }
   [[nodiscard]] double density(Lane at, double x) const override {
     if (const double jump = jump_at(at, x); jump > 0) return jump;
     const double p = cdf(at, x);
