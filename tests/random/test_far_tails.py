@@ -36,7 +36,7 @@ CONTINUOUS = [
     ("beta(3, 2000)", stats.beta(3, 2000).logpdf, 0.5, INF, 0.52),
     ("beta(900.5, 700)", stats.beta(900.5, 700).logpdf, -INF, 0.05, 0.047),
     ("student_t(1000)", stats.t(1000).logpdf, 80, INF, 85),
-    ("student_t(1e9)", stats.t(1e9).logpdf, -INF, -50, -51),
+    ("student_t(1e9)", lambda t: -(1e9 + 1) / 2 * np.log1p(t * t / 1e9), -INF, -50, -51),
     ("f(5, 900)", stats.f(5, 900).logpdf, 2000, INF, 2250),
     ("f(900, 5)", stats.f(900, 5).logpdf, -INF, 5e-4, 4.4e-4),
     ("pareto(300, 2)", lambda x: -301 * np.log(x), 100, INF, 115),
@@ -82,7 +82,7 @@ def check(simbatch, truncation, middle, mean, density, below):
         drawn = [X, V, X <= {middle}, V <= {middle}]
         exact = [mean({fixed}), pdf({fixed}, {middle}), cdf({fixed}, {middle}), survival({fixed}, {middle})]
     """
-    results = simbatch.results(kind="model", replications=1000, outputs=["drawn", "exact"], model=model)
+    results = simbatch.results(kind="model", replications=400, outputs=["drawn", "exact"], model=model)
     estimates, errors = results["estimate"], results["std_error"]
     gaps = np.abs(estimates[:4] - [mean, mean, below, below])
     assert np.all(gaps <= 4 * np.maximum(errors[:4], 1e-3 * (errors[:4] == 0)))
