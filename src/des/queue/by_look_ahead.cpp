@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "des/queue/customers.hpp"
-#include "des/queue/last_arrival.hpp"
 #include "des/queue/queue_model.hpp"
+#include "des/queue/span.hpp"
 
 namespace simbatch {
 
@@ -27,13 +27,14 @@ class LookAheadSimulator final : public EventSimulator {
         wanted_(model.wanted_columns()),
         desks_(network_.stations.size()) {
     for (const CustomerSource& source : network_.sources)
-      arrivals_.emplace_back(source.law, feeds_, network_.close, guard_);
+      arrivals_.emplace_back(source.law, feeds_, network_.closing_time(), guard_);
     std::size_t timers = 0;
     for (std::size_t i = desks_.size(); i-- > 0;) {
       const Station& plan = network_.stations[i];
       desks_[i] = {&plan, &totals_.values[Totals::of_station(i)],
                    Totals::counts_servers(plan) ? &totals_.values[totals_.of_servers(i)] : nullptr, timers};
-      if (plan.route.places != std::vector{Route::exit}) timers += plan.servers;
+      desks_[i].has_timers = plan.route.places != std::vector{Route::exit};
+      if (desks_[i].has_timers) timers += plan.servers;
     }
     onward_.resize(timers);
     guard_.simultaneous = network_.most_simultaneous_events();
@@ -41,7 +42,6 @@ class LookAheadSimulator final : public EventSimulator {
   }
 
   void run(std::uint64_t first, std::size_t count, Account& account, const Interrupt& interrupt) override {
-    warmup_ = model_.warmup_time(interrupt);
     first_ = first;
     EventSimulator::run(first, count, account, interrupt);
   }
@@ -52,13 +52,16 @@ class LookAheadSimulator final : public EventSimulator {
     double* sums = nullptr;
     double* served_by = nullptr;
     std::size_t first_timer = 0;
+    /// Its servers need none if all their customers leave the network.
+    bool has_timers = false;
     /// By server.
     std::vector<double> free_at;
   };
 
   /// The timers are in the order of the general event list: servers from the last station to the first, then sources.
   void simulate(std::size_t lane) override {
-    close_ = last_arrival_.end_of_span(first_ + lane, warmup_);
+    span_ = finder_.find(first_ + lane);
+    awaited_ = 0;
     totals_.clear();
     customers_.clear();
     free_ = Customer::nobody;
@@ -68,7 +71,8 @@ class LookAheadSimulator final : public EventSimulator {
       arrivals_[source].start();
       events_.set(servers + source, arrivals_[source].next());
     }
-    std::uint64_t left = network_.customers;
+    std::uint64_t left = network_.steady ? UINT64_MAX : network_.customers;
+    std::uint64_t entered = 0;
     while (const auto timer = events_.next()) {
       const double now = events_.now();
       if (*timer < servers) {
@@ -76,18 +80,22 @@ class LookAheadSimulator final : public EventSimulator {
         continue;
       }
       const CustomerSource& source = network_.sources[*timer - servers];
-      if (now >= warmup_ && --left == 0) {
+      const bool is_turned_away = span_.turns_away(entered, now, awaited_, network_);
+      const Turn turn = span_.turn_of(entered++, now, network_);
+      if (is_turned_away || (turn == Turn::measured && --left == 0)) {
         for (std::size_t other = 0; other < arrivals_.size(); ++other) events_.cancel(servers + other);
       } else {
         events_.set(*timer, arrivals_[*timer - servers].next());
       }
-      visit(source.route.choose(feeds_.data()), now, 0, source.kind);
+      if (!is_turned_away) visit(source.route.choose(feeds_.data()), SIZE_MAX, now, 0, source.kind, turn);
     }
-    totals_.complete_without_losses(warmup_, close_);
+    totals_.complete_without_losses(span_);
     for (const std::size_t column : wanted_) result(column, lane) = totals_.values[column];
   }
 
-  [[gnu::always_inline]] void visit(std::uint32_t place, double entered, double waited, std::uint32_t kind) {
+  /// `from` is the timer of the server whom the customer has left.
+  [[gnu::always_inline]] void visit(std::uint32_t place, std::size_t from, double entered, double waited,
+                                    std::uint32_t kind, Turn turn) {
     Desk& desk = desks_[latest_station_ = place];
     const Station& plan = *desk.plan;
     const double now = events_.now();
@@ -98,12 +106,18 @@ class LookAheadSimulator final : public EventSimulator {
       server = ready < start ? other : server;
       start = std::min(start, ready);
     }
+    if (plan.servers > 1 && desk.free_at[server] == now && desk.first_timer + (desk.has_timers ? server : 0) > from)
+        [[unlikely]] {
+      // This server's end of service comes later among the events of this time, so one who is idle goes first.
+      const auto idle = std::ranges::find_if(desk.free_at, [&](double time) { return time < now; });
+      if (idle != desk.free_at.end()) server = idle - desk.free_at.begin();
+    }
     const double end = start + feeds_[plan.service[plan.has_unlike_servers ? server : kind]]();
     if (plan.servers > 0) desk.free_at[server] = end;
 
-    const double warmup = warmup_;
-    const double close = close_;
-    const bool is_measured = entered >= warmup;
+    const double warmup = span_.start;
+    const double close = span_.end;
+    const bool is_measured = turn == Turn::measured;
     const bool ends_in_span = over_time_ && end >= warmup && end <= close;
     double* sums = desk.sums;
     if (over_time_) {
@@ -111,7 +125,7 @@ class LookAheadSimulator final : public EventSimulator {
       sums[M::busy_area] += overlap(start, end, warmup, close);
       if (ends_in_span) ++sums[M::departures];
     }
-    sums[M::last_departure] = std::max(sums[M::last_departure], end);
+    if (turn != Turn::late) sums[M::last_departure] = std::max(sums[M::last_departure], end);
     if (is_measured) {
       count_service(sums, start - now, plan.target);
       sums[M::time] += end - now;
@@ -124,7 +138,8 @@ class LookAheadSimulator final : public EventSimulator {
                                               .waited = waited + (start - now),
                                               .station = place,
                                               .bound_for = next,
-                                              .kind = static_cast<std::uint16_t>(kind)});
+                                              .kind = static_cast<std::uint16_t>(kind),
+                                              .turn = turn});
     if (ends_in_span) ++totals_.values[M::departures];
     if (!is_measured) return;
     double* of_class = class_sums_ + kind * M::count;
@@ -140,6 +155,7 @@ class LookAheadSimulator final : public EventSimulator {
     }
     const std::uint32_t id = std::exchange(free_, customers_[free_].next);
     customers_[id] = customer;
+    awaited_ += customer.turn == Turn::late ? 0 : 1;
     if (onward_[timer].empty()) events_.set(timer, customer.since);
     onward_[timer].push(customers_.data(), id);
   }
@@ -151,7 +167,8 @@ class LookAheadSimulator final : public EventSimulator {
     if (!line.empty()) events_.set(timer, customers_[line.head].since);
     Customer& customer = customers_[id];
     customer.next = std::exchange(free_, id);
-    visit(customer.bound_for, customer.entered, customer.waited, customer.kind);
+    awaited_ -= customer.turn == Turn::late ? 0 : 1;
+    visit(customer.bound_for, timer, customer.entered, customer.waited, customer.kind, customer.turn);
   }
 
   [[noreturn]] void name_the_longest_queue() const {
@@ -164,10 +181,10 @@ class LookAheadSimulator final : public EventSimulator {
   const QueueModel& model_;
   const Network& network_;
   std::uint64_t first_ = 0;
-  LastArrival last_arrival_{model_, effort_};
-  /// The span of the averages over time.
-  double warmup_ = 0;
-  double close_ = 0;
+  SpanFinder finder_{model_, effort_};
+  Span span_;
+  /// Those who are not late, and have a visit still to come.
+  std::uint64_t awaited_ = 0;
   bool over_time_ = model_.averages_over_time();
   Totals totals_;
   double* class_sums_ = &totals_.values[totals_.of_class(0)];
