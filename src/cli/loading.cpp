@@ -11,9 +11,12 @@
 namespace simbatch {
 namespace {
 
-void tidy_names(Words& names, std::size_t count, const std::string& file) {
+/// Features may share a name, but samples may not.
+void tidy_names(Words& names, std::size_t count, const MatrixRequest& request, Words& warnings) {
+  const std::string file = printable(request.path.string());
   for (std::string& name : names) name = trim(to_utf8(name));
   for (std::size_t i = names.size(); i < count; ++i) names.push_back(std::to_string(i + 1));
+  if (2 * Ids(request.expected).count_matches(names) <= names.size()) return tell_apart(names, file, warnings);
   if (const auto twice = find_duplicate(names)) {
     refuse("{}: the name {} stands at both {} and {}", file, quote(names[twice->first]), twice->first + 1,
            twice->second + 1);
@@ -67,9 +70,10 @@ class SharedFiles : public DataSource {
   /// The file may hold much else, so the hash is of what was read.
   Matrix read_dataset(const std::string& key, const MatrixRequest& request) {
     const FileBytes readable(request.path);
-    Matrix matrix = read_hdf5_matrix(request.path, request.dataset, request.row_names, request.column_names);
-    tidy_names(matrix.row_names, matrix.rows(), printable(request.path.string()));
-    tidy_names(matrix.column_names, matrix.columns(), printable(request.path.string()));
+    Matrix matrix = read_hdf5_matrix(request.path, request.dataset, request.row_names, request.column_names,
+                                     request.takes_infinity);
+    tidy_names(matrix.row_names, matrix.rows(), request, warnings);
+    tidy_names(matrix.column_names, matrix.columns(), request, warnings);
     Hasher hasher;
     hasher.add(std::as_bytes(matrix.values()));
     for (const Words* names : {&matrix.row_names, &matrix.column_names}) {

@@ -22,13 +22,15 @@ class DataSource {
   Words warnings;
 };
 
-/// Reads the file that a section such as [data] names, by its keys `file` and `decimal`.
+/// Reads the file that a section such as [data] names, by its `table_keys`.
 Table load_table(const Job& job, const Setting& section, const Words& expected, DataSource& data);
 
 /// Likewise, by the `matrix_keys` of the section.
-Matrix load_matrix(const Job& job, const Setting& section, const Words& expected, DataSource& data);
+Matrix load_matrix(const Job& job, const Setting& section, const Words& expected, DataSource& data,
+                   bool takes_infinity = false);
 
-/// The keys that `load_matrix` reads, followed by `more`.
+/// The keys that `load_table` and `load_matrix` read, followed by `more`.
+Words table_keys(const Words& more = {});
 Words matrix_keys(const Words& more = {});
 
 }  // namespace simbatch

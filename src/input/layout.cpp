@@ -89,6 +89,9 @@ std::size_t find_header(const std::vector<Row>& rows, std::size_t width) {
   for (std::size_t i = 0; i < rows.size(); ++i) {
     const Row& row = rows[i];
     const bool fits = row.width + 1 >= width;
+    // Names that stand among numbers in row after row are those of the rows.
+    const auto is_named_data = [](const Row& one) { return one.later_names > 0 && one.has_number; };
+    if (i > 0 && i + 1 < rows.size() && is_named_data(row) && is_named_data(rows[i + 1])) break;
     if (fits && (row.later_names > 0 || (row.first_is_name && !row.has_number && (row.filled > 1 || width <= 2))))
       return i;
     if (fits && row.has_number && row.filled + 1 >= width) break;

@@ -3,119 +3,147 @@
 #include <algorithm>
 
 #include "core/error.hpp"
+#include "input/column_roles.hpp"
 #include "input/numbers.hpp"
 #include "input/row_reader.hpp"
 
 namespace simbatch {
 namespace {
 
-bool contains(const Words& words, const std::string& word) { return std::ranges::find(words, word) != words.end(); }
+class MatrixReader {
+ public:
+  MatrixReader(ByteSource& bytes, const MatrixRequest& request, Words& warnings)
+      : bytes_(bytes),
+        request_(request),
+        warnings_(warnings),
+        name_(printable(request.path.string())),
+        reader_(bytes, name_, request.expected, warnings, request.encoding),
+        header_(reader_.header()),
+        numbers_(name_, reader_.delimiter(), request.decimal, ". To leave a column out, list it under 'ignore'") {
+    numbers_.takes_infinity = request.takes_infinity;
+  }
 
-std::vector<std::size_t> number_columns(const RowReader& reader, const MatrixRequest& request, const std::string& name,
-                                        bool named_rows) {
-  const Words& header = reader.header();
-  for (const std::string& ignored : request.ignored) {
-    if (!contains(header, ignored)) {
-      refuse("{}:{}: there is no column {} to ignore{}", name, reader.header_line(), quote(ignored),
-             suggestion(ignored, header));
+  Matrix read() {
+    read_first_rows();
+    for (std::size_t next_size_check = 1'000'000; reader_.next();) {
+      add_row(reader_.cells(), reader_.line());
+      if (reader_.bytes_read() < next_size_check) continue;
+      check_size();
+      next_size_check += 16'000'000;
+    }
+    numbers_.finish();
+    if (matrix_.rows() > 2 && names_a_total(matrix_.row_names.back())) {
+      refuse("{}:{}: the last row, {}, seems to hold totals; remove it, or rename it", name_, lines_.back(),
+             quote(matrix_.row_names.back()));
+    }
+    warn_of_numbers_as_names();
+    settle_row_names();
+    return std::move(matrix_);
+  }
+
+ private:
+  /// They are held as text until they have shown what each column is for.
+  void read_first_rows() {
+    constexpr std::size_t rows_to_judge_by = 1000;
+    constexpr std::size_t bytes_to_judge_by = 200'000;
+    std::vector<Words> columns(header_.size());
+    std::vector<std::size_t> lines;
+    const std::size_t start = reader_.bytes_read();
+    while (lines.size() < rows_to_judge_by && (lines.size() < 2 || reader_.bytes_read() - start < bytes_to_judge_by) &&
+           reader_.next()) {
+      for (std::size_t i = 0; i < columns.size(); ++i) columns[i].push_back(reader_.text_of(reader_.cells()[i]));
+      lines.push_back(reader_.line());
+    }
+    if (lines.empty()) refuse("{}: there are no rows below the header on line {}", name_, reader_.header_line());
+    take_roles(find_column_roles(header_, columns, request_, fmt::format("{}:{}", name_, reader_.header_line())));
+    Cells cells(columns.size());
+    for (std::size_t row = 0; row < lines.size(); ++row) {
+      for (std::size_t i = 0; i < columns.size(); ++i) cells[i] = columns[i][row];
+      add_row(cells, lines[row]);
     }
   }
-  std::vector<std::size_t> columns;
-  for (std::size_t column = named_rows ? 1 : 0; column < header.size(); ++column) {
-    if (!header[column].empty() && !contains(request.ignored, header[column])) columns.push_back(column);
+
+  void take_roles(ColumnRoles roles) {
+    roles_ = std::move(roles);
+    if (roles_.names.value_or(0) > 0 && request_.row_names.empty()) {
+      warnings_.push_back(fmt::format("{}: the names were taken from column {} ({}); 'row_names' chooses another",
+                                      name_, *roles_.names + 1, quote(header_[*roles_.names])));
+    }
+    if (!roles_.annotations.empty())
+      warnings_.push_back(
+          fmt::format("{}: left out for not holding numbers: {}", name_, list_words(roles_.annotations)));
+    matrix_ = Matrix(0, roles_.numbers.size());
+    for (const std::size_t column : roles_.numbers) matrix_.column_names.push_back(header_[column]);
+    if (!roles_.samples_are_columns && !request_.expected.empty())
+      return tell_apart(matrix_.column_names, name_, warnings_);
+    if (const auto twice = find_duplicate(matrix_.column_names)) {
+      refuse("{}:{}: columns {} and {} are both named {}", name_, reader_.header_line(),
+             roles_.numbers[twice->first] + 1, roles_.numbers[twice->second] + 1,
+             quote(matrix_.column_names[twice->first]));
+    }
   }
-  if (columns.size() > 2 && names_a_total(header[columns.back()])) {
-    refuse("{}:{}: the last column, {}, seems to hold totals; list it under 'ignore', or rename it", name,
-           reader.header_line(), quote(header[columns.back()]));
+
+  void add_row(const Cells& cells, std::size_t line) {
+    if (roles_.names && cells[*roles_.names].empty())
+      refuse("{}:{}: column {}: the row has no name", name_, line, *roles_.names + 1);
+    for (const std::size_t column : roles_.unnamed) {
+      if (!cells[column].empty()) refuse("{}:{}: column {} holds a value but has no name", name_, line, column + 1);
+    }
+    matrix_.row_names.push_back(roles_.names ? reader_.text_of(cells[*roles_.names])
+                                             : std::to_string(matrix_.rows() + 1));
+    lines_.push_back(line);
+    const std::span<double> row = matrix_.add_row();
+    for (std::size_t i = 0; i < row.size(); ++i) {
+      const std::size_t column = roles_.numbers[i];
+      row[i] = numbers_.read(cells[column], {line, column + 1}, header_[column]);
+    }
   }
-  if (columns.empty()) {
-    refuse("{}:{}: the header has no column beside {}; cells must be parted by commas, semicolons or tabs", name,
-           reader.header_line(), quote(header.front()));
+
+  /// Later rows may be longer, and UTF-16 is twice its text, so only half of what the size foretells is held against
+  /// it.
+  void check_size() const {
+    const auto read = static_cast<double>(reader_.bytes_read());
+    const double growth = std::max(1.0, static_cast<double>(bytes_.size().value_or(0)) / read / 2);
+    Matrix::check_size(name_, static_cast<double>(matrix_.rows()) * growth, static_cast<double>(matrix_.columns()));
   }
-  return columns;
-}
+
+  /// Without names to look for, a file that has none would lose a row or column of numbers unnoticed.
+  void warn_of_numbers_as_names() {
+    if (!request_.expected.empty() || header_.front().empty()) return;
+    if (request_.row_names.empty() && std::ranges::all_of(matrix_.row_names, looks_like_number)) {
+      warnings_.push_back(
+          fmt::format("{}: the numbers in the first column, {}, were taken as names", name_, quote(header_.front())));
+    }
+    if (std::ranges::all_of(matrix_.column_names, looks_like_number))
+      warnings_.push_back(
+          fmt::format("{}: the numbers on line {} were taken as the header", name_, reader_.header_line()));
+  }
+
+  /// Features may share a name, but samples may not.
+  void settle_row_names() {
+    if (roles_.samples_are_columns || request_.expected.empty()) return tell_apart(matrix_.row_names, name_, warnings_);
+    if (const auto twice = find_duplicate(matrix_.row_names)) {
+      refuse("{}:{}: the name {} is on line {} too", name_, lines_[twice->second],
+             quote(matrix_.row_names[twice->first]), lines_[twice->first]);
+    }
+  }
+
+  ByteSource& bytes_;
+  const MatrixRequest& request_;
+  Words& warnings_;
+  std::string name_;
+  RowReader reader_;
+  const Words& header_;
+  NumberReader numbers_;
+  ColumnRoles roles_;
+  Matrix matrix_;
+  std::vector<std::size_t> lines_;
+};
 
 }  // namespace
 
 Matrix read_matrix(ByteSource& bytes, const MatrixRequest& request, Words& warnings) {
-  const std::string name = printable(request.path.string());
-  RowReader reader(bytes, name, request.expected, warnings);
-  const Words& header = reader.header();
-  const bool named_rows = !contains(request.expected, header.front());
-  const std::vector<std::size_t> columns = number_columns(reader, request, name, named_rows);
-  std::vector<std::size_t> unnamed;
-  for (std::size_t column = 1; column < header.size(); ++column) {
-    if (header[column].empty()) unnamed.push_back(column);
-  }
-
-  Matrix matrix(0, columns.size());
-  for (const std::size_t column : columns) matrix.column_names.push_back(header[column]);
-  if (const auto twice = find_duplicate(matrix.column_names)) {
-    refuse("{}:{}: columns {} and {} are both named {}", name, reader.header_line(), columns[twice->first] + 1,
-           columns[twice->second] + 1, quote(matrix.column_names[twice->first]));
-  }
-
-  NumberReader numbers(name, reader.delimiter(), request.decimal,
-                       ". Names go in the first column; list other columns of text under 'ignore'");
-  std::vector<std::size_t> lines;
-  std::size_t next_size_check = 1'000'000;
-  while (reader.next()) {
-    const Cells& cells = reader.cells();
-    if (named_rows && cells.front().empty()) refuse("{}:{}: column 1: the row has no name", name, reader.line());
-    for (const std::size_t column : unnamed) {
-      if (!cells[column].empty())
-        refuse("{}:{}: column {} holds a value but has no name", name, reader.line(), column + 1);
-    }
-    matrix.row_names.push_back(named_rows ? reader.text_of(cells.front()) : std::to_string(matrix.rows() + 1));
-    lines.push_back(reader.line());
-    const std::span<double> row = matrix.add_row();
-    for (std::size_t i = 0; i < columns.size(); ++i) {
-      row[i] = numbers.read(cells[columns[i]], {reader.line(), columns[i] + 1}, header[columns[i]]);
-    }
-    if (reader.bytes_read() >= next_size_check) {
-      // Later rows may be longer, and UTF-16 is twice its text, so only half of what the size foretells is held against
-      // it.
-      const auto read = static_cast<double>(reader.bytes_read());
-      const double growth = std::max(1.0, static_cast<double>(bytes.size().value_or(0)) / read / 2);
-      Matrix::check_size(name, static_cast<double>(matrix.rows()) * growth, static_cast<double>(columns.size()));
-      next_size_check += 16'000'000;
-    }
-  }
-  numbers.finish();
-  if (matrix.rows() == 0) refuse("{}: there are no rows below the header on line {}", name, reader.header_line());
-  if (matrix.rows() > 2 && names_a_total(matrix.row_names.back())) {
-    refuse("{}:{}: the last row, {}, seems to hold totals; remove it, or rename it", name, lines.back(),
-           quote(matrix.row_names.back()));
-  }
-  // Without names to look for, a file that has none would lose a row or column of numbers unnoticed.
-  if (request.expected.empty() && !header.front().empty()) {
-    if (std::ranges::all_of(matrix.row_names, looks_like_number))
-      warnings.push_back(
-          fmt::format("{}: the numbers in the first column, {}, were taken as names", name, quote(header.front())));
-    if (std::ranges::all_of(matrix.column_names, looks_like_number))
-      warnings.push_back(
-          fmt::format("{}: the numbers on line {} were taken as the header", name, reader.header_line()));
-  }
-  if (const auto twice = find_duplicate(matrix.row_names)) {
-    refuse("{}:{}: the name {} is on line {} too", name, lines[twice->second], quote(matrix.row_names[twice->first]),
-           lines[twice->first]);
-  }
-  return matrix;
-}
-
-std::optional<std::pair<std::size_t, std::size_t>> find_duplicate(const Words& names) {
-  std::vector<std::pair<std::size_t, std::size_t>> hashes(names.size());
-  for (std::size_t i = 0; i < names.size(); ++i) hashes[i] = {std::hash<std::string>()(names[i]), i};
-  std::ranges::sort(hashes);
-  std::optional<std::pair<std::size_t, std::size_t>> first;
-  for (std::size_t i = 0; i < hashes.size(); ++i) {
-    for (std::size_t j = i + 1; j < hashes.size() && hashes[j].first == hashes[i].first; ++j) {
-      if (names[hashes[i].second] != names[hashes[j].second]) continue;
-      if (!first || hashes[j].second < first->second) first = {hashes[i].second, hashes[j].second};
-      break;
-    }
-  }
-  return first;
+  return MatrixReader(bytes, request, warnings).read();
 }
 
 }  // namespace simbatch

@@ -76,6 +76,12 @@ bool looks_like_number(std::string_view cell) {
                              [&](char mark) { return std::isfinite(parse_with_mark(text, mark).value_or(NAN)); });
 }
 
+bool names_infinity(std::string_view cell) {
+  const std::string text = lower_case(simplified(cell));
+  const std::string_view size = std::string_view(text).substr(text.starts_with('-') ? 1 : 0);
+  return size == "inf" || size == "infinity" || size == "∞";
+}
+
 NumberReader::NumberReader(std::string file, char delimiter, char decimal, std::string advice)
     : file_(std::move(file)), delimiter_(delimiter), decimal_(decimal), advice_(std::move(advice)) {}
 
@@ -99,6 +105,7 @@ double NumberReader::read_unusual(std::string_view cell, CellPlace place, std::s
            cause);
   };
   const std::string text = simplified(cell);
+  if (takes_infinity && names_infinity(cell)) return text.starts_with('-') ? -HUGE_VAL : HUGE_VAL;
   std::array<std::optional<double>, 2> readings;
   for (std::size_t i = 0; i < marks.size(); ++i) {
     if (decimal_ == 0 || decimal_ == marks.at(i)) readings.at(i) = parse_with_mark(text, marks.at(i));

@@ -15,6 +15,9 @@ struct CellPlace {
 /// Whether a cell is a number in some country's spelling.
 bool looks_like_number(std::string_view cell);
 
+/// Whether a cell is `Inf` or `-Inf` in one of their spellings.
+bool names_infinity(std::string_view cell);
+
 /// Reads the numbers of one file, which has one decimal mark throughout. A cell such as 1,234 or 1.234 can be read in
 /// two ways; the other cells, the delimiter or the job must settle which, or the file is refused.
 class NumberReader {
@@ -27,6 +30,9 @@ class NumberReader {
 
   /// Call after the last cell.
   void finish() const;
+
+  /// `Inf` and `-Inf` are then values. A number beyond the range of a double is refused all the same.
+  bool takes_infinity = false;
 
  private:
   struct Witness {

@@ -27,8 +27,9 @@ std::vector<std::vector<bool>> numbers_in_lines(std::string text, char delimiter
 
 }  // namespace
 
-RowReader::RowReader(ByteSource& bytes, std::string name, const Words& expected, Words& warnings)
-    : name_(std::move(name)), warnings_(warnings), source_(bytes, name_) {
+RowReader::RowReader(ByteSource& bytes, std::string name, const Words& expected, Words& warnings,
+                     const std::string& encoding)
+    : name_(std::move(name)), warnings_(warnings), source_(bytes, name_, encoding, &warnings) {
   constexpr std::ptrdiff_t lines_to_judge_by = 12;
   constexpr std::size_t enough_text = 64'000'000;
   std::ptrdiff_t lines = 0;
@@ -147,8 +148,9 @@ std::string RowReader::text_of(std::string_view cell) {
   if (is_utf8(cell)) return std::string(cell);
   std::string text(trim(to_utf8(cell)));
   if (!warned_of_encoding_) {
-    warnings_.push_back(
-        fmt::format("{}:{}: the text is not UTF-8, so it was read as Windows-1252: {}", name_, line_, quote(text)));
+    warnings_.push_back(fmt::format(
+        "{}:{}: the text is not UTF-8, so it was read as Windows-1252: {}. If that is wrong, give 'encoding'", name_,
+        line_, quote(text)));
   }
   warned_of_encoding_ = true;
   return text;

@@ -15,7 +15,8 @@ class RowReader {
   static constexpr std::size_t longest_line = 256'000'000;
 
   /// `expected` are names that the header may hold. What the reader had to assume goes to `warnings`.
-  RowReader(ByteSource& bytes, std::string name, const Words& expected, Words& warnings);
+  RowReader(ByteSource& bytes, std::string name, const Words& expected, Words& warnings,
+            const std::string& encoding = "");
 
   [[nodiscard]] const Words& header() const { return header_; }
   [[nodiscard]] std::size_t header_line() const { return layout_.lines_above + 1; }

@@ -8,10 +8,11 @@
 
 namespace simbatch {
 
-Table::Table(std::string_view bytes, std::string name, char decimal, const Words& expected, Words& warnings)
+Table::Table(std::string_view bytes, std::string name, char decimal, const Words& expected, Words& warnings,
+             const std::string& encoding)
     : name_(std::move(name)), decimal_(decimal) {
   MemoryBytes source(bytes);
-  RowReader reader(source, name_, expected, warnings);
+  RowReader reader(source, name_, expected, warnings, encoding);
   header_ = reader.header();
   delimiter_ = reader.delimiter();
   while (reader.next()) {
@@ -47,8 +48,9 @@ std::string_view Table::cell(std::size_t row, std::size_t column) const {
   return std::string_view(text_).substr(ends_[index], ends_[index + 1] - ends_[index]);
 }
 
-std::vector<double> Table::numbers(std::size_t column) const {
+std::vector<double> Table::numbers(std::size_t column, bool takes_infinity) const {
   NumberReader reader(name_, delimiter_, decimal_);
+  reader.takes_infinity = takes_infinity;
   std::vector<double> values(rows());
   for (std::size_t row = 0; row < rows(); ++row) {
     values[row] = reader.read(cell(row, column), {lines_[row], column + 1}, header_[column]);

@@ -14,8 +14,9 @@ class Table {
  public:
   static constexpr std::size_t file_limit = 1'000'000'000;
 
-  /// `decimal` is the mark that the job gives, or 0. See `RowReader` for `expected` and `warnings`.
-  Table(std::string_view bytes, std::string name, char decimal, const Words& expected, Words& warnings);
+  /// `decimal` is the mark that the job gives, or 0. See `RowReader` for the rest.
+  Table(std::string_view bytes, std::string name, char decimal, const Words& expected, Words& warnings,
+        const std::string& encoding = "");
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] const Words& header() const { return header_; }
@@ -28,7 +29,7 @@ class Table {
 
   [[nodiscard]] std::string_view cell(std::size_t row, std::size_t column) const;
   /// NaN where a value is missing.
-  [[nodiscard]] std::vector<double> numbers(std::size_t column) const;
+  [[nodiscard]] std::vector<double> numbers(std::size_t column, bool takes_infinity = false) const;
 
   /// `cause` completes "'cell' ...".
   [[noreturn]] void reject(std::size_t row, std::size_t column, std::string_view cause) const;

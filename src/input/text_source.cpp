@@ -1,10 +1,7 @@
 #include "input/text_source.hpp"
 
-#include <iconv.h>
-
 #include <algorithm>
 #include <array>
-#include <cerrno>
 #include <utility>
 
 #include "core/error.hpp"
@@ -48,65 +45,66 @@ const char* unmarked_utf16(std::string_view start) {
 
 }  // namespace
 
-class Iconv {
- public:
-  explicit Iconv(const char* encoding) : handle_(iconv_open("UTF-8", encoding)) {
-    if (reinterpret_cast<std::intptr_t>(handle_) == -1) fail("this system cannot convert text from {}", encoding);
-  }
-  ~Iconv() { iconv_close(handle_); }
-  Iconv(const Iconv&) = delete;
-  Iconv& operator=(const Iconv&) = delete;
-
-  /// Moves the whole characters at the start of `bytes` to `text`. Returns false on meeting an invalid one.
-  bool convert(std::string& bytes, std::string& text) {
-    const std::size_t before = text.size();
-    std::size_t unread = bytes.size();
-    std::size_t room = 3 * bytes.size();
-    text.resize(before + room);
-    char* in = bytes.data();
-    char* out = text.data() + before;
-    const bool valid = iconv(handle_, &in, &unread, &out, &room) != static_cast<std::size_t>(-1) || errno == EINVAL;
-    text.resize(text.size() - room);
-    bytes.erase(0, bytes.size() - unread);
-    return valid;
-  }
-
- private:
-  iconv_t handle_;
-};
-
-TextSource::TextSource(ByteSource& bytes, std::string name) : bytes_(bytes), name_(std::move(name)) {
+TextSource::TextSource(ByteSource& bytes, std::string name, const std::string& encoding, Words* warnings)
+    : bytes_(bytes), name_(std::move(name)), warnings_(warnings) {
   bytes_.append_to(pending_);
   for (const Signature& format : foreign_formats) {
     if (pending_.starts_with(format.bytes)) refuse("{}: {}", name_, format.meaning);
   }
-  detect_encoding();
-}
-
-TextSource::~TextSource() = default;
-
-void TextSource::detect_encoding() {
   for (const Signature& mark : byte_order_marks) {
     if (!pending_.starts_with(mark.bytes)) continue;
     pending_.erase(0, mark.bytes.size());
-    converter_ = std::make_unique<Iconv>(mark.meaning);
+    convert_from(mark.meaning);
     return;
   }
-  if (const char* encoding = unmarked_utf16(pending_)) converter_ = std::make_unique<Iconv>(encoding);
-  has_utf8_mark_ = pending_.starts_with("\xEF\xBB\xBF");
-  while (pending_.starts_with("\xEF\xBB\xBF")) pending_.erase(0, 3);
+  for (; pending_.starts_with("\xEF\xBB\xBF"); has_utf8_mark_ = true) pending_.erase(0, 3);
+  if (has_utf8_mark_) return;
+  if (const char* wide = unmarked_utf16(pending_); wide != nullptr || !encoding.empty()) {
+    convert_from(wide != nullptr ? wide : encoding);
+  } else {
+    is_undecided_ = true;
+  }
+}
+
+void TextSource::convert_from(const std::string& encoding) {
+  encoding_ = encoding;
+  converter_.emplace(encoding);
+}
+
+/// The first text beyond ASCII decides, with the piece that follows it.
+void TextSource::guess_from_pending() {
+  is_undecided_ = false;
+  bytes_.append_to(pending_);
+  Utf8Census sample;
+  sample.add(pending_ + "   ");
+  const std::string guess = sample.is_mostly_utf8() ? "" : guess_encoding(pending_);
+  if (guess.empty()) return;
+  convert_from(guess);
+  if (warnings_ == nullptr) return;
+  const std::size_t first = first_beyond_ascii(pending_);
+  const auto lines_before = std::ranges::count(std::string_view(pending_).substr(0, first), '\n');
+  std::string bytes = pending_.substr(first, 24);
+  std::string example;
+  Iconv(guess).convert(bytes, example);
+  warnings_->push_back(
+      fmt::format("{}:{}: the text is not UTF-8, so it was read as {}: {}. If that is wrong, give 'encoding'", name_,
+                  census_.line() + static_cast<std::size_t>(lines_before), guess,
+                  quote(example.substr(0, example.find_first_of(",;\t\r\n\"")))));
 }
 
 bool TextSource::decode_more(std::string& text) {
+  const bool more = (!converter_ && !pending_.empty()) || bytes_.append_to(pending_);
+  if (is_undecided_ && first_beyond_ascii(pending_) < pending_.size()) guess_from_pending();
   if (!converter_) {
-    if (pending_.empty()) return bytes_.append_to(text);
-    text += std::exchange(pending_, {});
-    return true;
+    text += pending_;
+    pending_.clear();
+    return more;
   }
   const std::size_t before = text.size();
-  const bool more = bytes_.append_to(pending_);
   if (!converter_->convert(pending_, text) || (!more && !pending_.empty())) {
-    refuse("{}: starts as UTF-16 or UTF-32 but is damaged further on; save it again as UTF-8", name_);
+    unify_line_ends(text, before);
+    census_.add(std::string_view(text).substr(before));
+    refuse("{}:{}: the text is damaged here, or is not {}; save it again as UTF-8", name_, census_.line(), encoding_);
   }
   return more || text.size() > before;
 }
@@ -132,22 +130,6 @@ void TextSource::unify_line_ends(std::string& text, std::size_t from) {
     after_return_ = c == '\r';
   }
   text.resize(kept);
-}
-
-std::string to_utf8(std::string_view text) {
-  if (is_utf8(text)) return std::string(text);
-  Iconv converter("WINDOWS-1252");
-  std::string converted;
-  while (!text.empty()) {
-    std::string line(text.substr(0, std::min(text.find('\n'), text.size() - 1) + 1));
-    text.remove_prefix(line.size());
-    if (is_utf8(line)) converted += std::exchange(line, {});
-    while (!converter.convert(line, converted)) {
-      converted += "\xEF\xBF\xBD";
-      line.erase(0, 1);
-    }
-  }
-  return converted;
 }
 
 }  // namespace simbatch

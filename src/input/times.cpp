@@ -123,6 +123,28 @@ std::optional<double> scan_time(Scanner& scanner) {
   return total <= 24 ? std::optional(total) : std::nullopt;
 }
 
+/// A column of whole numbers has no times of day, and one of numbers below 1 has no dates.
+std::vector<Moment> read_serial_moments(const Table& table, std::size_t column, DateOrder order) {
+  constexpr std::int64_t milliseconds_a_day = 86'400'000;
+  constexpr double year_10000 = 2'958'466;
+  const std::int64_t serial_of_1970 = order == DateOrder::serial_1900 ? 25'569 : 24'107;
+  const std::vector<double> serials = table.numbers(column);
+  const bool has_days = std::ranges::any_of(serials, [](double serial) { return serial >= 1; });
+  const bool has_hours =
+      !has_days || std::ranges::any_of(serials, [](double serial) { return serial > std::floor(serial); });
+  // The system of 1900 counts a 29 February that year, and is right only after it.
+  const double least = has_days && order == DateOrder::serial_1900 ? 61 : 0;
+  std::vector<Moment> moments(table.rows());
+  for (std::size_t row = 0; row < table.rows(); ++row) {
+    if (std::isnan(serials[row])) continue;
+    if (serials[row] < least || serials[row] >= year_10000) table.reject(row, column, "is not a spreadsheet's date");
+    const std::int64_t milliseconds = std::llround(serials[row] * milliseconds_a_day);
+    if (has_days) moments[row].day = milliseconds / milliseconds_a_day - serial_of_1970;
+    if (has_hours) moments[row].hours = static_cast<double>(milliseconds % milliseconds_a_day) / 1000 / 3600;
+  }
+  return moments;
+}
+
 }  // namespace
 
 std::optional<Moment> parse_moment(std::string_view text, DateOrder order) {
@@ -140,6 +162,8 @@ std::optional<Moment> parse_moment(std::string_view text, DateOrder order) {
 }
 
 std::vector<Moment> read_moments(const Table& table, std::size_t column, DateOrder order) {
+  if (is_serial(order) && !holds_moments(table, column)) return read_serial_moments(table, column, order);
+  if (is_serial(order)) order = DateOrder::unknown;
   std::optional<std::size_t> doubtful_row;
   for (std::size_t row = 0; row < table.rows() && order == DateOrder::unknown; ++row) {
     const auto day_first = parse_moment(table.cell(row, column), DateOrder::day_first);

@@ -8,8 +8,11 @@
 
 namespace simbatch {
 
-/// Which of day and month comes first in a date such as 01/02/2024.
-enum class DateOrder { unknown, day_first, month_first };
+/// Which of day and month comes first in a date such as 01/02/2024. A spreadsheet's serial dates are numbers of days
+/// instead, such as 45382.5, in the system of 1900 or that of 1904.
+enum class DateOrder { unknown, day_first, month_first, serial_1900, serial_1904 };
+
+inline bool is_serial(DateOrder order) { return order == DateOrder::serial_1900 || order == DateOrder::serial_1904; }
 
 /// A date, a time of day, or both. A time zone is ignored: clock times count as written.
 struct Moment {

@@ -36,6 +36,12 @@ std::size_t character_size(std::string_view text) {
   return code < least.at(size - 2) || code > 0x10FFFF || (code >= 0xD800 && code < 0xE000) ? 0 : size;
 }
 
+/// Whether `text` starts with two bytes of a character of three, and goes on in ASCII or ends.
+bool is_cut_short(std::string_view text) {
+  return text.size() >= 2 && (text[0] & 0xF0) == 0xE0 && (text[1] & 0xC0) == 0x80 &&
+         (text.size() == 2 || (text[2] & 0x80) == 0);
+}
+
 std::size_t count_line_ends(std::string_view text) {
   std::size_t count = 0;
   for (std::size_t at = text.find('\n'); at != std::string_view::npos; at = text.find('\n', at + 1)) ++count;
@@ -43,6 +49,8 @@ std::size_t count_line_ends(std::string_view text) {
 }
 
 }  // namespace
+
+std::size_t first_beyond_ascii(std::string_view text) { return skip_ascii(text, 0); }
 
 bool is_utf8(std::string_view text) {
   for (std::size_t at = skip_ascii(text, 0); at < text.size();) {
@@ -61,25 +69,25 @@ void Utf8Census::add(std::string_view piece) {
 void Utf8Census::scan(std::string_view text, bool is_last) {
   for (std::size_t at = 0; at < text.size();) {
     const std::size_t next = skip_ascii(text, at);
-    if (stray_runs_ == 0) line_ += count_line_ends(text.substr(at, next - at));
-    within_run_ = within_run_ && next == at;
+    if (stray_bytes_ == 0) line_ += count_line_ends(text.substr(at, next - at));
     if (next == text.size()) return;
     if (!is_last && text.size() - next < longest_character) {
       unfinished_ = text.substr(next);
       return;
     }
     const std::size_t size = character_size(text.substr(next));
-    if (size == 0 && stray_runs_ == 0) first_stray_ = static_cast<unsigned char>(text[next]);
-    characters_ += size > 0 ? 1 : 0;
-    stray_runs_ += size == 0 && !within_run_ ? 1 : 0;
-    within_run_ = size == 0;
+    if (size == 0 && stray_bytes_ == 0) first_stray_ = static_cast<unsigned char>(text[next]);
+    valid_bytes_ += size;
+    stray_bytes_ += size == 0 ? 1 : 0;
     at = next + (size == 0 ? 1 : size);
+    // What is left of a character that was cut short counts as one stray.
+    if (size == 0 && is_cut_short(text.substr(next))) ++at;
   }
 }
 
 void Utf8Census::finish(const std::string& file, bool has_mark) {
   scan(std::exchange(unfinished_, {}), true);
-  if (stray_runs_ == 0 || (!has_mark && characters_ < stray_runs_)) return;
+  if (stray_bytes_ == 0 || (!has_mark && !is_mostly_utf8())) return;
   refuse("{}:{}: the file is UTF-8, but this line holds the stray byte 0x{:02X}; type that character again", file,
          line_, first_stray_);
 }

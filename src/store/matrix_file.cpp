@@ -32,13 +32,14 @@ Words read_names(const Node& root, const std::string& file, const std::string& p
   return names;
 }
 
-void read_numbers(const Node& dataset, const std::string& where, Matrix& matrix) {
+void read_numbers(const Node& dataset, const std::string& where, bool takes_infinity, Matrix& matrix) {
   const std::size_t rows_at_once = std::max<std::size_t>(1, 20'000'000 / matrix.columns());
   for (std::size_t first = 0; first < matrix.rows(); first += rows_at_once) {
     leave_if_signalled();
     const std::size_t rows = std::min(rows_at_once, matrix.rows() - first);
     const auto values = matrix.values().subspan(first * matrix.columns(), rows * matrix.columns());
     dataset.read_rows(first, values);
+    if (takes_infinity) continue;
     const auto infinite = std::ranges::find_if(values, [](double x) { return std::isinf(x); });
     if (infinite == values.end()) continue;
     const auto index = static_cast<std::size_t>(infinite - values.begin());
@@ -50,7 +51,7 @@ void read_numbers(const Node& dataset, const std::string& where, Matrix& matrix)
 }  // namespace
 
 Matrix read_hdf5_matrix(const std::filesystem::path& path, const std::string& dataset, const std::string& row_names,
-                        const std::string& column_names) {
+                        const std::string& column_names, bool takes_infinity) {
   const std::string file = printable(path.string());
   const std::string where = file + ": " + quote(dataset);
   try {
@@ -64,7 +65,7 @@ Matrix read_hdf5_matrix(const std::filesystem::path& path, const std::string& da
     Matrix matrix(shape[0], shape[1]);
     matrix.row_names = read_names(root, file, row_names, shape[0]);
     matrix.column_names = read_names(root, file, column_names, shape[1]);
-    read_numbers(numbers, where, matrix);
+    read_numbers(numbers, where, takes_infinity, matrix);
     return matrix;
   } catch (const hdf5::Fault& fault) {
     refuse("{} cannot be read as an HDF5 table of numbers ({})", where, fault.what());

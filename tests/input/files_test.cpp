@@ -66,7 +66,7 @@ BOOST_AUTO_TEST_CASE(a_fault_gives_row_column_and_cause) {
       {"id,a,b\ng1,1,2\ng2,3,x4\n", {"m.csv:3", "column 3", "'b'", "'x4'", "not a number"}},
       {"id,a,b\ng1,1,2\ng2,3\ng3,1,2\n", {"m.csv:3", "2 cells"}},
       {"id,a,b\ng1,1,2\ng2,3,4,5\ng3,1,2\n", {"m.csv:3", "4 cells"}},
-      {"id,a,b\ng1,1,2\ng1,3,4\n", {"m.csv:3", "'g1'", "line 2"}},
+      {"id,g1,g2\na,1,2\na,3,4\n", {"m.csv:3", "'a'", "line 2"}},
       {"id,a,a\ng1,1,2\n", {"both named 'a'"}},
       {"id,a,b\ng1,1,Inf\n", {"m.csv:2", "not finite"}},
       {"id,a,b\ng1,1,2\n\"g2,3,4\n", {"m.csv:3", "not closed"}},

@@ -24,7 +24,7 @@ std::string name_in_model(const std::string& heading) {
 /// Each column that the model, a control or a proposal reads, and that the model does not set itself, is a vector.
 void add_data_columns(const Context& context, const Setting& data, const std::vector<formula::Statement>& statements,
                       formula::Constants& constants) {
-  data.allow({"file", "decimal", "missing"});
+  data.allow(table_keys({"missing"}));
   const bool drops = data.find("missing") != nullptr && data.at("missing").choice({"refuse", "drop"}) == 1;
   std::set<std::string> read;
   std::set<std::string> set;

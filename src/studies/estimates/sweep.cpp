@@ -18,7 +18,7 @@ namespace simbatch {
 
 namespace {
 
-const Words own_keys{"file", "decimal", "ignore", "baseline", "common_random_numbers"};
+const Words own_keys{"file", "decimal", "encoding", "ignore", "baseline", "common_random_numbers"};
 
 /// 0.1 + 2 * 0.1 is meant to be 0.3.
 double tidy(double value, double scale) {
@@ -113,7 +113,7 @@ Sweep::Sweep(const Context& context, const Words& number_keys, bool takes_any_na
   if (sweep->find("file") != nullptr) {
     read_file(context, *sweep, number_keys);
   } else {
-    for (const char* key : {"decimal", "ignore"}) sweep->forbid(key, "goes with 'file'");
+    for (const char* key : {"decimal", "encoding", "ignore"}) sweep->forbid(key, "goes with 'file'");
   }
   const std::size_t from_file = axes_.size();
   for (const Setting& entry : dotted_entries(*sweep)) {

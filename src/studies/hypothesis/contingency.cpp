@@ -48,7 +48,7 @@ std::string describe_table(const Words& rows, const Words& columns) {
 
 /// From a file with a line for each individual.
 Tables cross_tabulate(const Context& context, const Setting& data) {
-  data.allow({"file", "rows", "columns"});
+  data.allow({"file", "encoding", "rows", "columns"});
   const Table table =
       load_table(context.job, data, {data.at("rows").label(), data.at("columns").label()}, context.data);
   const std::array<std::size_t, 2> variables{table.column(data.at("rows")), table.column(data.at("columns"))};

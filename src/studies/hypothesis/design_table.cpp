@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <charconv>
 #include <cmath>
 #include <map>
 #include <set>
@@ -16,6 +17,17 @@ using permutation::Statistic;
 
 constexpr std::size_t most_covariate_columns = 1000;
 
+/// The number 2 is also written 2.0, and a truth in any case.
+bool stands_for(std::string_view cell, const Setting& wanted) {
+  if (wanted.is_text()) return cell == wanted.text();
+  if (wanted.is_flag()) return lower_case(cell) == wanted.label();
+  std::string text(cell);
+  std::ranges::replace(text, ',', '.');
+  double value = 0;
+  const auto [stop, error] = std::from_chars(text.data(), text.data() + text.size(), value);
+  return value == wanted.number() && error == std::errc() && stop == text.data() + text.size();
+}
+
 class DesignReader {
  public:
   DesignReader(const Setting& design, const Table& table, const std::vector<std::uint32_t>& columns,
@@ -25,6 +37,8 @@ class DesignReader {
   }
 
   void read() {
+    if (const Setting* where = design_.find("where")) keep_only(*where);
+    leave_out_absent();
     if (statistic_.contrast == Contrast::trait) {
       for (const char* key : {"group", "levels", "pair"})
         design_.forbid(key, fmt::format("does not go with {}, which takes a 'trait'", statistic_.name));
@@ -54,6 +68,38 @@ class DesignReader {
   void leave_out(const std::string& reason, Predicate applies) {
     const std::size_t count = std::erase_if(samples_, [&](const Sample& sample) { return applies(sample.row); });
     if (count > 0) data_.notes.push_back(fmt::format("Left out for {}: {}.", reason, counted(count, "sample")));
+  }
+
+  void keep_only(const Setting& where) {
+    std::vector<bool> unwanted(table_.rows());
+    for (const Setting& entry : where.entries()) {
+      const std::size_t column = table_.column(entry.key, entry);
+      std::vector<bool> matches(table_.rows());
+      for (const Setting& wanted : entry.is_list() ? std::span(entry.items()) : std::span(&entry, 1)) {
+        bool is_found = false;
+        for (std::size_t row = 0; row < table_.rows(); ++row) {
+          if (stands_for(table_.cell(row, column), wanted)) matches[row] = is_found = true;
+        }
+        if (is_found) continue;
+        wanted.reject(fmt::format("no sample has {} under {}{}", quote(wanted.label()), quote(entry.key),
+                                  suggestion_or_choices(wanted.label(), labels_in(column))));
+      }
+      for (std::size_t row = 0; row < table_.rows(); ++row) unwanted[row] = unwanted[row] || !matches[row];
+    }
+    leave_out("not matching 'where'", [&](std::size_t row) { return unwanted[row]; });
+    if (samples_.empty()) where.reject("no sample meets all of this");
+  }
+
+  void leave_out_absent() {
+    Words lines;
+    std::erase_if(samples_, [&](const Sample& sample) {
+      if (sample.slot.column == absent_sample) lines.push_back(std::to_string(table_.line(sample.row)));
+      return sample.slot.column == absent_sample;
+    });
+    if (lines.empty()) return;
+    data_.notes.push_back(fmt::format("Left out for not being in the data: {}, on {} {} of the design.",
+                                      counted(lines.size(), "sample"), lines.size() == 1 ? "line" : "lines",
+                                      list_words(lines)));
   }
 
   [[nodiscard]] Words labels_in(std::size_t column) const {

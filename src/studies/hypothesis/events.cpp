@@ -54,7 +54,7 @@ class TimesReader {
   }
 
   Events from_file(const Setting& data, bool needs_times) {
-    data.allow({"file", "decimal", "time", "day", "dates"});
+    data.allow(table_keys({"time", "day", "dates"}));
     const Setting* time = needs_times || data.find("day") == nullptr ? &data.at("time") : data.find("time");
     const Setting* day = data.find("day");
     Words expected;
@@ -63,12 +63,16 @@ class TimesReader {
     }
     const Table table = load_table(context_.job, data, expected, context_.data);
     if (const Setting* dates = data.find("dates"))
-      order_ = dates->choice({"day_first", "month_first"}) == 0 ? DateOrder::day_first : DateOrder::month_first;
+      order_ = static_cast<DateOrder>(1 + dates->choice({"day_first", "month_first", "excel", "excel_1904"}));
 
     std::vector<Moment> moments(table.rows());
     std::vector<double> times(table.rows(), 0);
     const std::size_t column = time == nullptr ? 0 : table.column(*time);
-    const bool by_clock = time != nullptr && holds_moments(table, column);
+    if (origin_ && time != nullptr && order_ == DateOrder::unknown && !holds_moments(table, column)) {
+      order_ = DateOrder::serial_1900;
+      events_.notes.emplace_back("The window is in dates, so the times were read as Excel's serial dates.");
+    }
+    const bool by_clock = time != nullptr && (is_serial(order_) || holds_moments(table, column));
     if (time != nullptr && !by_clock) times = table.numbers(column);
     if (by_clock) moments = read_moments(table, column, order_);
     const bool on_calendar = day == nullptr ? by_clock : read_days(table, table.column(*day), moments);
@@ -128,7 +132,7 @@ class TimesReader {
 
   /// Numbers each line's day. Returns whether the numbers follow a calendar, so that gaps between them mean something.
   bool read_days(const Table& table, std::size_t column, std::vector<Moment>& moments) const {
-    const bool dates = holds_moments(table, column);
+    const bool dates = is_serial(order_) || holds_moments(table, column);
     const std::vector<Moment> days = dates ? read_moments(table, column, order_) : std::vector<Moment>();
     std::map<std::string_view, std::int64_t> labels;
     bool numbered = !dates;

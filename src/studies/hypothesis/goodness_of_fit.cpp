@@ -29,7 +29,7 @@ struct Observed {
 
 Observed observed_from_file(const Context& context, const Setting& data) {
   Observed observed{nullptr, nullptr, context.root.find("null") == nullptr, true};
-  data.allow(matrix_keys({"column", "columns", "tests", "holds"}));
+  data.allow(matrix_keys({"column", "columns", "tests", "holds", "transform"}));
   observed.source = &data.at("file");
   if (const Setting* holds = data.find("holds")) observed.are_counts = holds->choice({"counts", "samples"}) == 0;
   Matrix matrix;
@@ -45,6 +45,7 @@ Observed observed_from_file(const Context& context, const Setting& data) {
     matrix = load_matrix(context.job, data, {}, context.data);
     if (in_columns) matrix.transpose();
   }
+  apply_transform(context, data, matrix);
   if (observed.are_counts) check_counts(matrix, *observed.source);
   observed.rows = std::make_shared<const Matrix>(std::move(matrix));
   return observed;

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "core/error.hpp"
+#include "core/signals.hpp"
 #include "inference/fit/counts.hpp"
 
 namespace simbatch {
@@ -51,16 +52,40 @@ void check_counts(const Matrix& matrix, const Setting& file) {
   }
 }
 
-Matrix columns_as_rows(const Table& table, const Setting& headings) {
+Matrix columns_as_rows(const Table& table, const Setting& headings, bool takes_infinity) {
   Matrix matrix(0, table.rows());
   matrix.row_names = headings.labels();
   if (matrix.row_names.empty()) headings.reject("name at least one column");
   for (const std::string& heading : matrix.row_names) {
-    std::ranges::copy(table.numbers(table.column(heading, headings)), matrix.add_row().begin());
+    std::ranges::copy(table.numbers(table.column(heading, headings), takes_infinity), matrix.add_row().begin());
   }
   for (std::size_t row = 0; row < table.rows(); ++row)
     matrix.column_names.push_back(fmt::format("line {}", table.line(row)));
   return matrix;
+}
+
+void apply_transform(const Context& context, const Setting& data, Matrix& matrix, bool takes_infinity) {
+  const Setting* transform = data.find("transform");
+  if (transform == nullptr) return;
+  if (!names_in_formulas(*transform).contains("x"))
+    transform->reject("this must be a formula in x, such as \"log2(x + 1)\"");
+  const Curve curve = at_formula(*transform, [&] {
+    return formula::curve_in(formula::parse_expression(transform->text()), {"x"}, context.parameters);
+  });
+  for (std::size_t i = 0; i < matrix.rows(); ++i) {
+    leave_if_signalled();
+    const std::span<double> row = matrix.row(i);
+    const std::vector<double> results = at_formula(*transform, [&] { return curve(observed_values(row)); });
+    auto next = results.begin();
+    for (std::size_t column = 0; column < row.size(); ++column) {
+      if (std::isnan(row[column])) continue;
+      if (std::isnan(*next) || (std::isinf(*next) && !takes_infinity)) {
+        transform->reject(fmt::format("this is {} for the value {} of {} at {}", std::isnan(*next) ? "NaN" : "infinite",
+                                      row[column], quote(matrix.row_names[i]), quote(matrix.column_names[column])));
+      }
+      row[column] = *next++;
+    }
+  }
 }
 
 }  // namespace simbatch

@@ -2,7 +2,8 @@
 
 #include "input/data_source.hpp"
 
-// The data of tests, from a job or a file.
+// The data of tests, from a job or a file.#include "studies/context.hpp"
+
 namespace simbatch {
 
 /// The one of `keys` that the table has. Refuses none, and more than one.
@@ -16,6 +17,9 @@ std::vector<double> inline_counts(const Setting& list);
 void check_counts(const Matrix& matrix, const Setting& file);
 
 /// The chosen columns of a table, each as a row.
-Matrix columns_as_rows(const Table& table, const Setting& headings);
+Matrix columns_as_rows(const Table& table, const Setting& headings, bool takes_infinity = false);
+
+/// Applies the formula `transform` of [data], if there is one, to each value that is not missing.
+void apply_transform(const Context& context, const Setting& data, Matrix& matrix, bool takes_infinity = false);
 
 }  // namespace simbatch

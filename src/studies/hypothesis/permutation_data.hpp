@@ -22,6 +22,13 @@ PermutationData inline_permutation_data(const Context& context, const permutatio
 /// From [data] and [design].
 PermutationData permutation_data_from_files(const Context& context, const permutation::StatisticInfo& statistic);
 
+/// Stands for the column of a sample that the data lacks.
+constexpr std::uint32_t absent_sample = UINT32_MAX;
+
+/// Ranks can take infinite values, which become finite ones of the same rank. For any other statistic, a feature that
+/// has one in a sample of the design becomes missing throughout, with a note.
+void settle_infinities(const permutation::StatisticInfo& statistic, PermutationData& data);
+
 /// The slots for the rows of a design table. Row r describes the matrix column `columns[r]`.
 void read_design(const Setting& design, const Table& table, const std::vector<std::uint32_t>& columns,
                  const permutation::StatisticInfo& statistic, PermutationData& data);

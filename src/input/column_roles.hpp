@@ -1,0 +1,27 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "input/matrix_reader.hpp"
+
+namespace simbatch {
+
+/// What the columns of a matrix file hold.
+struct ColumnRoles {
+  /// The rows' names, if they have any.
+  std::optional<std::size_t> names;
+  std::vector<std::size_t> numbers;
+  /// Columns without a heading, which must stay empty.
+  std::vector<std::size_t> unnamed;
+  /// The headings of the columns that are left out for holding text.
+  Words annotations;
+  /// The header has some of the expected names, and the first column is not made of them.
+  bool samples_are_columns = false;
+};
+
+/// Judges by the header and by the first rows, as `columns[column][row]`. `where` starts each message.
+ColumnRoles find_column_roles(const Words& header, const std::vector<Words>& columns, const MatrixRequest& request,
+                              const std::string& where);
+
+}  // namespace simbatch
