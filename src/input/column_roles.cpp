@@ -43,7 +43,8 @@ class RoleFinder {
     for (const std::string& ignored : request_.ignored) require(ignored, "to ignore");
     roles_.names = name_column();
     for (std::size_t column = 0; column < header_.size(); ++column) {
-      if (column == roles_.names || is_listed(request_.ignored, header_[column]) || numbers_the_rows(column)) continue;
+      if (column == roles_.names || is_listed(request_.ignored, header_[column])) continue;
+      if (column < roles_.names.value_or(0) && numbers_the_rows(column)) continue;
       if (is_annotation(column)) {
         roles_.annotations.push_back(header_[column].empty() ? fmt::format("column {}", column + 1)
                                                              : quote(header_[column]));
@@ -74,8 +75,8 @@ class RoleFinder {
   [[nodiscard]] bool is_sample(std::size_t column) const { return as_ids_[column] != Ids::none; }
 
   [[nodiscard]] bool numbers_the_rows(std::size_t column) const {
-    return column < roles_.names.value_or(0) && !is_sample(column) && heads_row_numbers(header_[column]) &&
-           std::ranges::all_of(columns_[column], is_digits);
+    return !is_sample(column) && heads_row_numbers(header_[column]) &&
+           std::ranges::all_of(columns_[column], header_[column].empty() ? is_value : is_digits);
   }
 
   /// Beside known samples, any column that is not one of numbers describes the features. Elsewhere a word among
@@ -111,8 +112,7 @@ class RoleFinder {
     });
     if (is_sample(0)) return of_text;
     const bool are_ids = !roles_.samples_are_columns && ids_.count_matches(first) == first.size();
-    const bool says_nothing = std::ranges::all_of(first, is_blank) ||
-                              (heads_row_numbers(header_.front()) && std::ranges::all_of(first, is_digits));
+    const bool says_nothing = std::ranges::all_of(first, is_blank) || numbers_the_rows(0);
     return says_nothing && !are_ids ? of_text.value_or(0) : 0;
   }
 

@@ -94,6 +94,7 @@ def test_names_and_annotations_are_found_in_any_column(simbatch):
     for matrix, remark in [
         (with_column(CLEAN, 0, ["", 0, 1, 2]), "column 2 ('gene')"),
         (with_column(CLEAN, 0, ["Unnamed: 0", 4, 7, 9]), "column 2 ('gene')"),
+        (with_column(CLEAN, 0, ["", 0.0, 1.0, 2.0]), "column 2 ('gene')"),
         (with_column(CLEAN, 0, [""] * 4), "column 2 ('gene')"),
         ([[*row[1:], row[0]] for row in CLEAN], "column 9 ('gene')"),
         (with_column(CLEAN, 1, ["chromosome", 7, "X", 8]), "'chromosome'"),
