@@ -46,7 +46,8 @@ Value unselected(Selection selection) {
   if (selection.index == nullptr) return std::move(selection.values);
   throw Fault(selection.index->offset,
               "truths as an index select a number of elements that may vary, so they must stand inside sum, prod, "
-              "mean, var, sd, min, max, median, quantile, cov, cor, length, count, any or all. Elsewhere, use ifelse");
+              "mean, var, sd, min, max, median, quantile, cov, cor, length, count, any or all, with only element-wise "
+              "operations between. Elsewhere, use ifelse");
 }
 
 }  // namespace

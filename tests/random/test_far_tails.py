@@ -121,6 +121,14 @@ def values(simbatch, *formulas):
     ]
 
 
+def test_a_density_is_tabulated_anew_far_out(simbatch):
+    ends = np.array([5, 10, 20, 36])
+    law = "from_density(exp(-x^2 / 2))"
+    got = values(simbatch, *(f"mean(truncate({law}, {end})), -mean(truncate({law}, upper = -{end}))" for end in ends))
+    excess = np.exp(stats.norm.logpdf(ends) - stats.norm.logsf(ends)) - ends
+    assert got - np.repeat(ends, 2) == pytest.approx(np.repeat(excess, 2), rel=2e-5)
+
+
 def test_the_normal_beyond_45_has_its_published_mean(simbatch):
     assert values(simbatch, "mean(truncate(normal(0, 1), lower = 45))") == pytest.approx([45.0222003], abs=5e-8)
 
@@ -136,6 +144,8 @@ def test_the_normal_beyond_45_has_its_published_mean(simbatch):
         "geometric(0.5), lower = 1e15",
         "from_cdf(1 - exp(-x), lower = 0), lower = 35",
         "-from_quantile(-log(1 - x)), upper = -35",
+        "from_density(exp(-x^2 / 2)), lower = 37.5",
+        "2 * from_density(exp(-x^2 / 2)), lower = 60",
         "sum_of(geometric(0.5), 2), lower = 70",
     ],
 )

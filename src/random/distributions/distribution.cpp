@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <bit>
-#include <cfloat>
 #include <numbers>
 #include <numeric>
 #include <optional>
@@ -174,7 +173,7 @@ double Distribution::log_probability(Lane at, Segment segment) const {
   const double probability = between(at, segment.from, segment.to) +
                              (segment.with_from ? point_mass(at, segment.from) : 0) -
                              (segment.with_to ? 0 : point_mass(at, segment.to));
-  return probability >= DBL_MIN ? std::log(probability) : -HUGE_VAL;
+  return probability > 1e-290 ? std::log(probability) : -HUGE_VAL;
 }
 
 double Distribution::log_probability_by_cdf(Lane at, Segment segment) const {

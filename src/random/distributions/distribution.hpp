@@ -97,6 +97,9 @@ class Distribution {
   [[nodiscard]] virtual std::uint64_t depth() const { return 0; }
   /// Null unless it is a row of the table of families.
   [[nodiscard]] virtual const FamilyCall* family_call() const { return nullptr; }
+  /// Its part between two ends, if that must be worked out anew because its own tail is too coarse there. Otherwise
+  /// null.
+  [[nodiscard]] virtual SharedDistribution narrowed(Segment /*segment*/) const { return nullptr; }
   /// The same with each part replaced, or null unless its sampler only combines draws from its parts.
   using Replace = SharedDistribution (*)(const SharedDistribution&);
   [[nodiscard]] virtual SharedDistribution with_parts(Replace /*replace*/) const { return nullptr; }

@@ -111,9 +111,29 @@ class FromDensity : public Distribution {
     const double value = x < bounds_.lower || x > bounds_.upper ? 0 : curve_(x) / table_.total();
     return std::isnan(value) ? 0 : value;
   }
+  [[nodiscard]] double log_probability(Lane at, Segment segment) const override {
+    return is_too_coarse(segment) ? -HUGE_VAL : Distribution::log_probability(at, segment);
+  }
+  [[nodiscard]] SharedDistribution narrowed(Segment segment) const override {
+    if (!is_too_coarse(segment)) return nullptr;
+    return from_density(curve_, {std::max(segment.from, bounds_.lower), std::min(segment.to, bounds_.upper)});
+  }
   [[nodiscard]] double total() const { return table_.total(); }
 
  private:
+  /// The table is refined only down to tails of 1e-16. Beyond that, its quantiles are held against the integral.
+  [[nodiscard]] bool is_too_coarse(Segment segment) const {
+    const double below = cdf({}, segment.to);
+    const double above = survival({}, segment.from);
+    const double tail = std::min(below, above);
+    if (segment.is_empty() || tail > 1e-16 || tail <= 1e-290) return false;
+    return std::ranges::any_of(std::array{0.9, 0.5, 0.1}, [&](double share) {
+      const double p = share * tail;
+      const double found = below < above ? cdf({}, quantile({}, p)) : survival({}, upper_quantile({}, p));
+      return std::abs(found - p) > 1e-5 * tail;
+    });
+  }
+
   [[nodiscard]] std::vector<double> knots() const {
     std::vector<double> grid = search_grid(bounds_);
     cut_overflowing_ends(grid, curve_, [](double value) { return value >= 0 && value < 1e-100; });

@@ -167,6 +167,9 @@ SharedDistribution truncated(SharedDistribution base, Given lower, Given upper) 
     if (base->is_constant() && bound->is_constant())
       bound->constant = base->atom_near({}, bound->constant, 0).value_or(bound->constant);
   }
+  if (lower.is_constant() && upper.is_constant()) {
+    if (SharedDistribution anew = base->narrowed({lower.constant, upper.constant})) return anew;
+  }
   const auto made = Composite::make<Truncated>(std::move(base), lower, upper);
   return made->suits_rejection() ? made : tabulated(made);
 }
