@@ -1,5 +1,7 @@
 #include "input/data_source.hpp"
 
+#include <fmt/core.h>
+
 #include "input/encodings.hpp"
 
 namespace simbatch {

@@ -1,9 +1,9 @@
 #pragma once
 
 #include "input/data_source.hpp"
+#include "studies/context.hpp"
 
-// The data of tests, from a job or a file.#include "studies/context.hpp"
-
+// The data of tests, from a job or a file.
 namespace simbatch {
 
 /// The one of `keys` that the table has. Refuses none, and more than one.
