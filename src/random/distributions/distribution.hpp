@@ -41,6 +41,17 @@ struct LaneFault {
   std::string message;
 };
 
+/// Part of the line, with or without each of its ends.
+struct Segment {
+  double from = -HUGE_VAL;
+  double to = HUGE_VAL;
+  bool with_from = true;
+  bool with_to = true;
+
+  static Segment point(double x) { return {x, x}; }
+  [[nodiscard]] bool is_empty() const { return !(from < to || (from == to && with_from && with_to)); }
+};
+
 class Distribution;
 struct FamilyCall;
 using SharedDistribution = std::shared_ptr<const Distribution>;
@@ -73,19 +84,30 @@ class Distribution {
   /// The default sums or integrates numerically.
   [[nodiscard]] virtual double mean(Lane at) const;
 
+  // These reach below the range of a double where the tails are known that far. The defaults do not.
+  [[nodiscard]] virtual double log_probability(Lane at, Segment segment) const;
+  [[nodiscard]] virtual double log_density(Lane at, double x) const { return std::log(density(at, x)); }
+
   /// The log of `density` in each lane.
   void log_densities(Varying varying, const double* x, std::size_t count, double* out) const;
 
+  /// How far the cdf of a constant distribution may be off by rounding.
+  [[nodiscard]] virtual double noise() const { return 1e-13; }
   /// How many levels of other distributions it is made of.
   [[nodiscard]] virtual std::uint64_t depth() const { return 0; }
   /// Null unless it is a row of the table of families.
   [[nodiscard]] virtual const FamilyCall* family_call() const { return nullptr; }
+  /// Its part between two ends, if that must be worked out anew because its own tail is too coarse there. Otherwise
+  /// null.
+  [[nodiscard]] virtual SharedDistribution narrowed(Segment /*segment*/) const { return nullptr; }
   /// The same with each part replaced, or null unless its sampler only combines draws from its parts.
   using Replace = SharedDistribution (*)(const SharedDistribution&);
   [[nodiscard]] virtual SharedDistribution with_parts(Replace /*replace*/) const { return nullptr; }
 
   /// `point_mass` by the cdf alone, in which a jump below 1e-9 is taken for rounding.
   [[nodiscard]] double jump_at(Lane at, double x) const;
+  /// `log_probability` by the cdf alone, whose upper tail is mostly rounding below 1e-12.
+  [[nodiscard]] double log_probability_by_cdf(Lane at, Segment segment) const;
   /// P(from < X <= to), from the tail that keeps its digits.
   [[nodiscard]] double between(Lane at, double from, double to) const;
 
@@ -111,9 +133,14 @@ class Resampled : public Distribution {
   [[nodiscard]] double quantile(Lane at, double p) const override { return law_->quantile(at, p); }
   [[nodiscard]] double upper_quantile(Lane at, double q) const override { return law_->upper_quantile(at, q); }
   [[nodiscard]] double mean(Lane at) const override { return law_->mean(at); }
+  [[nodiscard]] double log_probability(Lane at, Segment segment) const override {
+    return law_->log_probability(at, segment);
+  }
+  [[nodiscard]] double log_density(Lane at, double x) const override { return law_->log_density(at, x); }
   [[nodiscard]] std::optional<double> atom_near(Lane at, double x, double tolerance) const override {
     return law_->atom_near(at, x, tolerance);
   }
+  [[nodiscard]] double noise() const override { return law_->noise(); }
   [[nodiscard]] std::uint64_t depth() const override { return law_->depth(); }
   [[nodiscard]] const FamilyCall* family_call() const override { return law_->family_call(); }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "input/data_source.hpp"
+#include "studies/context.hpp"
 
 // The data of tests, from a job or a file.
 namespace simbatch {
@@ -16,6 +17,9 @@ std::vector<double> inline_counts(const Setting& list);
 void check_counts(const Matrix& matrix, const Setting& file);
 
 /// The chosen columns of a table, each as a row.
-Matrix columns_as_rows(const Table& table, const Setting& headings);
+Matrix columns_as_rows(const Table& table, const Setting& headings, bool takes_infinity = false);
+
+/// Applies the formula `transform` of [data], if there is one, to each value that is not missing.
+void apply_transform(const Context& context, const Setting& data, Matrix& matrix, bool takes_infinity = false);
 
 }  // namespace simbatch
