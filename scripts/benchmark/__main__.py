@@ -7,11 +7,11 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from . import many_features, precision, scaling, speed
+from . import many_features, matrices, precision, scaling, speed
 from .contests import contests
 from .program import Program
 
-PARTS = ["speed", "precision", "cores", "growth", "features", "reading"]
+PARTS = ["speed", "matrices", "precision", "cores", "growth", "features", "reading"]
 
 
 def processor() -> str:
@@ -30,7 +30,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench", description="Times simbatch beside its peers.")
     parser.add_argument("part", nargs="?", choices=[*PARTS, "all"], default="speed")
     parser.add_argument(
-        "--only", default="", help="only the speed rows whose name holds one of these texts, with commas between"
+        "--only",
+        default="",
+        help="only the rows of speed or matrices that hold one of these texts, with commas between",
     )
     parser.add_argument("--repeats", type=int, default=5, help="runs of each program, in turn")
     parser.add_argument("--golub", type=Path, help="a folder with golub.csv and golub_samples.csv")
@@ -47,6 +49,8 @@ def main() -> None:
                     if any(text in row.name for text in options.only.split(","))
                 ]
                 speed.report(program, rows, options.repeats)
+            elif part == "matrices":
+                matrices.report(program, options.only.split(","), options.repeats)
             elif part == "cores":
                 scaling.report_cores(program, options.repeats)
             else:

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 
 #include "core/error.hpp"
@@ -19,6 +20,10 @@ class Worker {
   virtual ~Worker() = default;
   /// Simulates a block and keeps the outcome. It must be a pure function of the job, the state and `block`.
   virtual void simulate(std::uint64_t block, const Interrupt& interrupt) = 0;
+  /// The same for up to `RoundWork::blocks_together` blocks, with one outcome: the sum of those that each has alone.
+  virtual void simulate_together(std::span<const std::uint64_t> blocks, const Interrupt& interrupt) {
+    simulate(blocks.front(), interrupt);
+  }
   /// Adds the outcome of the last block to `tally`, quickly and without failing.
   virtual void commit(Tally& tally) = 0;
 };
@@ -29,6 +34,8 @@ class RoundWork {
   virtual ~RoundWork() = default;
   /// In a study that can be sharded, a block has the same number however the run is cut into rounds.
   [[nodiscard]] virtual Range blocks() const = 0;
+  /// How many blocks a worker can take at once, where they share work such as the reading of the data.
+  [[nodiscard]] virtual std::uint64_t blocks_together() const { return 1; }
   /// The length of `Tally::sums`.
   [[nodiscard]] virtual std::size_t sums() const = 0;
   [[nodiscard]] virtual std::unique_ptr<Worker> worker() const = 0;

@@ -16,7 +16,10 @@ using Kind = Message::Kind;
 /// Decides when a rank asks for tasks, and for how many.
 class Appetite {
  public:
-  Appetite(int threads, int ranks) : threads_(threads), lease_seconds_(std::max(0.1, 1e-3 * ranks)) {}
+  explicit Appetite(const PassSetting& setting)
+      : threads_(setting.placement.threads),
+        together_(setting.work.blocks_together()),
+        lease_seconds_(std::max(0.1, 1e-3 * setting.cluster.size())) {}
 
   void granted(std::uint64_t tasks) { last_grant_ = tasks; }
 
@@ -24,14 +27,15 @@ class Appetite {
     const auto per_lease = static_cast<std::uint64_t>(static_cast<double>(status.done) * lease_seconds_ /
                                                       std::max(stopwatch_.seconds(), 1e-3));
     const auto idle = static_cast<std::uint64_t>(threads_ - status.busy_threads);
-    const std::uint64_t needed_now = idle - std::min(idle, status.queued);
+    const std::uint64_t needed_now = (idle - std::min(idle, status.queued)) * together_;
     // Asking ahead hides the wait for the answer, but with long blocks it would keep tasks from idle ranks.
-    const bool asks_ahead = per_lease > static_cast<std::uint64_t>(threads_) && status.queued <= last_grant_ / 2;
+    const bool asks_ahead = per_lease > together_ * threads_ && status.queued <= last_grant_ / 2;
     return asks_ahead ? per_lease : needed_now;
   }
 
  private:
   int threads_;
+  std::uint64_t together_;
   double lease_seconds_;
   std::uint64_t last_grant_ = 0;
   Stopwatch stopwatch_;
@@ -75,12 +79,13 @@ class Leader {
       : cluster_(setting.cluster),
         threads_(setting.placement.threads_by_rank),
         all_threads_(std::accumulate(threads_.begin(), threads_.end(), std::uint64_t{0})),
+        together_(setting.work.blocks_together()),
         open_(open),
         unleased_(open.pending),
         tasks_left_(open.pending.size()),
         done_(threads_.size()),
         team_(setting.work, setting.tasks, setting.placement.threads),
-        appetite_(setting.placement.threads, cluster_.size()) {
+        appetite_(setting) {
     cluster_.agree();
   }
 
@@ -101,7 +106,7 @@ class Leader {
  private:
   void lend_until_done(const PassControl& control) {
     const std::uint64_t each = divide_up(unleased_.size(), all_threads_);
-    for (int rank = 0; rank < cluster_.size(); ++rank) grant(rank, std::min<std::uint64_t>(each, 1) * threads_[rank]);
+    for (int rank = 0; rank < cluster_.size(); ++rank) grant(rank, std::min(each, together_) * threads_[rank]);
     for (Backoff backoff;;) {
       while (const auto message = cluster_.receive()) take(*message);
       if (!requests_.empty()) backoff.reset();
@@ -181,6 +186,7 @@ class Leader {
   Cluster& cluster_;
   const std::vector<int>& threads_;
   std::uint64_t all_threads_;
+  std::uint64_t together_;
   OpenRound& open_;
   RangeSet unleased_;
   std::uint64_t tasks_left_;
@@ -198,9 +204,7 @@ class Leader {
 class Follower {
  public:
   explicit Follower(const PassSetting& setting)
-      : cluster_(setting.cluster),
-        team_(setting.work, setting.tasks, setting.placement.threads),
-        appetite_(setting.placement.threads, cluster_.size()) {
+      : cluster_(setting.cluster), team_(setting.work, setting.tasks, setting.placement.threads), appetite_(setting) {
     cluster_.agree();
   }
 

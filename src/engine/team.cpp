@@ -72,7 +72,8 @@ bool Team::take_chunk(Seat& seat, std::uint64_t wanted) {
   tasks_given_.wait(lock, [this] { return interrupt_.raised() || !queue_.empty(); });
   if (interrupt_.raised()) return false;
   const std::scoped_lock seat_lock(seat.mutex);
-  seat.chunk = queue_.take(std::clamp<std::uint64_t>(queue_.size() / (2 * seats_.size()), 1, wanted));
+  const std::uint64_t together = std::min(work_.blocks_together(), divide_up(queue_.size(), seats_.size()));
+  seat.chunk = queue_.take(std::max(together, std::min(queue_.size() / (2 * seats_.size()), wanted)));
   ++status_.busy_threads;
   return true;
 }
@@ -82,6 +83,7 @@ void Team::serve(Seat& seat) {
   constexpr double chunk_seconds = 1e-3;
   try {
     std::unique_ptr<Worker> worker;
+    std::vector<std::uint64_t> blocks;
     for (std::uint64_t wanted = 1; take_chunk(seat, wanted);) {
       if (!worker) {
         worker = work_.worker();
@@ -92,10 +94,12 @@ void Team::serve(Seat& seat) {
       const Stopwatch stopwatch;
       while (!seat.chunk.empty()) {
         interrupt_.check();
-        worker->simulate(tasks_.block(seat.chunk.begin), interrupt_);
+        blocks.resize(std::min(seat.chunk.size(), work_.blocks_together()));
+        for (std::size_t i = 0; i < blocks.size(); ++i) blocks[i] = tasks_.block(seat.chunk.begin + i);
+        worker->simulate_together(blocks, interrupt_);
         const std::scoped_lock lock(seat.mutex);
         worker->commit(seat.tally);
-        ++seat.chunk.begin;
+        seat.chunk.begin += blocks.size();
       }
       wanted = stopwatch.seconds() < chunk_seconds ? 2 * size : divide_up(size, 2);
       const std::scoped_lock lock(mutex_);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cmath>
 #include <cstdint>
 #include <memory>
@@ -38,22 +39,27 @@ struct Listed {
   double log_probability = -HUGE_VAL;
 };
 
+/// Bit d % 32 of word d / 32 is set where draw d is an exceedance.
+using Marks = std::array<std::uint32_t, batch_size / 32>;
+
 /// One thread's source of statistics under the null. Draw d of a tail is a pure function of the job.
 class NullSampler {
  public:
-  static constexpr std::size_t most_tails = 16;
+  static constexpr std::size_t most_tails = 64;
 
   virtual ~NullSampler() = default;
 
-  /// Chooses the draws for the calls that follow: at most `Battery::Shape::stretch` of them.
-  virtual void prepare(Range draws) = 0;
-  /// Sets bit i of `masks[d]` where the d-th of those draws is an exceedance of `tails[i]`, and clears the others.
-  virtual void mark(std::span<const std::uint32_t> tails, std::uint16_t* masks, const Interrupt& interrupt) = 0;
+  /// Chooses the draws for the calls that follow: at most `Battery::Shape::stretch` of them, and more than one range
+  /// only where draws are shared.
+  virtual void prepare(std::span<const Range> draws) = 0;
+  /// Fills `marks[i]` for `tails[i]`. There may be up to `batch_size` draws.
+  virtual void mark(std::span<const std::uint32_t> tails, Marks* marks, const Interrupt& interrupt) = 0;
 
-  /// Only where there is a step-down order. Adds the exceedances of all tails, and in `steps` the differences from one
-  /// place of that order to the next in the count of draws whose running maximum reaches that place's statistic.
-  virtual void count_with_step_down(std::span<std::int64_t> /*exceedances*/, std::span<std::int64_t> /*steps*/,
-                                    const Interrupt& /*interrupt*/) {}
+  /// Only where draws are shared. Adds the exceedances of all tails. If there is a step-down order, it adds to `steps`
+  /// the differences from one place of that order to the next in the count of draws whose running maximum reaches that
+  /// place's statistic.
+  virtual void count_all(std::span<std::int64_t> /*exceedances*/, std::span<std::int64_t> /*steps*/,
+                         const Interrupt& /*interrupt*/) {}
 
   /// Only where outcomes are listed and draws are not shared.
   virtual Listed list(std::size_t /*tail*/, Range /*outcomes*/, const Interrupt& /*interrupt*/) { return {}; }
@@ -75,9 +81,10 @@ class Battery {
     /// Whether a draw serves all tests, as a permutation does. The outcomes of such tests are listed either for all or
     /// for none; they are equally likely, and draw d is then outcome d.
     bool shared_draws = false;
-    /// A power of two up to `batch_size`.
+    /// A power of two, and above `batch_size` only where draws are shared.
     std::size_t stretch = batch_size;
-    /// Rough nanoseconds, counted from the job and not measured. They size the blocks.
+    /// Rough nanoseconds, counted from the job and not measured. They size the blocks, which checkpoints and shards
+    /// refer to by number, so they must stay as they are.
     double cost_per_draw = 0;
     double cost_per_tail_and_draw = 1;
   };

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/signals.hpp"
+#include "simd/picked_sums.hpp"
 
 namespace simbatch {
 namespace {
@@ -59,17 +60,14 @@ class Sampler : public NullSampler {
  public:
   explicit Sampler(const SeparateTests& tests) : tests_(tests) {}
 
-  void prepare(Range draws) override { lanes_ = {draws.begin, draws.size()}; }
+  void prepare(std::span<const Range> draws) override { lanes_ = {draws.front().begin, draws.front().size()}; }
 
-  void mark(std::span<const std::uint32_t> tails, std::uint16_t* masks, const Interrupt& interrupt) override {
-    std::fill_n(masks, lanes_.count, 0);
+  void mark(std::span<const std::uint32_t> tails, Marks* marks, const Interrupt& interrupt) override {
     for (std::size_t i = 0; i < tails.size(); ++i) {
       Test& test = test_of(tails[i]);
       test.simulate({stream_, 0, lanes_}, scores_.data(), interrupt);
-      const double threshold = test.threshold();
-      const auto bit = static_cast<std::uint16_t>(1U << i);
-      for (std::size_t lane = 0; lane < lanes_.count; ++lane)
-        masks[lane] |= scores_[lane] < threshold ? std::uint16_t{0} : bit;
+      marks[i] = {};
+      simd::mark_reached(scores_.data(), test.threshold(), lanes_.count, marks[i].data());
     }
   }
 

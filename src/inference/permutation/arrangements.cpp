@@ -1,6 +1,7 @@
 #include "inference/permutation/arrangements.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <map>
 #include <numeric>
@@ -58,43 +59,31 @@ std::vector<std::uint32_t> order_numbered(const Kinds& kinds, std::uint64_t orde
   return order;
 }
 
-}  // namespace
+constexpr std::uint32_t missing = UINT32_MAX;
 
-std::uint64_t count_arrangements(const Design& design, std::uint64_t limit) {
-  if (design.paired())
-    return design.size() < 63 && std::uint64_t{1} << design.size() <= limit ? std::uint64_t{1} << design.size() : 0;
-  std::uint64_t count = limit > 0 ? 1 : 0;
-  for (const auto& block : design.blocks()) {
-    if (count > 0) count = times_orders(count, kinds_of(design, block), limit);
-  }
-  return count;
+std::size_t total_size(std::span<const Range> ranges) {
+  std::size_t size = 0;
+  for (const Range& range : ranges) size += range.size();
+  return size;
 }
 
-void Arrangements::reset(std::size_t stride, std::size_t draws) {
-  stride_ = stride;
-  draws_ = draws;
-  samples_.resize(stride * draws + 1);
-}
-
-void Arrangements::flip(Stream stream, Range draws) {
+void flip_batch(std::uint32_t pairs, Stream stream, Lanes draws, std::uint32_t* samples) {
   BatchOf<std::uint64_t> words;
-  const auto pairs = static_cast<std::uint32_t>(stride_);
   for (std::uint32_t first = 0; first < pairs; first += 64) {
-    Draw{stream, first / 64, {draws.begin, draws_}}.words(0, words.data());
-    for (std::size_t draw = 0; draw < draws_; ++draw) {
+    Draw{stream, first / 64, draws}.words(0, words.data());
+    for (std::size_t draw = 0; draw < draws.count; ++draw) {
       std::uint64_t bits = words[draw];
       for (std::uint32_t pair = first; pair < std::min(pairs, first + 64); ++pair, bits >>= 1U) {
-        samples_[draw * stride_ + pair] = pair + static_cast<std::uint32_t>(bits & 1U) * pairs;
+        samples[draw * pairs + pair] = pair + static_cast<std::uint32_t>(bits & 1U) * pairs;
       }
     }
   }
 }
 
-void Arrangements::shuffle(const Design& design, std::size_t slots_read, Stream stream, Range draws) {
-  reset(design.size(), draws.size());
-  if (design.paired()) return flip(stream, draws);
-  std::iota(samples_.begin(), samples_.begin() + static_cast<std::ptrdiff_t>(stride_), 0);
-  for (std::size_t draw = 1; draw < draws_; ++draw) std::copy_n(samples_.data(), stride_, &samples_[draw * stride_]);
+void shuffle_batch(const Design& design, std::size_t slots_read, Stream stream, Lanes draws, std::uint32_t* batch) {
+  const std::size_t stride = design.size();
+  std::iota(batch, batch + stride, 0);
+  for (std::size_t draw = 1; draw < draws.count; ++draw) std::copy_n(batch, stride, batch + draw * stride);
 
   // Fisher and Yates from the front, a step of all draws at a time. Slots 2i and 2i + 1 share a word.
   BatchOf<std::uint64_t> words;
@@ -102,17 +91,16 @@ void Arrangements::shuffle(const Design& design, std::size_t slots_read, Stream 
   for (const std::vector<std::uint32_t>& block : design.blocks()) {
     for (std::size_t place = 0; place + 1 < block.size() && block[place] < slots_read; ++place) {
       const std::uint32_t slot = block[place];
-      if (loaded != slot / 2) Draw{stream, loaded = slot / 2, {draws.begin, draws_}}.words(0, words.data());
+      if (loaded != slot / 2) Draw{stream, loaded = slot / 2, draws}.words(0, words.data());
       const auto choices = static_cast<std::uint32_t>(block.size() - place);
       const std::uint32_t* others = &block[place];
-      const std::size_t stride = stride_;
-      std::uint32_t* samples = samples_.data();
-      for (std::size_t draw = 0, count = draws_; draw < count; ++draw, samples += stride) {
+      std::uint32_t* samples = batch;
+      for (std::size_t draw = 0; draw < draws.count; ++draw, samples += stride) {
         const std::uint64_t product =
             std::uint64_t{static_cast<std::uint32_t>(words[draw] >> (slot % 2 * 32))} * choices;
         auto choice = static_cast<std::uint32_t>(product >> 32U);
         if (!Sequence::is_fair(product, choices)) [[unlikely]] {
-          choice = Sequence(stream.child(slot), draws.begin + draw).below(choices);
+          choice = Sequence(stream.child(slot), draws.first + draw).below(choices);
         }
         std::swap(samples[slot], samples[others[choice]]);
       }
@@ -120,12 +108,12 @@ void Arrangements::shuffle(const Design& design, std::size_t slots_read, Stream 
   }
 }
 
-void Arrangements::list(const Design& design, Range numbers) {
-  reset(design.size(), numbers.size());
+void list_range(const Design& design, Range numbers, std::uint32_t* samples) {
+  const std::size_t stride = design.size();
   if (design.paired()) {
-    for (std::size_t i = 0; i < draws_ * stride_; ++i) {
-      const std::size_t pair = i % stride_;
-      samples_[i] = static_cast<std::uint32_t>(pair + ((numbers.begin + i / stride_) >> pair & 1U) * stride_);
+    for (std::size_t i = 0; i < numbers.size() * stride; ++i) {
+      const std::size_t pair = i % stride;
+      samples[i] = static_cast<std::uint32_t>(pair + ((numbers.begin + i / stride) >> pair & 1U) * stride);
     }
     return;
   }
@@ -140,34 +128,68 @@ void Arrangements::list(const Design& design, Range numbers) {
     number /= count;
   }
   std::vector<std::size_t> filled;
-  for (std::size_t draw = 0; draw < draws_; ++draw) {
+  for (std::size_t draw = 0; draw < numbers.size(); ++draw) {
     bool carry = true;
     for (std::size_t b = 0; b < orders.size(); ++b) {
       filled.assign(kinds[b].size(), 0);
       for (std::size_t i = 0; i < orders[b].size(); ++i) {
         const std::uint32_t kind = orders[b][i];
-        samples_[draw * stride_ + kinds[b][kind][filled[kind]++]] = design.blocks()[b][i];
+        samples[draw * stride + kinds[b][kind][filled[kind]++]] = design.blocks()[b][i];
       }
       if (carry) carry = !std::ranges::next_permutation(orders[b]).found;
     }
   }
 }
 
-void Arrangements::restrict_to(const Arrangements& whole, const Design& design, std::span<const double> values,
-                               const Design& part) {
-  reset(part.size(), whole.draws_);
-  constexpr std::uint32_t missing = UINT32_MAX;
-  std::vector<std::uint32_t> renumbered(2 * values.size(), missing);
-  for (std::uint32_t sample = 0, next = 0; sample < values.size(); ++sample) {
-    if (std::isnan(values[sample])) continue;
-    renumbered[values.size() + sample] = static_cast<std::uint32_t>(stride_) + next;
-    renumbered[sample] = next++;
+}  // namespace
+
+std::uint64_t count_arrangements(const Design& design, std::uint64_t limit) {
+  if (design.paired())
+    return design.size() < 63 && std::uint64_t{1} << design.size() <= limit ? std::uint64_t{1} << design.size() : 0;
+  std::uint64_t count = limit > 0 ? 1 : 0;
+  for (const auto& block : design.blocks()) {
+    if (count > 0) count = times_orders(count, kinds_of(design, block), limit);
   }
+  return count;
+}
+
+std::uint32_t* Arrangements::reset(std::size_t slots, std::size_t draws) {
+  // The last draw of `restrict_to` may write one place past its end.
+  samples_.resize(std::max(samples_.size(), slots * draws + 1));
+  draws_.resize(draws);
+  for (std::size_t draw = 0; draw < draws; ++draw) draws_[draw] = &samples_[draw * slots];
+  return samples_.data();
+}
+
+void Arrangements::shuffle(const Design& design, std::size_t slots_read, Stream stream, std::span<const Range> draws) {
+  std::uint32_t* samples = reset(design.size(), total_size(draws));
+  // A batch should stay in the second-level cache, and fill the generator's vectors.
+  const std::size_t batch = std::bit_floor(std::clamp<std::size_t>((1U << 16U) / design.size(), 32, batch_size));
+  for (const Range& range : draws) {
+    for (std::uint64_t first = range.begin; first < range.end; first += batch) {
+      const Lanes lanes{first, std::min(batch, range.end - first)};
+      design.paired() ? flip_batch(static_cast<std::uint32_t>(design.size()), stream, lanes, samples)
+                      : shuffle_batch(design, slots_read, stream, lanes, samples);
+      samples += lanes.count * design.size();
+    }
+  }
+}
+
+void Arrangements::list(const Design& design, std::span<const Range> numbers) {
+  std::uint32_t* samples = reset(design.size(), total_size(numbers));
+  for (const Range& range : numbers) {
+    list_range(design, range, samples);
+    samples += range.size() * design.size();
+  }
+}
+
+void Arrangements::restrict_to(Draws whole, const Design& design, std::span<const std::uint32_t> renumbered,
+                               const Design& part, std::size_t slots_read) {
+  std::uint32_t* to = reset(part.size(), whole.size());
   const bool in_order = design.paired() || design.blocks().size() == 1;
-  std::vector<std::uint32_t> kept(values.size() + 1);
-  for (std::size_t draw = 0; draw < draws_; ++draw) {
-    const std::uint32_t* from = whole.of_draw(draw);
-    std::uint32_t* to = &samples_[draw * stride_];
+  const std::size_t enough = slots_read + (design.size() - part.size());
+  std::vector<std::uint32_t> kept(in_order ? 0 : part.size() + 1);
+  for (const std::uint32_t* from : whole) {
     std::uint32_t* next = in_order ? to : kept.data();
     const auto keep = [&](std::size_t slot) {
       const std::uint32_t sample = renumbered[from[slot]];
@@ -175,13 +197,27 @@ void Arrangements::restrict_to(const Arrangements& whole, const Design& design, 
       next += sample == missing ? 0 : 1;
     };
     if (in_order) {
-      for (std::size_t slot = 0; slot < values.size(); ++slot) keep(slot);
-      continue;
+#pragma GCC unroll 4
+      for (std::size_t slot = 0; slot < enough; ++slot) keep(slot);
+    } else {
+      for (const auto& block : design.blocks()) std::ranges::for_each(block, keep);
+      next = kept.data();
+      for (const auto& block : part.blocks()) {
+        for (const std::uint32_t slot : block) to[slot] = *next++;
+      }
     }
-    for (const auto& block : design.blocks()) std::ranges::for_each(block, keep);
-    next = kept.data();
-    for (const auto& block : part.blocks()) {
-      for (const std::uint32_t slot : block) to[slot] = *next++;
+    to += part.size();
+  }
+}
+
+void number_observed(std::span<const double> values, bool paired, std::vector<std::uint32_t>& renumbered) {
+  renumbered.resize(values.size() * (paired ? 2 : 1));
+  std::uint32_t next = 0;
+  for (std::size_t first = 0; first < renumbered.size(); first += values.size()) {
+    for (std::size_t sample = 0; sample < values.size(); ++sample) {
+      const bool observed = !std::isnan(values[sample]);
+      renumbered[first + sample] = observed ? next : missing;
+      next += observed ? 1 : 0;
     }
   }
 }

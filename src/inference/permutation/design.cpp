@@ -49,6 +49,18 @@ Design Design::observed_part(std::span<const double> values) const {
   return part;
 }
 
+Design Design::observed_groups(std::span<const double> values) const {
+  Design part;
+  part.statistic_ = statistic_;
+  part.paired_ = paired_;
+  for (const Run& run : runs_) {
+    const auto count =
+        std::ranges::count_if(values.subspan(run.first, run.count), [](double value) { return !std::isnan(value); });
+    if (count > 0) part.runs_.push_back({run.group, part.size(), static_cast<std::size_t>(count)});
+  }
+  return part;
+}
+
 void Design::index(std::size_t block_count) {
   blocks_.resize(block_count);
   for (std::size_t i = 0; i < slots_.size(); ++i) {

@@ -57,10 +57,17 @@ class Design {
   /// The design for a feature that is observed only where `values` are not NaN. The slots keep their order.
   [[nodiscard]] Design observed_part(std::span<const double> values) const;
 
+  /// The same without slots and blocks, which is quicker. It serves where the groups' sizes are all that matters.
+  [[nodiscard]] Design observed_groups(std::span<const double> values) const;
+
+  /// Whether a feature is held against a trait or covariates, and not only against groups.
+  [[nodiscard]] bool is_regression() const {
+    return !paired_ && (info(statistic_).contrast == Contrast::trait || has_covariates());
+  }
   [[nodiscard]] Statistic statistic() const { return statistic_; }
   [[nodiscard]] bool paired() const { return paired_; }
   [[nodiscard]] bool has_covariates() const { return !slots_.empty() && !slots_.front().covariates.empty(); }
-  [[nodiscard]] std::size_t size() const { return slots_.size(); }
+  [[nodiscard]] std::size_t size() const { return runs_.empty() ? 0 : runs_.back().first + runs_.back().count; }
   [[nodiscard]] const std::vector<Slot>& slots() const { return slots_; }
 
   /// A group's slots. The smaller groups come first, so that sums over the first are short.

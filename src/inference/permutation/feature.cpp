@@ -155,6 +155,7 @@ void FeaturePreparer::standardise(const ObservedDesign& observed, Feature& featu
   if (!design.paired()) centre(values_);
   const double length = std::sqrt(squares_of(values_));
   for (double& value : values_) value /= length;
+  if (noise_ == 0) feature.spacing = (info(design.statistic()).on_ranks ? 0.5 : 1) / length;
   if (scoring.form == Scoring::Form::linear) {
     feature.scale = {null_moments(design, scoring, values_).mean, linear_scale(design, length * unit_)};
   }

@@ -14,6 +14,8 @@ struct Feature {
   /// For each tail, the least score that ties with the observed one or beats it. Minus infinity if there is no test.
   std::array<double, 2> thresholds{-HUGE_VAL, -HUGE_VAL};
   FeatureScale scale;
+  /// If the data are whole numbers, decimals or ranks, the prepared values are about multiples of this apart. Else 0.
+  double spacing = 0;
   Kind kind = Kind::testable;
   bool complete = true;
 };

@@ -6,20 +6,38 @@
 #include <bit>
 
 #include "core/signals.hpp"
-#include "inference/permutation/tile_scorer.hpp"
+#include "inference/permutation/exact_scorer.hpp"
 
 namespace simbatch::permutation {
 namespace {
 
-Battery::Shape shape_for(const ObservedDesign& whole, Alternative alternative) {
+/// As many draws as have their arrangements in the second-level cache.
+std::size_t cached_draws(std::size_t samples) {
+  return std::bit_floor(std::clamp<std::size_t>((1U << 16U) / samples, samples > 16384 ? 4 : 32, batch_size));
+}
+
+/// The screen rounds every feature anew for each stretch, so with many features a stretch is long. It is bounded by
+/// the memory that its draws take in each thread, and by the work that is lost when a run is stopped.
+std::size_t stretch_for(const ObservedDesign& whole, std::size_t tails) {
+  constexpr std::size_t most_bytes = std::size_t{64} << 20U;
+  constexpr std::size_t most_terms = std::size_t{1} << 38U;
+  const auto& [design, scoring] = whole;
+  if (scoring.form == Scoring::Form::distance) return cached_draws(design.size());
+  const std::size_t sums = design.is_regression() ? scoring.effects.size() + scoring.nuisance.size() : 1;
+  const std::size_t bytes = design.size() * (sizeof(std::uint32_t) + (design.is_regression() ? 2 * sums : 0));
+  const std::size_t most =
+      std::min({2 * tails, std::size_t{4096}, most_bytes / bytes, most_terms / tails / design.size() / sums});
+  return std::max(cached_draws(design.size()), std::bit_floor(most));
+}
+
+Battery::Shape shape_for(const ObservedDesign& whole, Alternative alternative, std::size_t features) {
   const std::size_t n = whole.design.size();
   double terms = whole.scoring.form == Scoring::Form::distance ? 2.0 * static_cast<double>(n) : 0;
   for (const auto* sums : {&whole.scoring.effects, &whole.scoring.nuisance}) {
     for (const Sum& sum : *sums) terms += static_cast<double>(sum.count);
   }
-  // A stretch's arrangements should stay in the second-level cache.
-  const std::size_t stretch = std::bit_floor(std::clamp<std::size_t>((1U << 16U) / n, n > 16384 ? 4 : 32, batch_size));
-  return {alternative, true, stretch, 2.0 * static_cast<double>(whole.scoring.slots_read), 0.5 + 0.05 * terms};
+  return {alternative, true, stretch_for(whole, features * tails_per_test(alternative)),
+          2.0 * static_cast<double>(whole.scoring.slots_read), 0.5 + 0.05 * terms};
 }
 
 bool is_signed(const Scoring& scoring) {
@@ -29,8 +47,11 @@ bool is_signed(const Scoring& scoring) {
 }  // namespace
 
 PermutationTests::PermutationTests(Matrix data, Design design, const Options& options)
-    : data_(std::move(data)), whole_(std::move(design)), stream_(Stream::named(options.seed, "permutations")) {
-  shape_ = shape_for(whole_, options.alternative);
+    : data_(std::move(data)),
+      whole_(std::move(design)),
+      stream_(Stream::named(options.seed, "permutations")),
+      screened_(options.screened) {
+  shape_ = shape_for(whole_, options.alternative, data_.rows());
   names_ = std::move(data_.row_names);
   const std::uint64_t arrangements = count_arrangements(whole_.design, options.listing_limit);
   // Draws are shared, so several features are listed only if the whole design can be.
@@ -42,6 +63,7 @@ PermutationTests::PermutationTests(Matrix data, Design design, const Options& op
     leave_if_signalled();
     const Feature& feature = features_.emplace_back(preparer.prepare(data_.row(row), observations_[row]));
     const bool own_design = !feature.complete && feature.kind == Feature::Kind::testable;
+    if (feature.kind == Feature::Kind::testable) largest_scale_ = std::max(largest_scale_, feature.scale.scale);
     has_missing_values_ = has_missing_values_ || own_design;
     observations_[row].outcomes =
         limit > 0 && own_design ? count_arrangements(whole_.design.observed_part(data_.row(row)), limit) : arrangements;
@@ -100,14 +122,14 @@ NullSample PermutationTests::null_sample(std::size_t test, std::size_t draws) co
   NullSample sample{
       {}, as_statistic(threshold_of(tail)), is_signed(scoring) && side_of(tail) == Alternative::two_sided};
   Arrangements arrangements;
-  TileScorer scorer;
-  TileRows scores(TileScorer::most_draws);
-  for (std::size_t first = 0, step = std::min(shape_.stretch, TileScorer::most_draws); first < draws; first += step) {
-    arrangements.shuffle(observed.design, scoring.slots_read, stream_, {first, first + step});
-    scorer.use(observed, arrangements);
-    scorer.load(0, values, feature_of(tail).scale, side_of(tail));
-    scorer.score(1, {0, step}, scores.data());
-    for (std::size_t i = 0; i < step; ++i) sample.scores.push_back(as_statistic(scores[i][0]));
+  ExactScorer scorer;
+  scorer.use(observed);
+  scorer.load(values, feature_of(tail).scale, side_of(tail));
+  const std::size_t step = std::min<std::size_t>(cached_draws(whole_.design.size()), 64);
+  for (Range run{0, step}; run.begin < draws; run = {run.end, run.end + step}) {
+    arrangements.shuffle(observed.design, scoring.slots_read, stream_, {&run, 1});
+    scorer.choose(arrangements.draws());
+    for (const double score : scorer.score()) sample.scores.push_back(as_statistic(score));
   }
   return sample;
 }

@@ -13,6 +13,8 @@ struct Options {
   std::uint64_t listing_limit = 0;
   /// Whether simulated draws will be used for a step-down correction. Listed ones always are.
   bool step_down = true;
+  /// Whether draws are screened in low precision first. No result depends on it.
+  bool screened = true;
 };
 
 /// One permutation test for each row of a matrix, all on the same draws.
@@ -27,10 +29,14 @@ class PermutationTests : public Battery {
 
   [[nodiscard]] const ObservedDesign& whole() const { return whole_; }
   [[nodiscard]] Stream stream() const { return stream_; }
+  [[nodiscard]] bool screened() const { return screened_; }
   [[nodiscard]] bool listed() const { return listed_; }
   [[nodiscard]] bool has_missing_values() const { return has_missing_values_; }
+  /// The greatest `FeatureScale::scale`.
+  [[nodiscard]] double largest_scale() const { return largest_scale_; }
 
   [[nodiscard]] const Feature& feature_of(std::size_t tail) const { return features_[tail / sides()]; }
+  /// The prepared values, with NaN where one is missing. Nothing else reads the matrix after its preparation.
   [[nodiscard]] std::span<const double> values_of(std::size_t tail) const {
     return data_.row(tail / sides()).first(whole_.design.size());
   }
@@ -46,8 +52,10 @@ class PermutationTests : public Battery {
   Matrix data_;
   ObservedDesign whole_;
   Stream stream_;
+  bool screened_;
   bool listed_ = false;
   bool has_missing_values_ = false;
+  double largest_scale_ = 0;
   std::vector<Feature> features_;
   std::vector<double> ordered_thresholds_;
 };

@@ -1,19 +1,26 @@
 #include <algorithm>
+#include <bit>
+#include <numeric>
 
+#include "inference/permutation/exact_scorer.hpp"
 #include "inference/permutation/permutation_tests.hpp"
-#include "inference/permutation/tile_scorer.hpp"
+#include "inference/permutation/screen.hpp"
 
 namespace simbatch::permutation {
 namespace {
 
-static_assert(NullSampler::most_tails == simd::tile_width);
+static_assert(NullSampler::most_tails == simd::tile_width && simd::verdict_draws == 32);
 
+/// Screens a tile of tails, and then scores exactly, tail by tail, the draws that are still open.
 class Sampler : public NullSampler {
  public:
-  explicit Sampler(const PermutationTests& tests) : tests_(tests) {}
+  explicit Sampler(const PermutationTests& tests) : tests_(tests), screen_(tests) {
+    for_all_.use(tests.whole());
+    for_some_.use(tests.whole());
+  }
 
-  void prepare(Range draws) override {
-    draws_ = draws;
+  void prepare(std::span<const Range> draws) override {
+    ranges_.assign(draws.begin(), draws.end());
     const auto& [design, scoring] = tests_.whole();
     // A lone feature with missing values lists its own arrangements, and those of the whole design may be too many.
     if (tests_.listed() && !(tests_.tests() == 1 && tests_.has_missing_values())) {
@@ -22,136 +29,195 @@ class Sampler : public NullSampler {
       arrangements_.shuffle(design, tests_.has_missing_values() ? design.size() : scoring.slots_read, tests_.stream(),
                             draws);
     }
-    scorer_.use(tests_.whole(), arrangements_);
+    draws_ = arrangements_.draws();
+    all_chosen_ = false;
+    screen_.prepare(draws_);
+    marks_.resize(screen_.verdicts().size());
+    if (numbers_.size() == draws_.size()) return;
+    numbers_.resize(draws_.size());
+    std::iota(numbers_.begin(), numbers_.end(), 0);
   }
 
-  void mark(std::span<const std::uint32_t> tails, std::uint16_t* masks, const Interrupt& interrupt) override {
-    load(tails, interrupt);
-    for_runs([&](Range draws) {
-      score(tails.size(), draws);
-      simd::mark_exceedances(scores_.data(), thresholds_, draws.size(), masks + draws.begin);
-    });
-  }
-
-  void count_with_step_down(std::span<std::int64_t> exceedances, std::span<std::int64_t> steps,
-                            const Interrupt& interrupt) override {
-    const std::span order(tests_.step_down_order());
-    covered_.fill(0);
-    bars_.fill(-HUGE_VAL);
-    for (std::size_t first = 0; first < order.size(); first += simd::tile_width) {
-      const auto tails = order.subspan(first, std::min(simd::tile_width, order.size() - first));
-      simd::TileRow counts{};
-      load(tails, interrupt);
-      const bool spares_divisions =
-          incomplete_lanes_.empty() && tests_.whole().scoring.form == Scoring::Form::studentised;
-      for_runs([&](Range draws) {
-        std::array<std::uint32_t, TileScorer::most_draws> listed;
-        const double* bars = &bars_[draws.begin];
-        if (!spares_divisions) score(tails.size(), draws);
-        const std::size_t length =
-            spares_divisions
-                ? scorer_.count_studentised(tails.size(), draws, scores_.data(), thresholds_, bars, counts,
-                                            listed.data())
-                : simd::count_exceedances(scores_.data(), thresholds_, bars, draws.size(), counts, listed.data());
-        for (const std::uint32_t draw : std::span(listed.data(), length)) {
-          raise_maximum(draws.begin + draw, first, std::span(scores_[draw]).first(tails.size()), steps);
-        }
-      });
-      for (std::size_t lane = 0; lane < tails.size(); ++lane)
-        exceedances[tails[lane]] += static_cast<std::int64_t>(counts[lane]);
+  void mark(std::span<const std::uint32_t> tails, Marks* marks, const Interrupt& interrupt) override {
+    screen_.run(tails);
+    for (std::size_t i = 0; i < tails.size(); ++i) {
+      interrupt.check();
+      decide(tails[i], screen_.lane_of(i));
+      marks[i] = {};
+      std::ranges::copy(marks_, marks[i].begin());
     }
-    for (std::size_t tail = 0; order.size() < exceedances.size() && tail < exceedances.size(); ++tail) {
-      if (tests_.feature_of(tail).kind != Feature::Kind::testable)
-        exceedances[tail] += static_cast<std::int64_t>(draws_.size());
+  }
+
+  void count_all(std::span<std::int64_t> exceedances, std::span<std::int64_t> steps,
+                 const Interrupt& interrupt) override {
+    const std::span order(tests_.step_down_order());
+    covered_.assign(draws_.size(), 0);
+    for (std::size_t first = 0; first < order.size();) {
+      // A tile is screened against the maxima from before it, so it holds no more tails than those have seen.
+      const auto tails =
+          order.subspan(first, std::min(std::clamp<std::size_t>(first, 1, most_tails), order.size() - first));
+      for (std::size_t draw = 0; first == 0 && draw < draws_.size(); ++draw) screen_.set_bar(draw, -HUGE_VAL);
+      screen_.run(tails);
+      for (std::size_t i = 0; i < tails.size(); ++i) {
+        interrupt.check();
+        exceedances[tails[i]] += decide(tails[i], screen_.lane_of(i));
+        raise_maxima(first++, steps);
+      }
+    }
+    if (order.size() == exceedances.size()) return;
+    std::array<std::uint32_t, most_tails> tails{};
+    for (std::uint32_t next = 0; next < exceedances.size();) {
+      std::size_t count = 0;
+      for (; count < tails.size() && next < exceedances.size(); ++next) {
+        if (order.empty() || tests_.feature_of(next).kind != Feature::Kind::testable) tails[count++] = next;
+      }
+      screen_.run({tails.data(), count});
+      for (std::size_t i = 0; i < count; ++i) {
+        interrupt.check();
+        exceedances[tails[i]] += decide(tails[i], screen_.lane_of(i));
+      }
     }
   }
 
  private:
+  /// Fills `marks_` and returns their count. It leaves the draws that were scored exactly in `open_`, with `scores_`.
+  std::int64_t decide(std::size_t tail, std::optional<std::size_t> lane) {
+    const double threshold = tests_.threshold_of(tail);
+    if (tests_.feature_of(tail).kind != Feature::Kind::testable) {
+      open_ = {};
+      std::ranges::fill(marks_, UINT32_MAX);
+      marks_.back() &= last_word_mask();
+    } else if (lane) {
+      take_verdicts(*lane);
+      score_open_draws(tail);
+      for (std::size_t i = 0; i < open_.size(); ++i)
+        marks_[open_[i] / 32] |= (scores_[i] >= threshold ? 1U : 0U) << open_[i] % 32;
+    } else {
+      open_ = numbers_;
+      score_open_draws(tail);
+      std::ranges::fill(marks_, 0);
+      simd::mark_reached(scores_.data(), threshold, scores_.size(), marks_.data());
+    }
+    return simd::count_bits(marks_);
+  }
+
+  [[nodiscard]] std::uint32_t last_word_mask() const { return UINT32_MAX >> (32 * marks_.size() - draws_.size()); }
+
+  void take_verdicts(std::size_t lane) {
+    const std::span verdicts = screen_.verdicts();
+    // The words with open draws are listed first, since a branch for each word would be a coin toss.
+    busy_words_.resize(verdicts.size());
+    std::size_t busy = 0;
+    for (std::uint32_t word = 0; word < verdicts.size(); ++word) {
+      marks_[word] = verdicts[word].sure[lane];
+      busy_words_[busy] = word;
+      busy += verdicts[word].open[lane] != 0 ? 1 : 0;
+    }
+    marks_.back() &= last_word_mask();
+    listed_.clear();
+    for (const std::uint32_t word : std::span(busy_words_).first(busy)) {
+      for (std::uint32_t bits = verdicts[word].open[lane]; bits != 0; bits &= bits - 1)
+        listed_.push_back(32 * word + std::countr_zero(bits));
+    }
+    while (!listed_.empty() && listed_.back() >= draws_.size()) listed_.pop_back();
+    open_ = listed_;
+  }
+
+  void score_open_draws(std::size_t tail) {
+    if (open_.empty()) return;
+    const bool all = open_.size() == draws_.size();
+    if (!all) {
+      chosen_.clear();
+      for (const std::uint32_t draw : open_) chosen_.push_back(draws_[draw]);
+    }
+    const Feature& feature = tests_.feature_of(tail);
+    if (!feature.complete) return score_incomplete(tail, all ? draws_ : chosen_);
+    ExactScorer& scorer = all ? for_all_ : for_some_;
+    if (!all || !std::exchange(all_chosen_, true)) scorer.choose(all ? draws_ : chosen_);
+    scorer.load(tests_.values_of(tail), feature.scale, tests_.side_of(tail));
+    scores_ = scorer.score();
+  }
+
+  void score_incomplete(std::size_t tail, Draws draws) {
+    const Design& whole = tests_.whole().design;
+    const auto values = tests_.values_of(tail);
+    const bool needs_slots = tests_.listed() || whole.is_regression() || whole.blocks().size() > 1;
+    const ObservedDesign part(needs_slots ? whole.observed_part(values) : whole.observed_groups(values));
+    const std::vector<double> observed = observed_values(values);
+    for_part_.use(part);
+    for_part_.load(observed, tests_.feature_of(tail).scale, tests_.side_of(tail));
+    part_scores_.clear();
+    const auto score = [&] {
+      for_part_.choose(part_arrangements_.draws());
+      const std::span scores = for_part_.score();
+      part_scores_.insert(part_scores_.end(), scores.begin(), scores.end());
+    };
+    if (tests_.listed()) {
+      // Such a feature has fewer arrangements to list than the others, so the last draws may get no score.
+      const std::uint64_t count = tests_.outcomes_of_tail(tail);
+      std::vector<Range> ranges;
+      for (const Range& range : ranges_) ranges.push_back({std::min(range.begin, count), std::min(range.end, count)});
+      part_arrangements_.list(part.design, ranges);
+      score();
+    } else {
+      constexpr std::size_t at_once = 32;
+      number_observed(values, whole.paired(), renumbered_);
+      for (std::size_t first = 0; first < draws.size(); first += at_once) {
+        part_arrangements_.restrict_to(draws.subspan(first, std::min(at_once, draws.size() - first)), whole,
+                                       renumbered_, part.design, part.scoring.slots_read);
+        score();
+      }
+    }
+    scores_ = part_scores_;
+  }
+
   /// A score at place j counts for all places from j up to the last whose threshold it reaches. So only a score that
   /// gets beyond the places already covered in its draw needs any work, and that is rare.
-  void raise_maximum(std::size_t draw, std::size_t first, std::span<const double> scores,
-                     std::span<std::int64_t> steps) {
+  void raise_maxima(std::size_t place, std::span<std::int64_t> steps) {
     const std::vector<double>& thresholds = tests_.ordered_thresholds();
-    for (std::size_t lane = 0; lane < scores.size(); ++lane) {
-      const std::size_t begin = std::max(first + lane, covered_[draw]);
-      if (scores[lane] < thresholds[begin]) continue;
+    for (std::size_t i = 0; i < open_.size(); ++i) {
+      const std::size_t draw = open_[i];
+      const std::size_t begin = std::max(place, covered_[draw]);
+      if (scores_[i] < thresholds[begin]) continue;
       // A binary search without branches, since each would be a coin toss.
       const double* beyond = &thresholds[begin];
       for (std::size_t length = thresholds.size() - 1 - begin; length > 1; length -= length / 2)
-        beyond += length / 2 & (0 - static_cast<std::size_t>(beyond[length / 2] <= scores[lane]));
+        beyond += length / 2 & (0 - static_cast<std::size_t>(beyond[length / 2] <= scores_[i]));
       ++beyond;
       covered_[draw] = static_cast<std::size_t>(beyond - thresholds.data());
-      bars_[draw] = *beyond;
+      screen_.set_bar(draw, *beyond);
       ++steps[begin];
       --steps[covered_[draw]];
     }
   }
 
-  void load(std::span<const std::uint32_t> tails, const Interrupt& interrupt) {
-    interrupt.check();
-    thresholds_.fill(NAN);
-    incomplete_lanes_.clear();
-    for (std::size_t lane = 0; lane < tails.size(); ++lane) {
-      const std::size_t tail = tails[lane];
-      const Feature& feature = tests_.feature_of(tail);
-      const bool testable = feature.kind == Feature::Kind::testable;
-      thresholds_[lane] = tests_.threshold_of(tail);
-      scorer_.load(lane, testable && feature.complete ? tests_.values_of(tail) : std::span<const double>(),
-                   feature.scale, tests_.side_of(tail));
-      if (testable && !feature.complete) score_incomplete(tail, lane);
-    }
-  }
-
-  template <class Visit>
-  void for_runs(Visit visit) const {
-    for (std::size_t begin = 0; begin < draws_.size(); begin += TileScorer::most_draws)
-      visit(Range{begin, std::min(draws_.size(), begin + TileScorer::most_draws)});
-  }
-
-  void score(std::size_t lanes, Range draws) {
-    scorer_.score(lanes, draws, scores_.data());
-    for (const std::size_t lane : incomplete_lanes_) {
-      for (std::size_t i = 0; i < draws.size(); ++i) scores_[i][lane] = incomplete_scores_[draws.begin + i][lane];
-    }
-  }
-
-  void score_incomplete(std::size_t tail, std::size_t lane) {
-    const auto values = tests_.values_of(tail);
-    const ObservedDesign part(tests_.whole().design.observed_part(values));
-    if (tests_.listed()) {
-      const std::uint64_t count = tests_.outcomes_of_tail(tail);
-      part_arrangements_.list(part.design, {std::min(draws_.begin, count), std::min(draws_.end, count)});
-    } else {
-      part_arrangements_.restrict_to(arrangements_, tests_.whole().design, values, part.design);
-    }
-    part_scorer_.use(part, part_arrangements_);
-    part_scorer_.load(0, observed_values(values), tests_.feature_of(tail).scale, tests_.side_of(tail));
-    const std::size_t count = part_arrangements_.draws();
-    for (std::size_t begin = 0; begin < count; begin += TileScorer::most_draws) {
-      const Range draws{begin, std::min(count, begin + TileScorer::most_draws)};
-      part_scorer_.score(1, draws, scores_.data());
-      for (std::size_t i = 0; i < draws.size(); ++i) incomplete_scores_[begin + i][lane] = scores_[i][0];
-    }
-    // Such a feature has fewer arrangements to list than the others.
-    for (std::size_t draw = count; draw < draws_.size(); ++draw) incomplete_scores_[draw][lane] = NAN;
-    incomplete_lanes_.push_back(lane);
-  }
-
   const PermutationTests& tests_;
-  Range draws_;
+  std::vector<Range> ranges_;
   Arrangements arrangements_;
-  TileScorer scorer_;
-  TileRows scores_ = TileRows(TileScorer::most_draws);
-  simd::TileRow thresholds_{};
+  Draws draws_;
+  /// 0, 1, 2 and so on, for each draw.
+  std::vector<std::uint32_t> numbers_;
+  Screen screen_;
 
+  std::vector<std::uint32_t> marks_;
+  std::vector<std::uint32_t> busy_words_;
+  std::vector<std::uint32_t> listed_;
+  std::span<const std::uint32_t> open_;
+  std::vector<const std::uint32_t*> chosen_;
+  std::span<const double> scores_;
+
+  /// For complete features. What the first prepares for all draws serves one feature after another.
+  ExactScorer for_all_;
+  bool all_chosen_ = false;
+  ExactScorer for_some_;
+
+  ExactScorer for_part_;
+  std::vector<std::uint32_t> renumbered_;
   Arrangements part_arrangements_;
-  TileScorer part_scorer_;
-  std::vector<std::size_t> incomplete_lanes_;
-  TileRows incomplete_scores_ = TileRows(batch_size);
+  simd::Column part_scores_;
 
-  /// For each draw, the places of the step-down order that its maximum is known to reach, and the next one's threshold.
-  BatchOf<std::size_t> covered_{};
-  Batch bars_{};
+  /// For each draw, the places of the step-down order that its maximum is known to reach.
+  std::vector<std::size_t> covered_;
 };
 
 }  // namespace

@@ -66,7 +66,7 @@ Scoring::Scoring(const Design& design) : slots_read(design.size()) {
   const Contrast contrast = info(design.statistic()).contrast;
   if (design.paired()) {
     compare_pairs(design);
-  } else if (contrast == Contrast::trait || design.has_covariates()) {
+  } else if (design.is_regression()) {
     regress(design);
   } else if (design.runs().size() >= 2) {
     contrast == Contrast::groups ? compare_groups(design) : compare_two_groups(design);

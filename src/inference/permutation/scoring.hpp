@@ -5,7 +5,7 @@
 
 #include "inference/battery.hpp"
 #include "inference/permutation/design.hpp"
-#include "simd/tiles.hpp"
+#include "simd/picked_sums.hpp"
 
 namespace simbatch::permutation {
 

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <bit>
 #include <numeric>
 
 #include "inference/study/method.hpp"
@@ -34,50 +35,52 @@ class FixedWorker : public Worker {
   FixedWorker(const DrawLayout& layout, Range draws)
       : layout_(layout), round_(draws), sampler_(layout.battery.sampler()), counts_(layout.group_size + layout.steps) {}
 
-  void simulate(std::uint64_t block, const Interrupt& interrupt) override {
-    group_ = block % layout_.groups;
-    const std::uint64_t begin = block / layout_.groups * layout_.block_draws;
-    draws_ = {begin, std::min(round_.end, begin + layout_.block_draws)};
-    if (!layout_.listed && layout_.battery.outcomes_of_tail(group_) > 0) draws_ = {};
+  void simulate(std::uint64_t block, const Interrupt& interrupt) override { simulate_together({&block, 1}, interrupt); }
+
+  void simulate_together(std::span<const std::uint64_t> blocks, const Interrupt& interrupt) override {
+    group_ = blocks.front() % layout_.groups;
     std::ranges::fill(counts_, 0);
-    for_stretches(draws_, layout_.battery.shape().stretch, [&](Range stretch) {
-      interrupt.check();
-      sampler_->prepare(stretch);
-      if (layout_.steps > 0) {
-        const std::span counts(counts_);
-        sampler_->count_with_step_down(counts.first(layout_.group_size), counts.last(layout_.steps), interrupt);
-      } else {
-        count_plainly(stretch.size(), interrupt);
-      }
+    draws_ = 0;
+    if (!layout_.listed && layout_.battery.outcomes_of_tail(group_) > 0) return;
+    ranges_.clear();
+    for (const std::uint64_t block : blocks) {
+      const std::uint64_t begin = block / layout_.groups * layout_.block_draws;
+      draws_ += ranges_.emplace_back(Range{begin, std::min(round_.end, begin + layout_.block_draws)}).size();
+    }
+    // Either several blocks make up one stretch, or one block is cut into stretches.
+    if (blocks.size() > 1) return count(ranges_, interrupt);
+    for_stretches(ranges_.front(), layout_.battery.shape().stretch, [&](Range stretch) {
+      count({&stretch, 1}, interrupt);
       return true;
     });
   }
 
   void commit(Tally& tally) override {
-    tally.sums[group_] += static_cast<std::int64_t>(draws_.size());
+    tally.sums[group_] += static_cast<std::int64_t>(draws_);
     const std::size_t first = layout_.groups + group_ * layout_.group_size;
     for (std::size_t i = 0; i < counts_.size(); ++i) tally.sums[first + i] += counts_[i];
   }
 
  private:
-  void count_plainly(std::size_t draws, const Interrupt& interrupt) {
-    std::array<std::uint32_t, NullSampler::most_tails> tails{};
-    for (std::size_t done = 0; done < layout_.group_size; done += tails.size()) {
-      const std::size_t count = std::min(tails.size(), layout_.group_size - done);
-      std::iota(tails.begin(), tails.end(), static_cast<std::uint32_t>(group_ * layout_.group_size + done));
-      sampler_->mark({tails.data(), count}, masks_.data(), interrupt);
-      for (std::size_t i = 0; i < count; ++i) {
-        counts_[done + i] += static_cast<std::int64_t>(count_marks({masks_.data(), draws}, i));
-      }
+  void count(std::span<const Range> stretch, const Interrupt& interrupt) {
+    interrupt.check();
+    sampler_->prepare(stretch);
+    if (layout_.battery.shape().shared_draws) {
+      const std::span counts(counts_);
+      return sampler_->count_all(counts.first(layout_.group_size), counts.last(layout_.steps), interrupt);
     }
+    const auto tail = static_cast<std::uint32_t>(group_);
+    Marks marks;
+    sampler_->mark({&tail, 1}, &marks, interrupt);
+    for (const std::uint32_t word : marks) counts_.front() += std::popcount(word);
   }
 
   const DrawLayout& layout_;
   Range round_;
   std::unique_ptr<NullSampler> sampler_;
-  BatchOf<std::uint16_t> masks_{};
   std::size_t group_ = 0;
-  Range draws_;
+  std::vector<Range> ranges_;
+  std::uint64_t draws_ = 0;
   Integers counts_;
 };
 
@@ -88,6 +91,10 @@ class FixedWork : public RoundWork {
   [[nodiscard]] Range blocks() const override {
     return {draws_.begin / layout_.block_draws * layout_.groups,
             divide_up(draws_.end, layout_.block_draws) * layout_.groups};
+  }
+  [[nodiscard]] std::uint64_t blocks_together() const override {
+    const Battery::Shape& shape = layout_.battery.shape();
+    return shape.shared_draws ? divide_up(shape.stretch, layout_.block_draws) : 1;
   }
   [[nodiscard]] std::size_t sums() const override { return layout_.groups + layout_.battery.tails() + layout_.steps; }
   [[nodiscard]] std::unique_ptr<Worker> worker() const override {

@@ -30,13 +30,6 @@ void for_stretches(Range draws, std::size_t stretch, const std::function<bool(Ra
   }
 }
 
-std::uint64_t count_marks(std::span<const std::uint16_t> masks, std::size_t bit) {
-  const auto wanted = static_cast<std::uint16_t>(1U << bit);
-  std::uint16_t count = 0;
-  for (const std::uint16_t mask : masks) count = static_cast<std::uint16_t>(count + ((mask & wanted) != 0 ? 1 : 0));
-  return count;
-}
-
 TailEstimate CountEstimator::monte_carlo(std::uint64_t exceedances, std::uint64_t draws) {
   if (draws == 0) return {};
   const auto [entry, fresh] = fixed_.try_emplace({exceedances, draws});

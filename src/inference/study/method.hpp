@@ -58,9 +58,6 @@ std::uint64_t draws_per_block(const Battery& battery, std::size_t tails_in_block
 /// Calls `visit` for each piece of `draws` that lies within one multiple of `stretch`, until it returns false.
 void for_stretches(Range draws, std::size_t stretch, const std::function<bool(Range)>& visit);
 
-/// How many of `masks` have the given bit.
-std::uint64_t count_marks(std::span<const std::uint16_t> masks, std::size_t bit);
-
 /// Estimates from counts. Their intervals are slow to compute and the same counts recur, so it remembers them.
 class CountEstimator {
  public:

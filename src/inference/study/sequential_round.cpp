@@ -41,8 +41,8 @@ class SequentialWorker : public Worker {
     live_.resize(outcomes_.size());
     std::iota(live_.begin(), live_.end(), first_);
     const Range segment{begin, std::min(layout_.draws.end, begin + layout_.segment_draws)};
-    for_stretches(segment, layout_.battery.shape().stretch, [&](Range stretch) {
-      sampler_->prepare(stretch);
+    for_stretches(segment, std::min(layout_.battery.shape().stretch, batch_size), [&](Range stretch) {
+      sampler_->prepare({&stretch, 1});
       for (std::size_t at = 0; at < live_.size(); at += NullSampler::most_tails) {
         interrupt.check();
         follow(std::span(live_).subspan(at, std::min(NullSampler::most_tails, live_.size() - at)), stretch, interrupt);
@@ -65,25 +65,27 @@ class SequentialWorker : public Worker {
   void follow(std::span<const std::size_t> indices, Range stretch, const Interrupt& interrupt) {
     std::array<std::uint32_t, NullSampler::most_tails> tails{};
     for (std::size_t i = 0; i < indices.size(); ++i) tails[i] = layout_.active[indices[i]].tail;
-    sampler_->mark({tails.data(), indices.size()}, masks_.data(), interrupt);
-    std::uint32_t open = (1U << indices.size()) - 1;
-    for (std::uint64_t draw = stretch.begin; draw < stretch.end && open != 0; ++draw) {
-      for (std::uint32_t marks = masks_[draw - stretch.begin] & open; marks != 0; marks &= marks - 1) {
-        const int bit = std::countr_zero(marks);
-        const std::size_t index = indices[bit];
+    sampler_->mark({tails.data(), indices.size()}, marks_.data(), interrupt);
+    for (std::size_t i = 0; i < indices.size(); ++i) take_marks(indices[i], marks_[i], stretch.begin);
+  }
+
+  void take_marks(std::size_t index, const Marks& marks, std::uint64_t first_draw) {
+    TailOutcome& outcome = outcomes_[index - first_];
+    for (std::size_t word = 0; word < marks.size(); ++word) {
+      for (std::uint32_t bits = marks[word]; bits != 0; bits &= bits - 1) {
+        const std::uint64_t draw = first_draw + 32 * word + std::countr_zero(bits);
         if (draw < layout_.active[index].from) continue;
         if (layout_.segments > 1) records_.push_back({index, draw});
-        TailOutcome& outcome = outcomes_[index - first_];
         if (++outcome.exceedances < layout_.active[index].lacking) continue;
         outcome.draws = draw + 1;
-        open &= ~(1U << bit);
+        return;
       }
     }
   }
 
   const RoundLayout& layout_;
   std::unique_ptr<NullSampler> sampler_;
-  BatchOf<std::uint16_t> masks_{};
+  std::array<Marks, NullSampler::most_tails> marks_{};
   std::size_t first_ = 0;
   std::vector<std::size_t> live_;
   std::vector<TailOutcome> outcomes_;

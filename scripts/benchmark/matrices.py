@@ -1,0 +1,128 @@
+"""Permutation tests of a matrix with hundreds to thousands of samples, one core against one core."""
+
+import statistics
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from . import product_peers
+from .contests import binomial
+from .numpy_peers import generator
+from .product_peers import BATCH, Peer
+from .program import Array, Program, one_core
+
+FEATURES = 4000
+SIZES = 100, 1000, 10_000
+# Roughly what the draws of one run take.
+SECONDS = 0.7
+
+
+@dataclass
+class Row:
+    name: str
+    statistic: str
+    design: str
+    # Samples by features.
+    values: Array
+    peer: Callable[[], Peer]
+    columns: dict[str, list[object]] = field(default_factory=dict)
+
+
+def rows(n: int) -> Iterator[Row]:
+    """Standard normal values, in groups of 40% and 60%. Equal groups would spare Welch's t its sums of squares."""
+    random = generator()
+    values = random.standard_normal((n, FEATURES))
+    labels = (np.arange(n) < 0.4 * n).astype(float)
+    groups: dict[str, list[object]] = {"group": ["ab"[int(label)] for label in labels]}
+    two = "group = 'group'"
+    one_product, linear_model = product_peers.one_product, product_peers.linear_model
+    yield Row("`student_t`", "student_t", two, values, partial(one_product, values, labels), groups)
+    yield Row("`welch_t`", "welch_t", two, values, partial(product_peers.welch, values, labels), groups)
+
+    trait = random.standard_normal(n)
+    peer = partial(one_product, values, trait)
+    yield Row("`pearson`", "pearson", "trait = 'trait'", values, peer, {"trait": list(trait)})
+
+    covariates = random.standard_normal((n, 10))
+    named = {f"c{i}": list(column) for i, column in enumerate(covariates.T)}
+    peer = partial(linear_model, values, labels, covariates)
+    yield Row("10 covariates", "student_t", f"{two}\ncovariates = {list(named)}", values, peer, groups | named)
+
+    gaps = np.where(random.random(values.shape) < 0.05, np.nan, values)
+    yield Row("5% missing", "student_t", two, gaps, partial(product_peers.with_gaps, gaps, labels), groups)
+
+    four = np.arange(n) % 4
+    peer = partial(linear_model, values, np.eye(4)[four, 1:], np.empty((n, 0)))
+    yield Row("`f`, 4 groups", "f", two, values, peer, {"group": ["abcd"[group] for group in four]})
+
+    yield Row(
+        "`rank_sum`", "rank_sum", two, values, lambda: one_product(1.0 * values.argsort(0).argsort(0), labels), groups
+    )
+
+    members = np.r_[values, np.zeros_like(values)]
+    pairs: dict[str, list[object]] = {"group": [*"a" * n, *"b" * n], "pair": [*range(n), *range(n)]}
+    peer = partial(one_product, values, np.ones(n), flips=True)
+    yield Row("`paired_t`", "paired_t", f"{two}\npair = 'pair'", members, peer, pairs)
+
+    genotypes = 1.0 * random.binomial(2, random.uniform(0.1, 0.5, FEATURES), values.shape)
+    yield Row("Genotypes", "student_t", two, genotypes, partial(one_product, genotypes, labels), groups)
+
+
+def write_job(folder: Path, row: Row) -> Path:
+    with h5py.File(folder / "matrix.h5", "w") as file:
+        file["values"] = row.values.T
+    lines = [["id", *row.columns], *zip(range(len(row.values)), *row.columns.values(), strict=True)]
+    (folder / "design.csv").write_text("".join(",".join(map(str, line)) + "\n" for line in lines))
+    job = folder / "matrix.toml"
+    job.write_text(
+        f"kind = 'permutation'\nstatistic = '{row.statistic}'\nreplications = 1\n"
+        f"[data]\nfile = 'matrix.h5'\ndataset = '/values'\n[design]\nfile = 'design.csv'\n{row.design}\n"
+    )
+    return job
+
+
+def compare(program: Program, row: Row, repeats: int) -> str:
+    job, peer = write_job(program.folder, row), row.peer()
+
+    def ours(draws: int) -> float:
+        return program.run(job, f"replications={draws}").seconds
+
+    def theirs(batches: int) -> tuple[float, Array]:
+        start = time.perf_counter()
+        p = peer.p_values(batches)
+        return time.perf_counter() - start, p
+
+    fixed = min(ours(1), ours(1))
+    # The draws take at least as long as the fixed work, whose time is taken from theirs.
+    draws = 4096
+    while (seconds := ours(draws) - fixed) < max(SECONDS, fixed) * 0.7:
+        draws *= 2 if seconds > SECONDS / 4 else 4
+    batches = max(round(SECONDS / theirs(1)[0]), 1)
+    costs = []
+    for repeat in range(repeats):
+        seconds = ours(draws) - fixed if repeat > 0 else seconds
+        peer_seconds, p = theirs(batches)
+        costs.append((seconds / draws, peer_seconds / (batches * BATCH)))
+    own_p = program.columns("p_value")[0]
+    # With 4,000 features, five standard errors would be passed now and then.
+    if np.any(abs(p - own_p) > 6 * np.hypot(*(binomial(own_p, count)[1] for count in (draws, batches * BATCH)))):
+        raise SystemExit(f"{row.name}: NumPy and simbatch disagree")
+    own, other = np.median(costs, axis=0) / FEATURES * 1e9
+    ratio = statistics.median(peer_cost / cost for cost, peer_cost in costs)
+    return f"{fixed:.2f} | {own:,.2f} | {other:,.2f} | {ratio:.1f}"
+
+
+def report(program: Program, only: list[str], repeats: int) -> None:
+    print("| Test | Samples | Fixed, s | simbatch, ns | NumPy, ns | Ratio |")
+    print("|---|---:|---:|---:|---:|---:|")
+    with one_core():
+        for n in SIZES:
+            for row in rows(n):
+                name = f"{row.name} | {n:,} |"
+                if any(text in name for text in only):
+                    print(f"| {name} {compare(program, row, repeats)} |", flush=True)

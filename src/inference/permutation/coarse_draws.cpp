@@ -1,0 +1,110 @@
+#include "inference/permutation/coarse_draws.hpp"
+
+#include <algorithm>
+#include <cstring>
+#include <functional>
+#include <numeric>
+
+#include "simd/tile_verdicts.hpp"
+
+namespace simbatch::permutation {
+
+using simd::chunk_samples;
+
+RoundedWeights::RoundedWeights(const std::vector<double>& weights) {
+  // A draw may put the largest weights into one chunk. Rounding adds less than 4 to the length of a chunk, so by the
+  // Cauchy-Schwarz inequality its sum of products fits 32 bits.
+  constexpr double most_length = 65000;
+  static_assert((most_length + 4) * (most_chunk_length + 4) < 0x1p31 && chunk_samples < 64);
+  std::vector<double> squares;
+  for (const double weight : weights) squares.push_back(weight * weight);
+  const auto end = squares.begin() + static_cast<std::ptrdiff_t>(std::min(chunk_samples, squares.size()));
+  std::ranges::partial_sort(squares, end, std::greater());
+  unit =
+      std::max(std::sqrt(squares.front()) / 32000, std::sqrt(std::accumulate(squares.begin(), end, 0.0)) / most_length);
+  for (const double weight : weights) {
+    const double rest = weight - unit * wholes.emplace_back(static_cast<std::int16_t>(std::round(weight / unit)));
+    error += rest * rest;
+  }
+  error = std::sqrt(error);
+}
+
+CoarseDraws::CoarseDraws(const ObservedDesign& whole)
+    : design_(whole.design), chunks_(simd::chunks_of(design_.size())) {
+  if (design_.is_regression()) {
+    for (const auto* kinds : {&whole.scoring.effects, &whole.scoring.nuisance}) {
+      for (const Sum& sum : *kinds) weights_.emplace_back(sum.weights);
+    }
+  } else if (design_.paired()) {
+    boundaries_ = {design_.size()};
+  } else {
+    for (const Design::Run& run : std::span(design_.runs()).subspan(1)) boundaries_.push_back(run.first);
+  }
+}
+
+void CoarseDraws::prepare(Draws draws) {
+  stride_ = divide_up(draws.size(), simd::verdict_draws) * simd::verdict_draws;
+  draws_ = draws;
+  if (design_.is_regression()) return prepare_weights(draws);
+  if (uses_tables()) prepare_subsets(draws);
+}
+
+void CoarseDraws::prepare_subsets(Draws draws) {
+  members_.assign(boundaries_.size() * chunks_ * stride_, 0);
+  const std::size_t n = design_.size();
+  // A byte for each sample. Flipped pairs come from the second half of the samples.
+  std::vector<std::uint8_t> is_member(2 * n + 64);
+  const std::uint8_t* bytes = &is_member[design_.paired() ? n : 0];
+  for (std::size_t draw = 0; draw < draws.size(); ++draw) {
+    std::ranges::fill(is_member, 0);
+    std::size_t first = 0;
+    for (std::size_t b = 0; b < boundaries_.size(); first = boundaries_[b++]) {
+      for (const std::uint32_t sample : std::span(draws[draw] + first, boundaries_[b] - first)) is_member[sample] = 1;
+      for (std::size_t chunk = 0; chunk < chunks_; ++chunk) {
+        std::uint64_t bits = 0;
+        for (std::size_t i = 0; i < chunk_samples; i += 8) {
+          // The product gathers the lowest bits of eight bytes in its highest byte.
+          std::uint64_t eight = 0;
+          std::memcpy(&eight, bytes + chunk * chunk_samples + i, sizeof eight);
+          bits |= eight * 0x0102040810204080 >> 56U << i;
+        }
+        members_[(b * chunks_ + chunk) * stride_ + draw] = bits & ((std::uint64_t{1} << chunk_samples) - 1);
+      }
+    }
+  }
+}
+
+void CoarseDraws::prepare_weights(Draws draws) {
+  const std::size_t rows = stride_ * weights_.size();
+  weight_rows_.resize(chunks_ * rows * chunk_samples);
+  std::vector<std::int16_t> by_sample(chunks_ * chunk_samples);
+  for (std::size_t row = 0; row < rows; ++row) {
+    const std::size_t draw = row / weights_.size();
+    if (draw < draws.size()) {
+      const std::uint32_t* sample = draws[draw];
+      for (const std::int16_t weight : weights_[row % weights_.size()].wholes) by_sample[*sample++] = weight;
+    } else {
+      std::ranges::fill(by_sample, 0);
+    }
+    for (std::size_t chunk = 0; chunk < chunks_; ++chunk) {
+      std::memcpy(&weight_rows_[(chunk * rows + row) * chunk_samples], &by_sample[chunk * chunk_samples],
+                  chunk_samples * sizeof(std::int16_t));
+    }
+  }
+}
+
+void CoarseDraws::sum_subsets(const simd::Tile& tile, unsigned bits, Range run, simd::TileRow* sums) const {
+  if (!uses_tables()) return simd::sum_slots(tile, draws_of(run), boundaries_, sums, run.size());
+  for (std::size_t b = 0; b < boundaries_.size(); ++b) {
+    const simd::Subsets subsets{&members_[b * chunks_ * stride_ + run.begin], stride_, run.size()};
+    simd::sum_subsets(tile, bits, subsets, sums + b * run.size());
+  }
+}
+
+void CoarseDraws::sum_products(const simd::Tile& tile, Range run, simd::TileRow* sums) const {
+  const std::size_t each = weights_.size();
+  const simd::WeightRows rows{&weight_rows_[run.begin * each * chunk_samples], stride_ * each, run.size() * each};
+  simd::sum_products(tile, rows, product_shift(), sums);
+}
+
+}  // namespace simbatch::permutation

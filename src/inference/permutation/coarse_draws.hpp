@@ -1,0 +1,67 @@
+#pragma once
+
+#include <bit>
+
+#include "inference/permutation/arrangements.hpp"
+#include "inference/permutation/feature.hpp"
+#include "simd/column.hpp"
+#include "simd/tile_sums.hpp"
+
+namespace simbatch::permutation {
+
+/// The root of the sum of squares that a chunk of a tile may have, before rounding, if it is to be multiplied by
+/// weights. Then each value fits 16 bits.
+constexpr double most_chunk_length = 32000;
+
+/// A design's weights for one sum, as 16-bit whole numbers.
+struct RoundedWeights {
+  explicit RoundedWeights(const std::vector<double>& weights);
+
+  std::vector<std::int16_t> wholes;
+  double unit = 0;
+  /// The root of the sum of the squared rounding errors.
+  double error = 0;
+};
+
+/// Draws as the tile kernels take them: by sample and not by slot. Empty draws fill them up to whole verdicts.
+class CoarseDraws {
+ public:
+  /// `whole` must outlast this.
+  explicit CoarseDraws(const ObservedDesign& whole);
+
+  /// `draws` must outlast the calls that follow.
+  void prepare(Draws draws);
+
+  /// For groups, the ends of all but the last. For pairs, there is one, whose subsets are the pairs that are flipped.
+  [[nodiscard]] const std::vector<std::size_t>& boundaries() const { return boundaries_; }
+  /// The sums of a tile over the samples before boundary b go to the rows from `b * run.size()` on.
+  void sum_subsets(const simd::Tile& tile, unsigned bits, Range run, simd::TileRow* sums) const;
+  /// The draws of a run, without those that fill it up.
+  [[nodiscard]] Draws draws_of(Range run) const {
+    return draws_.subspan(run.begin, std::min<std::size_t>(run.end, draws_.size()) - run.begin);
+  }
+
+  /// For a regression: those of the effects, and then of the nuisance.
+  [[nodiscard]] const std::vector<RoundedWeights>& weights() const { return weights_; }
+  /// The weighted sums of a tile: a row for each of `weights` in the first draw, then in the second, and so on. They
+  /// are in multiples of 2^`product_shift`, and short by less than one of those for each chunk.
+  void sum_products(const simd::Tile& tile, Range run, simd::TileRow* sums) const;
+  [[nodiscard]] int product_shift() const { return static_cast<int>(std::bit_width(chunks_)); }
+
+ private:
+  /// Tables take time for each boundary, and plain sums do not.
+  [[nodiscard]] bool uses_tables() const { return boundaries_.size() <= 8; }
+  void prepare_subsets(Draws draws);
+  void prepare_weights(Draws draws);
+
+  const Design& design_;
+  std::size_t chunks_;
+  std::vector<std::size_t> boundaries_;
+  std::vector<RoundedWeights> weights_;
+  Draws draws_;
+  std::size_t stride_ = 0;
+  std::vector<std::uint64_t> members_;
+  std::vector<std::int16_t> weight_rows_;
+};
+
+}  // namespace simbatch::permutation

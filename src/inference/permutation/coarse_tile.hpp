@@ -1,0 +1,53 @@
+#pragma once
+
+#include <span>
+
+#include "simd/column.hpp"
+#include "simd/tile_rounding.hpp"
+#include "simd/tile_sums.hpp"
+
+namespace simbatch::permutation {
+
+/// How a feature's values x relate to its whole numbers q: x = origin + unit q + e, where it is observed.
+struct Rounding {
+  double origin = 0;
+  double unit = 1;
+  /// The sums of q, e, |e| and |x - origin|, and the root of the sum of e^2.
+  double whole_sum = 0;
+  double error_sum = 0;
+  double error_size = 0;
+  double size = 0;
+  double error_length = 0;
+};
+
+/// One quantity of up to `simd::tile_width` features, rounded to whole numbers.
+class CoarseTile {
+ public:
+  /// What the whole numbers must leave room for.
+  enum class Use { subsets_of_16_bits, subsets_of_32_bits, products };
+
+  /// Empties the tile.
+  void reset(std::size_t samples, Use use);
+
+  /// Fills the next `simd::strip_width` lanes. A feature's `spacing` is its unit if it is coarse enough, since values
+  /// that lie multiples of it from their origin then lose nothing.
+  void append(std::span<const simd::StripRow> values, const simd::StripRow& origins, const simd::StripRow& spacings);
+
+  [[nodiscard]] simd::Tile tile() const { return {rows_.data(), samples_, lanes_}; }
+  [[nodiscard]] const Rounding& rounding(std::size_t lane) const { return roundings_[lane]; }
+  /// For `simd::sum_subsets`.
+  [[nodiscard]] unsigned bits() const { return simd::bits_for_subsets(chunk_sum_, samples_); }
+
+ private:
+  [[nodiscard]] double finest_unit(const simd::StripSizes& sizes, std::size_t i) const;
+
+  simd::Padded<simd::TileRow> rows_;
+  std::size_t samples_ = 0;
+  std::size_t lanes_ = 0;
+  Use use_ = Use::products;
+  /// No subset of a chunk has a greater absolute sum in any lane.
+  double chunk_sum_ = 0;
+  simd::PerLane<Rounding> roundings_;
+};
+
+}  // namespace simbatch::permutation

@@ -1,0 +1,219 @@
+#include "inference/permutation/screen.hpp"
+
+#include <algorithm>
+#include <cfloat>
+
+namespace simbatch::permutation {
+namespace {
+
+/// With fewer features or draws than these, rounding them costs more than it spares.
+constexpr std::size_t least_lanes = 4;
+constexpr std::size_t least_draws = 16;
+
+/// The errors of rounding add up with the samples, and a sum's spread only with their root. Beyond this many samples,
+/// the draws that 16 bits leave open cost more than 32 bits do.
+constexpr std::size_t most_samples_for_16_bits = 2500;
+
+/// A little more than 1, for the roundings in computing a bound, and in the length of values that should be 1.
+constexpr double generously = 1 + 1e-6;
+
+/// For a plain sum over `count` of the `samples`. Its errors add up to at least the sum of all negative ones, and at
+/// most that of all positive ones; nor is any beyond half a unit, which says more of a small group. The additions of
+/// the exact sum are each off by half a unit in the last place of a partial sum, which is at most the root of `count`.
+SumBound bound_subset(const Rounding& rounding, std::size_t count, std::size_t samples) {
+  const auto terms = static_cast<double>(count);
+  const double size = rounding.size + rounding.error_size + static_cast<double>(samples) * std::abs(rounding.origin);
+  const bool few = terms * rounding.unit < rounding.error_size;
+  const double width = few ? terms * rounding.unit : rounding.error_size;
+  return {rounding.unit, terms * rounding.origin + (few ? 0 : rounding.error_sum / 2),
+          generously * (width / 2 + DBL_EPSILON * (4 * size + terms * std::sqrt(terms) / 2)), size};
+}
+
+/// For the sum of all pairs, less twice those that are flipped. The origin is 0.
+SumBound bound_flips(const Rounding& rounding, std::size_t pairs) {
+  const SumBound subset = bound_subset(rounding, pairs, pairs);
+  return {-2 * rounding.unit, rounding.unit * rounding.whole_sum, 2 * subset.error, 2 * subset.size};
+}
+
+/// For a weighted sum, by the Cauchy-Schwarz inequality: both the values and the weights have length 1. The origin is
+/// 0.
+SumBound bound_product(const Rounding& rounding, const RoundedWeights& weights, int shift, std::size_t samples) {
+  const double unit = std::ldexp(rounding.unit * weights.unit, shift);
+  const double error = generously * (weights.error + (1 + weights.error) * rounding.error_length +
+                                     unit * static_cast<double>(simd::chunks_of(samples)) +
+                                     DBL_EPSILON * static_cast<double>(samples + 8));
+  return {unit, 0, error, generously + error};
+}
+
+/// A point near 0 from which the values lie multiples of `spacing` apart.
+double origin_on_grid(std::span<const double> values, double spacing) {
+  const double value = *std::ranges::find_if(values, [](double x) { return !std::isnan(x); });
+  return spacing > 0 ? value - spacing * std::round(value / spacing) : 0;
+}
+
+}  // namespace
+
+Screen::Screen(const PermutationTests& tests)
+    : tests_(tests),
+      design_(tests.whole().design),
+      coarse_draws_(tests.whole()),
+      writer_(tests.whole().scoring, tests.largest_scale()) {}
+
+void Screen::prepare(Draws draws) {
+  draws_ = draws;
+  coarse_draws_ready_ = false;
+  verdicts_.resize(divide_up(draws.size(), simd::verdict_draws));
+  bars_.assign(verdicts_.size() * simd::verdict_draws, writer_.bar(HUGE_VAL));
+}
+
+void Screen::choose_lanes(std::span<const std::uint32_t> tails) {
+  lanes_.clear();
+  std::fill_n(lane_of_.begin(), tails.size(), std::nullopt);
+  if (!tests_.screened() || tests_.whole().scoring.form == Scoring::Form::distance || tails.size() < least_lanes ||
+      draws_.size() < least_draws) {
+    return;
+  }
+  // Otherwise missing values move the samples after them to other weights or blocks, which differ for each feature.
+  const bool bears_gaps = !tests_.listed() && !design_.is_regression() && design_.blocks().size() == 1;
+  for (std::size_t i = 0; i < tails.size(); ++i) {
+    const Feature& feature = tests_.feature_of(tails[i]);
+    if (feature.kind != Feature::Kind::testable || !writer_.can_write(feature.scale, tests_.threshold_of(tails[i])))
+      continue;
+    Lane lane{tails[i], {}};
+    if (!feature.complete) {
+      if (!bears_gaps) continue;
+      lane.part.emplace(design_.observed_groups(tests_.values_of(tails[i])));
+      if (lane.part->design.runs().size() < design_.runs().size()) continue;
+    }
+    lane_of_[i] = lanes_.size();
+    lanes_.push_back(std::move(lane));
+  }
+}
+
+void Screen::round_values() {
+  using Use = CoarseTile::Use;
+  const std::size_t n = design_.size();
+  const Use use = design_.is_regression()         ? Use::products
+                  : n <= most_samples_for_16_bits ? Use::subsets_of_16_bits
+                                                  : Use::subsets_of_32_bits;
+  strip_.resize(n);
+  values_.reset(n, use);
+  if (with_squares_) squares_.reset(n, use);
+  if (with_gaps_) observed_.assign(simd::chunks_of(n) * simd::chunk_samples, {});
+  for (std::size_t first = 0; first < lanes_.size(); first += simd::strip_width) {
+    std::array<const double*, simd::strip_width> rows{};
+    simd::StripRow origins{};
+    simd::StripRow spacings{};
+    for (std::size_t i = 0; i < simd::strip_width; ++i) {
+      // The last feature fills up its strip.
+      const std::size_t tail = lanes_[std::min(first + i, lanes_.size() - 1)].tail;
+      rows[i] = tests_.values_of(tail).data();
+      if (use != Use::products) spacings[i] = tests_.feature_of(tail).spacing;
+      if (!design_.paired()) origins[i] = origin_on_grid(tests_.values_of(tail), spacings[i]);
+    }
+    for (std::size_t sample = 0; sample < n; ++sample) {
+      for (std::size_t i = 0; i < simd::strip_width; ++i) strip_[sample][i] = rows[i][sample];
+    }
+    values_.append(strip_, origins, spacings);
+    for (std::size_t sample = 0; with_gaps_ && sample < n; ++sample) {
+      for (std::size_t i = 0; i < simd::strip_width; ++i)
+        observed_[sample][first + i] = first + i < lanes_.size() && !std::isnan(strip_[sample][i]) ? 1 : 0;
+    }
+    if (!with_squares_) continue;
+    for (simd::StripRow& row : strip_) {
+      for (double& value : row) value *= value;
+    }
+    origins.fill(1 / static_cast<double>(n));
+    squares_.append(strip_, origins, {});
+  }
+}
+
+void Screen::note_gaps() {
+  wanted_.assign(coarse_draws_.boundaries().size(), {});
+  for (std::size_t lane = 0; lane < lanes_.size(); ++lane) {
+    const std::vector<Design::Run>& runs = design_of(lanes_[lane]).design.runs();
+    for (std::size_t b = 0; b < wanted_.size(); ++b) wanted_[b][lane] = static_cast<std::int32_t>(runs[b + 1].first);
+  }
+}
+
+void Screen::bound_sums(std::size_t lane) {
+  const auto& [design, scoring] = design_of(lanes_[lane]);
+  const Rounding& rounding = values_.rounding(lane);
+  bounds_.clear();
+  if (design_.is_regression()) {
+    for (const RoundedWeights& weights : coarse_draws_.weights())
+      bounds_.push_back(bound_product(rounding, weights, coarse_draws_.product_shift(), design.size()));
+  } else if (design_.paired()) {
+    bounds_.push_back(bound_flips(rounding, design.size()));
+  } else {
+    for (const Sum& effect : scoring.effects) bounds_.push_back(bound_subset(rounding, effect.count, design.size()));
+    if (with_squares_)
+      bounds_.push_back(bound_subset(squares_.rounding(lane), scoring.effects.front().count, design.size()));
+  }
+}
+
+void Screen::write_criterion() {
+  writer_.start(terms_, with_squares_, tests_.shape().alternative != Alternative::two_sided);
+  for (std::size_t lane = 0; lane < lanes_.size(); ++lane) {
+    const std::size_t tail = lanes_[lane].tail;
+    bound_sums(lane);
+    const Question question{design_of(lanes_[lane]).scoring, tests_.feature_of(tail).scale, tests_.side_of(tail),
+                            tests_.threshold_of(tail)};
+    writer_.write(lane, question, bounds_);
+  }
+}
+
+void Screen::sum_plainly(const CoarseTile& tile, Range run, simd::TileRow* sums) {
+  coarse_draws_.sum_subsets(tile.tile(), tile.bits(), run, sums);
+  for (std::size_t b = 0; with_gaps_ && b < wanted_.size(); ++b) {
+    const simd::Gaps gaps{observed_.data(), &counts_[b * run.size()], &wanted_[b], coarse_draws_.draws_of(run),
+                          coarse_draws_.boundaries()[b]};
+    simd::correct_for_gaps(tile.tile(), gaps, sums + b * run.size());
+  }
+}
+
+simd::TermSums Screen::sum(Range run) {
+  const std::size_t draws = run.size();
+  if (design_.is_regression()) {
+    coarse_draws_.sum_products(values_.tile(), run, sums_.data());
+    return {sums_.data(), 1, terms_, draws, lanes_.size()};
+  }
+  if (with_gaps_) {
+    counts_.resize(sums_.size());
+    const unsigned bits = simd::bits_for_subsets(simd::chunk_samples, design_.size());
+    coarse_draws_.sum_subsets({observed_.data(), design_.size()}, bits, run, counts_.data());
+  }
+  sum_plainly(values_, run, sums_.data());
+  if (with_squares_) sum_plainly(squares_, run, &sums_[draws]);
+  if (const std::size_t groups = tests_.whole().scoring.effects.size(); groups > 1) {
+    // Each group's sum is the difference of those before its two ends.
+    simd::TileRow totals{};
+    for (std::size_t lane = 0; lane < lanes_.size(); ++lane)
+      totals[lane] = static_cast<std::int32_t>(values_.rounding(lane).whole_sum);
+    simd::take_differences(totals, groups, draws, sums_.data());
+  }
+  return {sums_.data(), draws, 1, draws, lanes_.size()};
+}
+
+void Screen::run(std::span<const std::uint32_t> tails) {
+  choose_lanes(tails);
+  if (lanes_.empty()) return;
+  if (!std::exchange(coarse_draws_ready_, true)) coarse_draws_.prepare(draws_);
+  const Scoring& whole = tests_.whole().scoring;
+  with_squares_ = std::ranges::any_of(lanes_, [&](const Lane& lane) { return design_of(lane).scoring.needs_squares; });
+  with_gaps_ = !design_.paired() && std::ranges::any_of(lanes_, [](const Lane& lane) { return lane.part.has_value(); });
+  terms_ = whole.effects.size() + whole.nuisance.size() + (with_squares_ ? 1 : 0);
+  round_values();
+  if (with_gaps_) note_gaps();
+  write_criterion();
+
+  // The sums of a run stay in the second-level cache, and its draws repay the making of tables.
+  const std::size_t run_draws = std::bit_floor(std::clamp<std::size_t>(1024 / terms_, simd::verdict_draws, 512));
+  sums_.resize(std::max(sums_.size(), terms_ * std::min(run_draws, bars_.size())));
+  for (std::size_t first = 0; first < bars_.size(); first += run_draws) {
+    const simd::TermSums sums = sum({first, std::min(bars_.size(), first + run_draws)});
+    simd::judge(writer_.criterion(), sums, &bars_[first], &verdicts_[first / simd::verdict_draws]);
+  }
+}
+
+}  // namespace simbatch::permutation

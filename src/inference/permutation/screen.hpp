@@ -1,0 +1,78 @@
+#pragma once
+
+#include <optional>
+
+#include "inference/permutation/coarse_draws.hpp"
+#include "inference/permutation/coarse_tile.hpp"
+#include "inference/permutation/criterion.hpp"
+#include "inference/permutation/permutation_tests.hpp"
+
+namespace simbatch::permutation {
+
+/// Decides most draws of a tile of features in low precision. It rounds the values to whole numbers, sums those without
+/// error, and bounds what the rounding can have changed. A verdict that it gives is that of `ExactScorer`; where the
+/// bound does not settle it, the draw is left open.
+class Screen {
+ public:
+  explicit Screen(const PermutationTests& tests);
+
+  /// `draws` must outlast the calls that follow. All bars start at infinity.
+  void prepare(Draws draws);
+  /// From now on, an exceedance in this draw is left open if its score may reach `score`.
+  void set_bar(std::size_t draw, double score) { bars_[draw] = writer_.bar(score); }
+
+  /// Screens up to `simd::tile_width` tails, or those of them for which that is possible and pays.
+  void run(std::span<const std::uint32_t> tails);
+
+  /// The lane of the i-th of those tails, if it was screened.
+  [[nodiscard]] std::optional<std::size_t> lane_of(std::size_t i) const { return lane_of_[i]; }
+  /// The bits beyond the last draw are undefined.
+  [[nodiscard]] std::span<const simd::Verdicts> verdicts() const { return verdicts_; }
+
+ private:
+  struct Lane {
+    std::uint32_t tail = 0;
+    /// Only for a feature with missing values.
+    std::optional<ObservedDesign> part;
+  };
+
+  void choose_lanes(std::span<const std::uint32_t> tails);
+  [[nodiscard]] const ObservedDesign& design_of(const Lane& lane) const {
+    return lane.part ? *lane.part : tests_.whole();
+  }
+  void round_values();
+  void note_gaps();
+  void bound_sums(std::size_t lane);
+  void write_criterion();
+  void sum_plainly(const CoarseTile& tile, Range run, simd::TileRow* sums);
+  simd::TermSums sum(Range run);
+
+  const PermutationTests& tests_;
+  const Design& design_;
+  Draws draws_;
+  CoarseDraws coarse_draws_;
+  bool coarse_draws_ready_ = false;
+  std::vector<float> bars_;
+
+  std::vector<Lane> lanes_;
+  simd::PerLane<std::optional<std::size_t>> lane_of_;
+  bool with_squares_ = false;
+  /// Whether some sums over groups lack values. Pairs that are missing only add nothing.
+  bool with_gaps_ = false;
+  std::size_t terms_ = 0;
+
+  simd::Padded<simd::StripRow> strip_;
+  CoarseTile values_;
+  CoarseTile squares_;
+  simd::Padded<simd::TileRow> observed_;
+  /// For each boundary, the observed samples that belong before it.
+  std::vector<simd::TileRow> wanted_;
+
+  std::vector<SumBound> bounds_;
+  CriterionWriter writer_;
+  simd::Padded<simd::TileRow> counts_;
+  simd::Padded<simd::TileRow> sums_;
+  std::vector<simd::Verdicts> verdicts_;
+};
+
+}  // namespace simbatch::permutation
