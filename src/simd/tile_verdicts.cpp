@@ -59,22 +59,20 @@ HWY_INLINE void add_square(const LoadedTerm& term, const std::int32_t* sums, Flo
 struct Findings {
   FlagVector maybe_short;
   FlagVector surely_short;
-  FlagVector surely_below_bar;
+  FlagVector maybe_at_bar;
 };
 
-/// `examine(sums, bar, |bar|)` gives the findings of one draw.
+/// `examine(sums, draw)` gives the findings of one draw.
 template <class Examine>
-HWY_INLINE void collect(const TermSums& sums, std::size_t lane, const float* bars, const float* bar_sizes,
-                        Verdicts& verdicts, Examine examine) {
+HWY_INLINE void collect(const TermSums& sums, std::size_t lane, Verdicts& verdicts, Examine examine) {
   FlagVector unsure = hn::Zero(Flags());
   FlagVector below = hn::Zero(Flags());
-#pragma GCC unroll 2
+#pragma GCC unroll 4
   for (std::size_t left = verdict_draws; left > 0; --left) {
     const std::size_t draw = left - 1;
-    const Findings found = examine(&sums.rows[draw * sums.draw_stride][lane], hn::Set(Floats(), bars[draw]),
-                                   hn::Set(Floats(), bar_sizes[draw]));
+    const Findings found = examine(&sums.rows[draw * sums.draw_stride][lane], draw);
     // Taking away a word of ones adds 1.
-    unsure = unsure + unsure - hn::Or(found.maybe_short, hn::Not(found.surely_below_bar));
+    unsure = unsure + unsure - hn::Or(found.maybe_short, found.maybe_at_bar);
     below = below + below - found.surely_short;
   }
   hn::StoreU(hn::Not(unsure), Flags(), &verdicts.sure[lane]);
@@ -99,19 +97,23 @@ HWY_INLINE ShiftedBand band_at(const Band& band, std::size_t lane) {
   return {least - hn::BitCast(Flags(), low), hn::BitCast(Sums(), least + hn::AndNot(flags(hn::Gt(low, high)), count))};
 }
 
-HWY_INLINE void judge_one_sum(const Criterion& criterion, const TermSums& sums, std::size_t lane, const float* bars,
-                              const float* bar_sizes, Verdicts& verdicts) {
+/// The value below which a single term stays below `bar`, for any curvature up to the one given.
+HWY_INLINE FloatVector root_of_bar(FloatVector bar, FloatVector curvature) {
+  const FloatVector flattening = hn::MulAdd(curvature, hn::Max(bar, hn::Zero(Floats())), hn::Set(Floats(), 1));
+  return hn::CopySignToAbs(hn::Sqrt(hn::Abs(bar) / flattening), bar);
+}
+
+HWY_INLINE void judge_one_sum(const Criterion& criterion, const TermSums& sums, std::size_t lane, const float* roots,
+                              Verdicts& verdicts) {
   const ShiftedBand maybe_short = band_at(criterion.maybe_short, lane);
   const ShiftedBand surely_short = band_at(criterion.surely_short, lane);
   const LoadedTerm term = term_at(criterion.terms.front(), lane);
-  const FloatVector curvature = floats(criterion.curvature, lane);
   const FloatVector dropped_sign = hn::Set(Floats(), criterion.keeps_sign ? 0.0F : -0.0F);
-  collect(sums, lane, bars, bar_sizes, verdicts,
-          [=](const std::int32_t* sum, FloatVector bar, FloatVector bar_size) HWY_ATTR {
-            const FloatVector most = hn::AndNot(dropped_sign, term.value(sum)) + term.error;
-            const FloatVector reach = most * hn::Abs(most) * hn::MulAdd(curvature, bar_size, hn::Set(Floats(), 1));
-            return Findings{maybe_short.holds(sum), surely_short.holds(sum), flags(hn::Lt(reach, bar))};
-          });
+  collect(sums, lane, verdicts, [=](const std::int32_t* sum, std::size_t draw) HWY_ATTR {
+    const FloatVector most = hn::AndNot(dropped_sign, term.value(sum)) + term.error;
+    return Findings{maybe_short.holds(sum), surely_short.holds(sum),
+                    flags(hn::Ge(most, hn::Set(Floats(), roots[draw])))};
+  });
 }
 
 template <Criterion::Base kind>
@@ -127,41 +129,47 @@ HWY_INLINE void judge_terms(const Criterion& criterion, const TermSums& sums, st
   const FloatVector no_sign = hn::Set(Floats(), -0.0F);
   const FloatVector dropped_sign = criterion.keeps_sign ? hn::Zero(Floats()) : no_sign;
   const FloatVector one = hn::Set(Floats(), 1);
-  collect(sums, lane, bars, bar_sizes, verdicts,
-          [=](const std::int32_t* sum, FloatVector bar, FloatVector bar_size) HWY_ATTR {
-            Ball effect{hn::Zero(Floats()), hn::Zero(Floats())};
-            add_square(first, sum, dropped_sign, effect);
-            Ball base{hn::Zero(Floats()), hn::Set(Floats(), 0x1p-20F)};
-            if constexpr (kind == Criterion::Base::term) {
-              base = {last.value(sum + stride), last.error};
-            } else {
-              for (std::size_t k = 1; k < effects; ++k)
-                add_square(term_at(terms[k], lane), sum + k * stride, no_sign, effect);
-              for (std::size_t k = effects; k < terms.size(); ++k)
-                add_square(term_at(terms[k], lane), sum + k * stride, no_sign, base);
-              base.middle = one - base.middle;
-            }
-            const FloatVector excess = hn::NegMulAdd(limit, base.middle, effect.middle);
-            const FloatVector doubt = hn::MulAdd(hn::Abs(limit), base.radius, effect.radius);
-            const FloatVector reach = (effect.middle + effect.radius) * hn::MulAdd(curvature, bar_size, one);
-            return Findings{flags(hn::Le(excess, doubt)), flags(hn::Lt(excess, hn::Neg(doubt))),
-                            flags(hn::Lt(hn::MulAdd(bar_size, base.radius, reach), bar * base.middle))};
-          });
+  collect(sums, lane, verdicts, [=](const std::int32_t* sum, std::size_t draw) HWY_ATTR {
+    const FloatVector bar = hn::Set(Floats(), bars[draw]);
+    const FloatVector bar_size = hn::Set(Floats(), bar_sizes[draw]);
+    Ball effect{hn::Zero(Floats()), hn::Zero(Floats())};
+    add_square(first, sum, dropped_sign, effect);
+    Ball base{hn::Zero(Floats()), hn::Set(Floats(), 0x1p-20F)};
+    if constexpr (kind == Criterion::Base::term) {
+      base = {last.value(sum + stride), last.error};
+    } else {
+      for (std::size_t k = 1; k < effects; ++k) add_square(term_at(terms[k], lane), sum + k * stride, no_sign, effect);
+      for (std::size_t k = effects; k < terms.size(); ++k)
+        add_square(term_at(terms[k], lane), sum + k * stride, no_sign, base);
+      base.middle = one - base.middle;
+    }
+    const FloatVector excess = hn::NegMulAdd(limit, base.middle, effect.middle);
+    const FloatVector doubt = hn::MulAdd(hn::Abs(limit), base.radius, effect.radius);
+    const FloatVector reach = (effect.middle + effect.radius) * hn::MulAdd(curvature, bar_size, one);
+    return Findings{flags(hn::Le(excess, doubt)), flags(hn::Lt(excess, hn::Neg(doubt))),
+                    flags(hn::Ge(hn::MulAdd(bar_size, base.radius, reach), bar * base.middle))};
+  });
 }
 
 }  // namespace
 
 void judge_kernel(const Criterion& criterion, TermSums sums, const float* bars, Verdicts* verdicts) {
+  const bool one_sum = criterion.base == Criterion::Base::one_sum;
+  const FloatVector curvature = hn::Set(Floats(), std::ranges::max(std::span(criterion.curvature).first(sums.lanes)));
   for (std::size_t done = 0; done < sums.draws; done += verdict_draws) {
-    std::array<float, verdict_draws> bar_sizes;
-    for (std::size_t draw = 0; draw < verdict_draws; ++draw) bar_sizes[draw] = std::abs(bars[draw]);
+    // The bars' roots for one sum, and otherwise their sizes.
+    std::array<float, verdict_draws> derived;
+    for (std::size_t draw = 0; draw < verdict_draws; draw += float_lanes) {
+      const FloatVector bar = hn::LoadU(Floats(), bars + draw);
+      hn::StoreU(one_sum ? root_of_bar(bar, curvature) : hn::Abs(bar), Floats(), &derived[draw]);
+    }
     for (std::size_t lane = 0; lane < sums.lanes; lane += float_lanes) {
-      if (criterion.base == Criterion::Base::one_sum) {
-        judge_one_sum(criterion, sums, lane, bars, bar_sizes.data(), *verdicts);
+      if (one_sum) {
+        judge_one_sum(criterion, sums, lane, derived.data(), *verdicts);
       } else if (criterion.base == Criterion::Base::term) {
-        judge_terms<Criterion::Base::term>(criterion, sums, lane, bars, bar_sizes.data(), *verdicts);
+        judge_terms<Criterion::Base::term>(criterion, sums, lane, bars, derived.data(), *verdicts);
       } else {
-        judge_terms<Criterion::Base::remainder>(criterion, sums, lane, bars, bar_sizes.data(), *verdicts);
+        judge_terms<Criterion::Base::remainder>(criterion, sums, lane, bars, derived.data(), *verdicts);
       }
     }
     sums.rows += verdict_draws * sums.draw_stride;

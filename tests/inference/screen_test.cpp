@@ -2,6 +2,7 @@
 #include <numeric>
 
 #include "inference/permutation/permutation_tests.hpp"
+#include "inference/permutation/refit.hpp"
 #include "inference/permutation/screen.hpp"
 #include "support/support.hpp"
 
@@ -24,6 +25,7 @@ struct Layout {
   std::size_t covariates = 0;
   std::uint32_t blocks = 1;
   bool paired = false;
+  permutation::Adjustment adjustment = permutation::Adjustment::freedman_lane;
 };
 
 double bell(Sequence& random) { return random.uniform() + random.uniform() + random.uniform() - 1.5; }
@@ -43,7 +45,7 @@ Design design_of(const Layout& layout) {
     if (info(layout.statistic).contrast == Contrast::trait) slot.trait = std::round(4 * random.exponential());
     for (std::size_t k = 0; k < layout.covariates; ++k) slot.covariates.push_back(k == 0 ? i % 3 == 0 : bell(random));
   }
-  return {layout.statistic, layout.paired, std::move(slots)};
+  return {layout.statistic, layout.paired, std::move(slots), layout.adjustment};
 }
 
 constexpr std::size_t hostile_kinds = 14;
@@ -153,9 +155,11 @@ std::vector<Layout> layouts(std::uint32_t n) {
     all.push_back({.statistic = statistic, .samples = n, .paired = true});
   all.push_back({pearson, n});
   all.push_back({.statistic = spearman, .samples = n, .blocks = 2});
-  all.push_back({.statistic = student_t, .samples = n, .covariates = 1});
-  all.push_back({.statistic = pearson, .samples = n, .covariates = 4});
-  all.push_back({.statistic = f, .samples = n, .groups = 3, .covariates = 2});
+  for (const auto adjustment : {permutation::Adjustment::freedman_lane, permutation::Adjustment::smith}) {
+    all.push_back({.statistic = student_t, .samples = n, .covariates = 1, .adjustment = adjustment});
+    all.push_back({.statistic = pearson, .samples = n, .covariates = 4, .adjustment = adjustment});
+    all.push_back({.statistic = f, .samples = n, .groups = 3, .covariates = 2, .adjustment = adjustment});
+  }
   return all;
 }
 
@@ -201,7 +205,9 @@ BOOST_AUTO_TEST_CASE(ordinary_data_leave_few_draws_open) {
     const Range draws{0, 128};
     arrangements.shuffle(tests.whole().design, layout.samples, tests.stream(), {&draws, 1});
     permutation::Screen screen(tests);
-    screen.prepare(arrangements.draws());
+    std::vector<double> mixings;
+    find_mixings(tests.whole().scoring, arrangements.draws(), mixings);
+    screen.prepare(arrangements.draws(), mixings);
     std::vector<std::uint32_t> tails(64);
     std::iota(tails.begin(), tails.end(), 0);
     screen.run(tails);

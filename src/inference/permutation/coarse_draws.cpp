@@ -5,11 +5,30 @@
 #include <functional>
 #include <numeric>
 
+#include "inference/permutation/refit.hpp"
+#include "inference/permutation/rounding.hpp"
 #include "simd/tile_verdicts.hpp"
 
 namespace simbatch::permutation {
 
 using simd::chunk_samples;
+
+namespace {
+
+/// Returns the root of the sum of the squared errors.
+double round_weights(std::span<const double> weights, double unit, std::vector<std::int16_t>& wholes) {
+  wholes.resize(weights.size());
+  const double per_unit = 1 / unit;
+  double squares = 0;
+  for (std::size_t i = 0; i < weights.size(); ++i) {
+    const double whole = nearest(weights[i] * per_unit);
+    wholes[i] = static_cast<std::int16_t>(whole);
+    squares += (weights[i] - unit * whole) * (weights[i] - unit * whole);
+  }
+  return std::sqrt(squares);
+}
+
+}  // namespace
 
 RoundedWeights::RoundedWeights(const std::vector<double>& weights) {
   // A draw may put the largest weights into one chunk. Rounding adds less than 4 to the length of a chunk, so by the
@@ -22,18 +41,14 @@ RoundedWeights::RoundedWeights(const std::vector<double>& weights) {
   std::ranges::partial_sort(squares, end, std::greater());
   unit =
       std::max(std::sqrt(squares.front()) / 32000, std::sqrt(std::accumulate(squares.begin(), end, 0.0)) / most_length);
-  for (const double weight : weights) {
-    const double rest = weight - unit * wholes.emplace_back(static_cast<std::int16_t>(std::round(weight / unit)));
-    error += rest * rest;
-  }
-  error = std::sqrt(error);
+  error = round_weights(weights, unit, wholes);
 }
 
 CoarseDraws::CoarseDraws(const ObservedDesign& whole)
-    : design_(whole.design), chunks_(simd::chunks_of(design_.size())) {
+    : design_(whole.design), scoring_(whole.scoring), chunks_(simd::chunks_of(design_.size())) {
   if (design_.is_regression()) {
     for (const auto* kinds : {&whole.scoring.effects, &whole.scoring.nuisance}) {
-      for (const Sum& sum : *kinds) weights_.emplace_back(sum.weights);
+      for (const Sum& sum : *kinds) coarsest_unit_ = std::max(coarsest_unit_, weights_.emplace_back(sum.weights).unit);
     }
   } else if (design_.paired()) {
     boundaries_ = {design_.size()};
@@ -42,10 +57,10 @@ CoarseDraws::CoarseDraws(const ObservedDesign& whole)
   }
 }
 
-void CoarseDraws::prepare(Draws draws) {
+void CoarseDraws::prepare(Draws draws, std::span<const double> mixings) {
   stride_ = divide_up(draws.size(), simd::verdict_draws) * simd::verdict_draws;
   draws_ = draws;
-  if (design_.is_regression()) return prepare_weights(draws);
+  if (design_.is_regression()) return prepare_weights(draws, mixings);
   if (uses_tables()) prepare_subsets(draws);
 }
 
@@ -74,13 +89,41 @@ void CoarseDraws::prepare_subsets(Draws draws) {
   }
 }
 
-void CoarseDraws::prepare_weights(Draws draws) {
+void CoarseDraws::choose_mixed_units(std::span<const double> mixings) {
+  const std::size_t effects = weights_.size();
+  for (RoundedWeights& weights : weights_) weights.length = 1;
+  for (std::size_t row = 0; row * effects < mixings.size(); ++row) {
+    // By the triangle inequality, no part of the mixed weights is longer by more than this factor.
+    double growth = 0;
+    for (const double factor : mixings.subspan(row * effects, effects)) growth += std::abs(factor);
+    weights_[row % effects].length = std::max(weights_[row % effects].length, growth);
+  }
+  for (RoundedWeights& weights : weights_) {
+    weights.unit = coarsest_unit_ * weights.length;
+    weights.error = 0;
+  }
+}
+
+void CoarseDraws::round_mixed_weights(const double* mixing, std::size_t effect) {
+  mixed_.assign(design_.size(), 0);
+  for (std::size_t j = 0; j <= effect; ++j) {
+    const double factor = mixing[effect * weights_.size() + j];
+    const std::vector<double>& weights = scoring_.effects[j].weights;
+    for (std::size_t slot = 0; slot < mixed_.size(); ++slot) mixed_[slot] += factor * weights[slot];
+  }
+  RoundedWeights& rounded = weights_[effect];
+  rounded.error = std::max(rounded.error, round_weights(mixed_, rounded.unit, rounded.wholes));
+}
+
+void CoarseDraws::prepare_weights(Draws draws, std::span<const double> mixings) {
+  if (!mixings.empty()) choose_mixed_units(mixings);
   const std::size_t rows = stride_ * weights_.size();
   weight_rows_.resize(chunks_ * rows * chunk_samples);
   std::vector<std::int16_t> by_sample(chunks_ * chunk_samples);
   for (std::size_t row = 0; row < rows; ++row) {
     const std::size_t draw = row / weights_.size();
     if (draw < draws.size()) {
+      if (!mixings.empty()) round_mixed_weights(&mixings[draw * mixing_size(scoring_)], row % weights_.size());
       const std::uint32_t* sample = draws[draw];
       for (const std::int16_t weight : weights_[row % weights_.size()].wholes) by_sample[*sample++] = weight;
     } else {

@@ -21,6 +21,8 @@ struct RoundedWeights {
   double unit = 0;
   /// The root of the sum of the squared rounding errors.
   double error = 0;
+  /// The root of the sum of the squared weights is at most this.
+  double length = 1;
 };
 
 /// Draws as the tile kernels take them: by sample and not by slot. Empty draws fill them up to whole verdicts.
@@ -30,7 +32,7 @@ class CoarseDraws {
   explicit CoarseDraws(const ObservedDesign& whole);
 
   /// `draws` must outlast the calls that follow.
-  void prepare(Draws draws);
+  void prepare(Draws draws, std::span<const double> mixings);
 
   /// For groups, the ends of all but the last. For pairs, there is one, whose subsets are the pairs that are flipped.
   [[nodiscard]] const std::vector<std::size_t>& boundaries() const { return boundaries_; }
@@ -52,12 +54,19 @@ class CoarseDraws {
   /// Tables take time for each boundary, and plain sums do not.
   [[nodiscard]] bool uses_tables() const { return boundaries_.size() <= 8; }
   void prepare_subsets(Draws draws);
-  void prepare_weights(Draws draws);
+  void prepare_weights(Draws draws, std::span<const double> mixings);
+  /// With mixings, each draw has weights of its own. All share a unit, and `weights_` holds their greatest errors.
+  void choose_mixed_units(std::span<const double> mixings);
+  void round_mixed_weights(const double* mixing, std::size_t effect);
 
   const Design& design_;
+  const Scoring& scoring_;
   std::size_t chunks_;
   std::vector<std::size_t> boundaries_;
   std::vector<RoundedWeights> weights_;
+  /// The greatest unit of any weights before mixing.
+  double coarsest_unit_ = 0;
+  std::vector<double> mixed_;
   Draws draws_;
   std::size_t stride_ = 0;
   std::vector<std::uint64_t> members_;

@@ -27,8 +27,8 @@ std::span<const StatisticInfo> statistics() {
 
 const StatisticInfo& info(Statistic statistic) { return statistics()[static_cast<std::size_t>(statistic)]; }
 
-Design::Design(Statistic statistic, bool paired, std::vector<Slot> slots)
-    : statistic_(statistic), paired_(paired), slots_(std::move(slots)) {
+Design::Design(Statistic statistic, bool paired, std::vector<Slot> slots, Adjustment adjustment)
+    : statistic_(statistic), adjustment_(adjustment), paired_(paired), slots_(std::move(slots)) {
   std::map<std::uint32_t, std::size_t> sizes;
   for (const Slot& slot : slots_) ++sizes[slot.group];
   std::ranges::stable_sort(slots_, {}, [&](const Slot& slot) { return std::pair(sizes[slot.group], slot.group); });
@@ -40,6 +40,7 @@ Design::Design(Statistic statistic, bool paired, std::vector<Slot> slots)
 Design Design::observed_part(std::span<const double> values) const {
   Design part;
   part.statistic_ = statistic_;
+  part.adjustment_ = adjustment_;
   part.paired_ = paired_;
   part.slots_.reserve(slots_.size());
   for (std::size_t i = 0; i < slots_.size(); ++i) {

@@ -35,6 +35,9 @@ struct StatisticInfo {
 std::span<const StatisticInfo> statistics();
 const StatisticInfo& info(Statistic statistic);
 
+/// What is permuted where there are covariates: the residuals of the values, or those of the regressors.
+enum class Adjustment { freedman_lane, smith };
+
 constexpr std::size_t most_samples = 1'000'000;
 
 /// One place in the design. Under the null, the samples of a block trade slots and a pair swaps its two members.
@@ -52,7 +55,7 @@ struct Slot {
 class Design {
  public:
   /// Groups count from 0, and two groups are compared as 0 against 1. The slots are put in order of their groups.
-  Design(Statistic statistic, bool paired, std::vector<Slot> slots);
+  Design(Statistic statistic, bool paired, std::vector<Slot> slots, Adjustment adjustment = Adjustment::freedman_lane);
 
   /// The design for a feature that is observed only where `values` are not NaN. The slots keep their order.
   [[nodiscard]] Design observed_part(std::span<const double> values) const;
@@ -65,6 +68,7 @@ class Design {
     return !paired_ && (info(statistic_).contrast == Contrast::trait || has_covariates());
   }
   [[nodiscard]] Statistic statistic() const { return statistic_; }
+  [[nodiscard]] Adjustment adjustment() const { return adjustment_; }
   [[nodiscard]] bool paired() const { return paired_; }
   [[nodiscard]] bool has_covariates() const { return !slots_.empty() && !slots_.front().covariates.empty(); }
   [[nodiscard]] std::size_t size() const { return runs_.empty() ? 0 : runs_.back().first + runs_.back().count; }
@@ -86,6 +90,7 @@ class Design {
   void index(std::size_t block_count);
 
   Statistic statistic_ = Statistic::mean_difference;
+  Adjustment adjustment_ = Adjustment::freedman_lane;
   bool paired_ = false;
   std::vector<Slot> slots_;
   std::vector<Run> runs_;

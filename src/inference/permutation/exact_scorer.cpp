@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "inference/permutation/distance.hpp"
+#include "inference/permutation/refit.hpp"
 
 namespace simbatch::permutation {
 
@@ -13,16 +14,7 @@ void ExactScorer::use(const ObservedDesign& observed) {
   const auto& [design, scoring] = observed;
   const std::size_t sums = scoring.effects.size() + scoring.nuisance.size();
   sums_.resize((sums + 1) * run);
-  if (!design.is_regression()) return;
-  const std::size_t width = simd::padded_weights(sums);
-  weights_.assign(design.size() * width, 0);
-  std::size_t k = 0;
-  for (const auto* kinds : {&scoring.effects, &scoring.nuisance}) {
-    for (const Sum& sum : *kinds) {
-      for (std::size_t slot = 0; slot < design.size(); ++slot) weights_[slot * width + k] = sum.weights[slot];
-      ++k;
-    }
-  }
+  if (design.is_regression()) weights_ = weights_by_slot(scoring);
 }
 
 void ExactScorer::load(std::span<const double> values, FeatureScale scale, Alternative side) {
@@ -37,7 +29,13 @@ void ExactScorer::load(std::span<const double> values, FeatureScale scale, Alter
 }
 
 void ExactScorer::choose(Draws draws) {
+  find_mixings(observed_->scoring, draws, own_mixings_);
+  choose(draws, own_mixings_);
+}
+
+void ExactScorer::choose(Draws draws, std::span<const double> mixings) {
   draws_ = draws;
+  mixings_ = mixings;
   scores_.resize(std::max(scores_.size(), draws.size()));
   if (observed_->scoring.form != Form::distance) return;
   const Design& design = observed_->design;
@@ -54,7 +52,7 @@ std::span<const double> ExactScorer::score() {
     score_distances();
   } else {
     for (std::size_t first = 0; first < draws_.size(); first += run)
-      score_run(draws_.subspan(first, std::min(run, draws_.size() - first)), &scores_[first]);
+      score_run(first, std::min(run, draws_.size() - first));
   }
   return {scores_.data(), draws_.size()};
 }
@@ -87,12 +85,14 @@ void ExactScorer::sum_squares(const std::vector<Sum>& kinds, std::size_t first, 
   for (std::size_t k = 0; k < kinds.size(); ++k) simd::add_squares(column(first + k), kinds[k].factor, draws, totals);
 }
 
-void ExactScorer::score_run(Draws draws, double* scores) {
+void ExactScorer::score_run(std::size_t first, std::size_t count) {
   const Scoring& scoring = observed_->scoring;
-  const std::size_t count = draws.size();
+  double* scores = &scores_[first];
   const bool absolute = side_ == Alternative::two_sided;
   const double sign = orientation(scoring, side_);
-  sum(draws);
+  sum(draws_.subspan(first, count));
+  for (std::size_t draw = 0; !mixings_.empty() && draw < count; ++draw)
+    mix_sums(&mixings_[(first + draw) * mixing_size(scoring)], scoring.effects.size(), column(0) + draw, run);
   double* effect = column(0);
   if (scoring.form == Form::linear) {
     const FeatureScale scale = scale_;

@@ -19,6 +19,8 @@ class ExactScorer {
   void load(std::span<const double> values, FeatureScale scale, Alternative side);
   /// For distances, at most `batch_size` draws.
   void choose(Draws draws);
+  /// The same, where `find_mixings` has been called for the draws already.
+  void choose(Draws draws, std::span<const double> mixings);
 
   /// A score for each draw, in a padded column.
   std::span<const double> score();
@@ -28,7 +30,7 @@ class ExactScorer {
   static constexpr std::size_t run = 64;
 
   void score_distances();
-  void score_run(Draws draws, double* scores);
+  void score_run(std::size_t first, std::size_t count);
   /// Fills a column for each effect, and then for each nuisance or for the squares.
   void sum(Draws draws);
   /// The sums of squares of `kinds`, whose columns start at `first`.
@@ -47,6 +49,8 @@ class ExactScorer {
   std::vector<simd::WalkStep> order_;
 
   Draws draws_;
+  std::span<const double> mixings_;
+  std::vector<double> own_mixings_;
   /// For distances: each sample's step in each draw.
   simd::Column steps_;
 

@@ -135,7 +135,7 @@ void FeaturePreparer::take_out_covariates(const Scoring& scoring) {
   noise_ = 2 * noise_ + 16 * DBL_EPSILON * std::sqrt(squares_of(values_));
   for (int pass = 0; pass < 2; ++pass) {
     centre(values_);
-    for (const Sum& sum : scoring.nuisance) {
+    for (const Sum& sum : scoring.nuisance.empty() ? scoring.fixed_covariates : scoring.nuisance) {
       const double projection = observed_sum(sum, values_);
       for (std::size_t i = 0; i < values_.size(); ++i) values_[i] -= projection * sum.weights[i];
     }
@@ -165,9 +165,11 @@ void FeaturePreparer::standardise(const ObservedDesign& observed, Feature& featu
   const auto n = static_cast<double>(values_.size());
   const double noise = noise_ / length + 4 * DBL_EPSILON * largest_size(values_);
   const double weight_length = scoring.effects.front().weights.empty() ? std::sqrt(n) : 1;
-  const double sum_tolerance = weight_length * (std::sqrt(n) * noise + 2 * n * DBL_EPSILON);
+  // Refitting a regressor that the covariates nearly explain magnifies the rounding.
+  const double refitting = scoring.fixed_covariates.empty() ? 0 : 1e-12;
+  const double sum_tolerance = weight_length * (std::sqrt(n) * noise + 2 * n * DBL_EPSILON) + refitting;
   const double square_tolerance =
-      4 * (std::sqrt(n) * noise + n * DBL_EPSILON) * static_cast<double>(1 + scoring.nuisance.size());
+      4 * (std::sqrt(n) * noise + n * DBL_EPSILON) * static_cast<double>(1 + scoring.nuisance.size()) + refitting;
 
   sums_.clear();
   for (const auto* kinds : {&scoring.effects, &scoring.nuisance}) {

@@ -7,6 +7,7 @@
 
 #include "core/signals.hpp"
 #include "inference/permutation/exact_scorer.hpp"
+#include "inference/permutation/refit.hpp"
 
 namespace simbatch::permutation {
 namespace {
@@ -24,7 +25,8 @@ std::size_t stretch_for(const ObservedDesign& whole, std::size_t tails) {
   const auto& [design, scoring] = whole;
   if (scoring.form == Scoring::Form::distance) return cached_draws(design.size());
   const std::size_t sums = design.is_regression() ? scoring.effects.size() + scoring.nuisance.size() : 1;
-  const std::size_t bytes = design.size() * (sizeof(std::uint32_t) + (design.is_regression() ? 2 * sums : 0));
+  const std::size_t bytes = design.size() * (sizeof(std::uint32_t) + (design.is_regression() ? 2 * sums : 0)) +
+                            sizeof(double) * mixing_size(scoring);
   const std::size_t most =
       std::min({2 * tails, std::size_t{4096}, most_bytes / bytes, most_terms / tails / design.size() / sums});
   return std::max(cached_draws(design.size()), std::bit_floor(most));

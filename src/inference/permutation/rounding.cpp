@@ -8,9 +8,6 @@
 namespace simbatch::permutation {
 namespace {
 
-/// The nearest whole number, for |x| up to 2^51, without a call to the library.
-double nearest(double x) { return (x + 0x1.8p52) - 0x1.8p52; }
-
 /// The least power of ten that makes all values whole, or 0.
 double decimal_factor(std::span<const double> values, double largest) {
   double factor = 1;

@@ -5,6 +5,9 @@
 // Values that were meant to be equal must stay so, whatever binary rounding did to them.
 namespace simbatch::permutation {
 
+/// The nearest whole number, for |x| up to 2^51, without a call to the library.
+inline double nearest(double x) { return (x + 0x1.8p52) - 0x1.8p52; }
+
 struct Scale {
   /// An original value is a new one times this.
   double unit = 1;

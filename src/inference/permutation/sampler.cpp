@@ -4,6 +4,7 @@
 
 #include "inference/permutation/exact_scorer.hpp"
 #include "inference/permutation/permutation_tests.hpp"
+#include "inference/permutation/refit.hpp"
 #include "inference/permutation/screen.hpp"
 
 namespace simbatch::permutation {
@@ -31,7 +32,8 @@ class Sampler : public NullSampler {
     }
     draws_ = arrangements_.draws();
     all_chosen_ = false;
-    screen_.prepare(draws_);
+    find_mixings(scoring, draws_, mixings_);
+    screen_.prepare(draws_, mixings_);
     marks_.resize(screen_.verdicts().size());
     if (numbers_.size() == draws_.size()) return;
     numbers_.resize(draws_.size());
@@ -129,11 +131,16 @@ class Sampler : public NullSampler {
     if (!all) {
       chosen_.clear();
       for (const std::uint32_t draw : open_) chosen_.push_back(draws_[draw]);
+      const std::size_t size = mixing_size(tests_.whole().scoring);
+      chosen_mixings_.resize(open_.size() * size);
+      for (std::size_t i = 0; size > 0 && i < open_.size(); ++i)
+        std::copy_n(&mixings_[open_[i] * size], size, &chosen_mixings_[i * size]);
     }
     const Feature& feature = tests_.feature_of(tail);
     if (!feature.complete) return score_incomplete(tail, all ? draws_ : chosen_);
     ExactScorer& scorer = all ? for_all_ : for_some_;
-    if (!all || !std::exchange(all_chosen_, true)) scorer.choose(all ? draws_ : chosen_);
+    if (!all || !std::exchange(all_chosen_, true))
+      scorer.choose(all ? draws_ : chosen_, all ? mixings_ : chosen_mixings_);
     scorer.load(tests_.values_of(tail), feature.scale, tests_.side_of(tail));
     scores_ = scorer.score();
   }
@@ -195,6 +202,7 @@ class Sampler : public NullSampler {
   std::vector<Range> ranges_;
   Arrangements arrangements_;
   Draws draws_;
+  std::vector<double> mixings_;
   /// 0, 1, 2 and so on, for each draw.
   std::vector<std::uint32_t> numbers_;
   Screen screen_;
@@ -204,6 +212,7 @@ class Sampler : public NullSampler {
   std::vector<std::uint32_t> listed_;
   std::span<const std::uint32_t> open_;
   std::vector<const std::uint32_t*> chosen_;
+  std::vector<double> chosen_mixings_;
   std::span<const double> scores_;
 
   /// For complete features. What the first prepares for all draws serves one feature after another.

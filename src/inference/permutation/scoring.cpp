@@ -61,6 +61,20 @@ double observed_sum(const Sum& sum, std::span<const double> values) {
   return std::inner_product(part.begin(), part.end(), sum.weights.begin(), 0.0);
 }
 
+simd::Column weights_by_slot(const Scoring& scoring) {
+  const std::size_t slots = scoring.effects.front().count;
+  const std::size_t width = simd::padded_weights(scoring.effects.size() + scoring.nuisance.size());
+  simd::Column weights(slots * width);
+  std::size_t k = 0;
+  for (const auto* kinds : {&scoring.effects, &scoring.nuisance}) {
+    for (const Sum& sum : *kinds) {
+      for (std::size_t slot = 0; slot < slots; ++slot) weights[slot * width + k] = sum.weights[slot];
+      ++k;
+    }
+  }
+  return weights;
+}
+
 Scoring::Scoring(const Design& design) : slots_read(design.size()) {
   if (design.size() == 0) return;
   const Contrast contrast = info(design.statistic()).contrast;
@@ -149,6 +163,7 @@ void Scoring::regress(const Design& design) {
     }
   }
   residual_degrees = static_cast<double>(design.size()) - 1 - static_cast<double>(nuisance.size() + effects.size());
+  if (design.adjustment() == Adjustment::smith) nuisance.swap(fixed_covariates);
   if (effects.empty() || residual_degrees < (design.has_covariates() ? 1 : 0)) return;
   form = !design.has_covariates()                 ? Form::linear
          : statistic.contrast == Contrast::groups ? Form::ratio

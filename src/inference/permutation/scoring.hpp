@@ -5,6 +5,7 @@
 
 #include "inference/battery.hpp"
 #include "inference/permutation/design.hpp"
+#include "simd/column.hpp"
 #include "simd/picked_sums.hpp"
 
 namespace simbatch::permutation {
@@ -48,8 +49,10 @@ struct Scoring {
 
   Form form = Form::impossible;
   std::vector<Sum> effects;
-  /// An orthonormal basis of the centred covariates.
+  /// An orthonormal basis of the centred covariates. It is the nuisance where the values move against it, and fixed
+  /// under Smith's adjustment, where it stays with the values. The other of the two is empty.
   std::vector<Sum> nuisance;
+  std::vector<Sum> fixed_covariates;
   /// -1 where the effect runs against the statistic, because it sums the second group.
   double sign = 1;
   simd::Studentised studentised;
@@ -75,6 +78,9 @@ struct Scoring {
 constexpr double orientation(const Scoring& scoring, Alternative side) {
   return side == Alternative::less ? -scoring.sign : scoring.sign;
 }
+
+/// For a regression: the weights of the effects and the nuisance, as `simd::sum_weighted_picks` takes them.
+simd::Column weights_by_slot(const Scoring& scoring);
 
 /// The sum for the data as observed.
 double observed_sum(const Sum& sum, std::span<const double> values);

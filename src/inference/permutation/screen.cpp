@@ -35,14 +35,13 @@ SumBound bound_flips(const Rounding& rounding, std::size_t pairs) {
   return {-2 * rounding.unit, rounding.unit * rounding.whole_sum, 2 * subset.error, 2 * subset.size};
 }
 
-/// For a weighted sum, by the Cauchy-Schwarz inequality: both the values and the weights have length 1. The origin is
-/// 0.
+/// For a weighted sum, by the Cauchy-Schwarz inequality. The values have the length 1 and the origin 0.
 SumBound bound_product(const Rounding& rounding, const RoundedWeights& weights, int shift, std::size_t samples) {
   const double unit = std::ldexp(rounding.unit * weights.unit, shift);
-  const double error = generously * (weights.error + (1 + weights.error) * rounding.error_length +
+  const double error = generously * (weights.error + (weights.length + weights.error) * rounding.error_length +
                                      unit * static_cast<double>(simd::chunks_of(samples)) +
-                                     DBL_EPSILON * static_cast<double>(samples + 8));
-  return {unit, 0, error, generously + error};
+                                     DBL_EPSILON * weights.length * static_cast<double>(2 * samples + 8));
+  return {unit, 0, error, generously * weights.length + error};
 }
 
 /// A point near 0 from which the values lie multiples of `spacing` apart.
@@ -59,8 +58,9 @@ Screen::Screen(const PermutationTests& tests)
       coarse_draws_(tests.whole()),
       writer_(tests.whole().scoring, tests.largest_scale()) {}
 
-void Screen::prepare(Draws draws) {
+void Screen::prepare(Draws draws, std::span<const double> mixings) {
   draws_ = draws;
+  mixings_ = mixings;
   coarse_draws_ready_ = false;
   verdicts_.resize(divide_up(draws.size(), simd::verdict_draws));
   bars_.assign(verdicts_.size() * simd::verdict_draws, writer_.bar(HUGE_VAL));
@@ -198,7 +198,7 @@ simd::TermSums Screen::sum(Range run) {
 void Screen::run(std::span<const std::uint32_t> tails) {
   choose_lanes(tails);
   if (lanes_.empty()) return;
-  if (!std::exchange(coarse_draws_ready_, true)) coarse_draws_.prepare(draws_);
+  if (!std::exchange(coarse_draws_ready_, true)) coarse_draws_.prepare(draws_, mixings_);
   const Scoring& whole = tests_.whole().scoring;
   with_squares_ = std::ranges::any_of(lanes_, [&](const Lane& lane) { return design_of(lane).scoring.needs_squares; });
   with_gaps_ = !design_.paired() && std::ranges::any_of(lanes_, [](const Lane& lane) { return lane.part.has_value(); });

@@ -16,8 +16,8 @@ class Screen {
  public:
   explicit Screen(const PermutationTests& tests);
 
-  /// `draws` must outlast the calls that follow. All bars start at infinity.
-  void prepare(Draws draws);
+  /// The draws and their mixings must outlast the calls that follow. All bars start at infinity.
+  void prepare(Draws draws, std::span<const double> mixings);
   /// From now on, an exceedance in this draw is left open if its score may reach `score`.
   void set_bar(std::size_t draw, double score) { bars_[draw] = writer_.bar(score); }
 
@@ -50,6 +50,7 @@ class Screen {
   const PermutationTests& tests_;
   const Design& design_;
   Draws draws_;
+  std::span<const double> mixings_;
   CoarseDraws coarse_draws_;
   bool coarse_draws_ready_ = false;
   std::vector<float> bars_;

@@ -4,6 +4,7 @@
 #include "core/matrix.hpp"
 #include "inference/permutation/distance.hpp"
 #include "inference/permutation/permutation_tests.hpp"
+#include "inference/permutation/refit.hpp"
 
 namespace simbatch::permutation {
 namespace {
@@ -62,6 +63,7 @@ class Arrangement : public Particle {
         design_(&setting.observed.design),
         slot_of_(setting.values.size()),
         totals_(setting.sums.size() + 1),
+        overlaps_(setting.observed.scoring.fixed_covariates.size() * setting.observed.scoring.effects.size()),
         steps_(setting.order.size()) {
     for (const std::vector<std::uint32_t>& block : design_->blocks()) {
       std::vector<std::uint32_t> slots = block;
@@ -144,6 +146,21 @@ class Arrangement : public Particle {
       totals_[i] += sign * static_cast<std::int64_t>(weight * value * setting_->sum_unit);
     }
     if (in_first) totals_.back() += sign * static_cast<std::int64_t>(value * value * Setting::square_unit);
+    auto overlap = overlaps_.begin();
+    for (const Sum& covariate : setting_->observed.scoring.fixed_covariates) {
+      for (const Sum& effect : setting_->observed.scoring.effects)
+        *overlap++ +=
+            sign * static_cast<std::int64_t>(effect.weights[slot] * covariate.weights[sample] * setting_->sum_unit);
+    }
+  }
+
+  void refit() {
+    scratch_.resize(overlaps_.size() + sums_.size() * sums_.size());
+    for (std::size_t i = 0; i < overlaps_.size(); ++i)
+      scratch_[i] = static_cast<double>(overlaps_[i]) / setting_->sum_unit;
+    double* mixing = &scratch_[overlaps_.size()];
+    find_mixing(std::span(scratch_).first(overlaps_.size()), sums_.size(), mixing);
+    mix_sums(mixing, sums_.size(), sums_.data(), 1);
   }
 
   double compute_score() {
@@ -151,6 +168,7 @@ class Arrangement : public Particle {
     if (!steps_.empty()) return scoring.factor * walk_height(scoring, setting_->side, setting_->order, steps_);
     sums_.resize(setting_->sums.size());
     for (std::size_t i = 0; i < sums_.size(); ++i) sums_[i] = static_cast<double>(totals_[i]) / setting_->sum_unit;
+    if (!overlaps_.empty()) refit();
     return scoring.score(sums_, static_cast<double>(totals_.back()) / Setting::square_unit, setting_->scale,
                          setting_->side);
   }
@@ -161,7 +179,10 @@ class Arrangement : public Particle {
   std::vector<std::uint32_t> slot_of_;
   /// The sums, and last the squares in the first sum's slots.
   std::vector<std::int64_t> totals_;
+  /// Those of `find_mixing`, in the unit of the sums.
+  std::vector<std::int64_t> overlaps_;
   std::vector<double> sums_;
+  std::vector<double> scratch_;
   std::vector<double> steps_;
   double score_ = 0;
 };

@@ -39,7 +39,12 @@ class DesignReader {
       if (const Setting* block = design_.find("block")) read_blocks(table_.column(*block));
       if (const Setting* covariates = design_.find("covariates")) read_covariates(*covariates);
     }
-    if (design_.find("covariates") == nullptr) design_.forbid("factors", "says which of the 'covariates' are factors");
+    if (design_.find("covariates") == nullptr) {
+      design_.forbid("factors", "says which of the 'covariates' are factors");
+      design_.forbid("adjustment", "says how the 'covariates' are adjusted for");
+    }
+    if (const Setting* given = design_.find("adjustment"))
+      data_.adjustment = static_cast<permutation::Adjustment>(given->choice({"freedman_lane", "smith"}));
     if (samples_.empty()) design_.reject_key("no sample is left to test");
     for (Sample& sample : samples_) data_.slots.push_back(std::move(sample.slot));
   }

@@ -119,9 +119,12 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
     }
   }
 
-  permutation::Design design(statistic.statistic, data.paired, std::move(data.slots));
-  if (design.has_covariates())
-    plan.rules["covariates"] = "Freedman-Lane: the residuals of the covariates' model are permuted";
+  permutation::Design design(statistic.statistic, data.paired, std::move(data.slots), data.adjustment);
+  if (design.has_covariates()) {
+    plan.rules["covariates"] = data.adjustment == permutation::Adjustment::smith
+                                   ? "Smith: what the covariates leave of the regressors is permuted"
+                                   : "Freedman-Lane: the residuals of the covariates' model are permuted";
+  }
   if (design.blocks().size() > 1)
     plan.rules["blocks"] = "samples are permuted within " + counted(design.blocks().size(), "block");
   if (permutation::Scoring(design).form == permutation::Scoring::Form::impossible) {

@@ -14,6 +14,7 @@ struct PermutationData {
   /// The names of the groups, in the order of their numbers.
   Words levels;
   Words notes;
+  permutation::Adjustment adjustment = permutation::Adjustment::freedman_lane;
 };
 
 /// From `x` and `y`, or `groups`, in the job file.

@@ -120,7 +120,8 @@ PermutationData permutation_data_from_files(const Context& context, const permut
     context.root.forbid(key, "is for inline values; with [data], use [design]");
   const Setting& source = context.root.at("data");
   const Setting& design = context.root.at("design");
-  design.allow({"file", "decimal", "id", "group", "levels", "trait", "pair", "block", "covariates", "factors"});
+  design.allow(
+      {"file", "decimal", "id", "group", "levels", "trait", "pair", "block", "covariates", "factors", "adjustment"});
   if (design.find("file") == nullptr) return from_one_table(context, source, design, statistic);
   source.allow(matrix_keys({"samples"}));
 
