@@ -19,6 +19,8 @@ struct Verdicts {
   PerLane<std::uint32_t> sure;
   /// Too close to the threshold to tell, or an exceedance that may reach the draw's bar.
   PerLane<std::uint32_t> open;
+  /// Without it, one lane's words of all draws would crowd into a few sets of the cache.
+  std::array<std::uint32_t, 16> padding;
 };
 
 /// A number that lies within `error` of sum * unit + offset. The error must also cover the rounding of single precision

@@ -50,6 +50,8 @@ Design design_of(const Layout& layout) {
 
 constexpr std::size_t hostile_kinds = 14;
 constexpr std::size_t genotype_kind = 1;
+/// Mostly sparse features, with more values in each row.
+constexpr std::size_t sparse_kind = hostile_kinds;
 
 double hostile_value(std::size_t kind, std::size_t row, std::uint32_t sample, bool in_first, Sequence& random) {
   const double noise = bell(random);
@@ -80,6 +82,11 @@ double hostile_value(std::size_t kind, std::size_t row, std::uint32_t sample, bo
       return std::exp(12 * noise);
     case 12:
       return sample == 0 ? 5 : 0;
+    case sparse_kind:
+      if (row % 5 == 4) return noise;
+      if (random.uniform() > 0.002 * static_cast<double>(row) * (in_first && row % 2 == 0 ? 1.3 : 1))
+        return row % 7 == 0 ? 2.5 : 0;
+      return std::array{1.0 + random.below(3), noise, std::exp(12 * noise), 1e6}[row % 5];
     default:
       return (in_first ? 0.6 : 0) + noise;
   }
@@ -182,6 +189,17 @@ BOOST_AUTO_TEST_CASE(so_they_do_in_each_width_of_whole_numbers) {
       check_against_exact(layout, {30, layout.covariates > 0 ? 0 : 0.05}, Alternative::two_sided, 70);
       if (n == 500) check_against_exact(layout, {75, 0, genotype_kind}, Alternative::two_sided, 70);
     }
+  }
+}
+
+BOOST_AUTO_TEST_CASE(so_they_do_where_only_the_non_zeros_are_summed) {
+  for (const Layout& layout : layouts(610)) {
+    if (design_of(layout).is_regression() || layout.groups > 8) continue;
+    const PermutationTests tests(matrix_of(layout, {16, 0, sparse_kind}), design_of(layout), {});
+    BOOST_TEST((tests.feature_of(15).sparse != nullptr && tests.feature_of(14).sparse == nullptr));
+    const bool one_sided = layout.first_group > 0;
+    check_against_exact(layout, {70, one_sided ? 0 : 0.01, sparse_kind},
+                        one_sided ? Alternative::less : Alternative::two_sided, 580);
   }
 }
 

@@ -60,6 +60,7 @@ CoarseDraws::CoarseDraws(const ObservedDesign& whole)
 void CoarseDraws::prepare(Draws draws, std::span<const double> mixings) {
   stride_ = divide_up(draws.size(), simd::verdict_draws) * simd::verdict_draws;
   draws_ = draws;
+  memberships_.clear();
   if (design_.is_regression()) return prepare_weights(draws, mixings);
   if (uses_tables()) prepare_subsets(draws);
 }
@@ -84,6 +85,27 @@ void CoarseDraws::prepare_subsets(Draws draws) {
           bits |= eight * 0x0102040810204080 >> 56U << i;
         }
         members_[(b * chunks_ + chunk) * stride_ + draw] = bits & ((std::uint64_t{1} << chunk_samples) - 1);
+      }
+    }
+  }
+}
+
+void CoarseDraws::prepare_memberships() {
+  const std::size_t groups = divide_up(stride_, simd::membership_draws);
+  memberships_.resize(boundaries_.size() * groups * chunks_ * chunk_samples);
+  for (std::size_t row = 0; row < boundaries_.size() * chunks_; ++row) {
+    for (std::size_t first = 0; first < stride_; first += simd::membership_words) {
+      const std::size_t group = row / chunks_ * groups + first / simd::membership_draws;
+      const std::size_t bit = first % simd::membership_draws / simd::membership_words;
+      simd::Membership* of_chunk = &memberships_[(group * chunks_ + row % chunks_) * chunk_samples];
+      for (std::size_t half = 0; half < chunk_samples; half += 32) {
+        simd::Membership subsets;
+        for (std::size_t word = 0; word < subsets.size(); ++word)
+          subsets[word] = static_cast<std::uint32_t>(members_[row * stride_ + first + word] >> half);
+        for (std::size_t sample = half; sample < std::min(half + 32, chunk_samples); ++sample) {
+          for (std::size_t word = 0; word < subsets.size(); ++word)
+            of_chunk[sample][word] |= (subsets[word] >> (sample - half) & 1U) << bit;
+        }
       }
     }
   }
@@ -141,6 +163,18 @@ void CoarseDraws::sum_subsets(const simd::Tile& tile, unsigned bits, Range run, 
   for (std::size_t b = 0; b < boundaries_.size(); ++b) {
     const simd::Subsets subsets{&members_[b * chunks_ * stride_ + run.begin], stride_, run.size()};
     simd::sum_subsets(tile, bits, subsets, sums + b * run.size());
+  }
+}
+
+void CoarseDraws::sum_sparse(std::span<const simd::SparseLane> lanes, Range run, simd::TileRow* sums) {
+  if (lanes.empty()) return;
+  if (memberships_.empty()) prepare_memberships();
+  for (std::size_t b = 0; b < boundaries_.size(); ++b) {
+    const std::size_t group = b * divide_up(stride_, simd::membership_draws) + run.begin / simd::membership_draws;
+    for (const simd::SparseLane& lane : lanes) {
+      simd::sum_sparse_lane(lane, &memberships_[group * chunks_ * chunk_samples], run.begin % simd::membership_draws,
+                            run.size(), sums + b * run.size());
+    }
   }
 }
 

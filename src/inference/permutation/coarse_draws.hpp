@@ -5,6 +5,7 @@
 #include "inference/permutation/arrangements.hpp"
 #include "inference/permutation/feature.hpp"
 #include "simd/column.hpp"
+#include "simd/tile_sparse_sums.hpp"
 #include "simd/tile_sums.hpp"
 
 namespace simbatch::permutation {
@@ -38,6 +39,9 @@ class CoarseDraws {
   [[nodiscard]] const std::vector<std::size_t>& boundaries() const { return boundaries_; }
   /// The sums of a tile over the samples before boundary b go to the rows from `b * run.size()` on.
   void sum_subsets(const simd::Tile& tile, unsigned bits, Range run, simd::TileRow* sums) const;
+  /// The same for sparse lanes. The run starts at a multiple of `simd::sparse_pass_draws`, and lies within one
+  /// `simd::Membership`.
+  void sum_sparse(std::span<const simd::SparseLane> lanes, Range run, simd::TileRow* sums);
   /// The draws of a run, without those that fill it up.
   [[nodiscard]] Draws draws_of(Range run) const {
     return draws_.subspan(run.begin, std::min<std::size_t>(run.end, draws_.size()) - run.begin);
@@ -54,6 +58,7 @@ class CoarseDraws {
   /// Tables take time for each boundary, and plain sums do not.
   [[nodiscard]] bool uses_tables() const { return boundaries_.size() <= 8; }
   void prepare_subsets(Draws draws);
+  void prepare_memberships();
   void prepare_weights(Draws draws, std::span<const double> mixings);
   /// With mixings, each draw has weights of its own. All share a unit, and `weights_` holds their greatest errors.
   void choose_mixed_units(std::span<const double> mixings);
@@ -70,6 +75,8 @@ class CoarseDraws {
   Draws draws_;
   std::size_t stride_ = 0;
   std::vector<std::uint64_t> members_;
+  /// By boundary, group of draws and sample. Empty until a sparse lane needs them.
+  std::vector<simd::Membership> memberships_;
   std::vector<std::int16_t> weight_rows_;
 };
 

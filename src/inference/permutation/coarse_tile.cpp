@@ -4,11 +4,12 @@
 #include <cmath>
 
 #include "inference/permutation/coarse_draws.hpp"
+#include "inference/permutation/rounding.hpp"
 
 namespace simbatch::permutation {
 
 void CoarseTile::reset(std::size_t samples, Use use) {
-  rows_.resize(simd::chunks_of(samples) * simd::chunk_samples);
+  sparse_lanes_.clear();
   samples_ = samples;
   use_ = use;
   lanes_ = 0;
@@ -24,6 +25,7 @@ double CoarseTile::finest_unit(const simd::StripSizes& sizes, std::size_t i) con
 
 void CoarseTile::append(std::span<const simd::StripRow> values, const simd::StripRow& origins,
                         const simd::StripRow& spacings) {
+  rows_.resize(simd::chunks_of(samples_) * simd::chunk_samples);
   const simd::StripSizes sizes = simd::measure_strip(values, origins);
   simd::StripRow units;
   for (std::size_t i = 0; i < units.size(); ++i) units[i] = std::max({finest_unit(sizes, i), spacings[i], 0x1p-60});
@@ -39,6 +41,31 @@ void CoarseTile::append(std::span<const simd::StripRow> values, const simd::Stri
     const double from_rounding = std::min(errors.absolute_sum[i] / units[i], 0.5 * simd::chunk_samples);
     chunk_sum_ = std::max(chunk_sum_, sizes.chunk_sum[i] / units[i] + from_rounding + 0.01);
   }
+}
+
+void CoarseTile::add_sparse(std::size_t lane, std::span<const std::uint32_t> samples, std::span<const double> values,
+                            double origin, double spacing) {
+  Rounding rounding{origin};
+  double largest = 0;
+  for (const double value : values) {
+    rounding.size += std::abs(value - origin);
+    largest = std::max(largest, std::abs(value - origin));
+  }
+  rounding.unit = std::max({largest / simd::most_sparse_whole, rounding.size / 0x1p30, spacing, 0x1p-60});
+  const double per_unit = 1 / rounding.unit;
+  std::vector<float>& wholes = sparse_wholes_[lane];
+  wholes.resize(values.size());
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    const double whole = nearest((values[i] - origin) * per_unit);
+    const double error = values[i] - origin - whole * rounding.unit;
+    wholes[i] = static_cast<float>(whole);
+    rounding.whole_sum += whole;
+    rounding.error_sum += error;
+    rounding.error_size += std::abs(error);
+  }
+  rounding.error_length = rounding.error_size;
+  roundings_[lane] = rounding;
+  sparse_lanes_.push_back({lane, samples, wholes.data()});
 }
 
 }  // namespace simbatch::permutation

@@ -4,6 +4,7 @@
 
 #include "simd/column.hpp"
 #include "simd/tile_rounding.hpp"
+#include "simd/tile_sparse_sums.hpp"
 #include "simd/tile_sums.hpp"
 
 namespace simbatch::permutation {
@@ -12,7 +13,7 @@ namespace simbatch::permutation {
 struct Rounding {
   double origin = 0;
   double unit = 1;
-  /// The sums of q, e, |e| and |x - origin|, and the root of the sum of e^2.
+  /// The sums of q, e, |e| and |x - origin|, and at least the root of the sum of e^2.
   double whole_sum = 0;
   double error_sum = 0;
   double error_size = 0;
@@ -33,6 +34,13 @@ class CoarseTile {
   /// that lie multiples of it from their origin then lose nothing.
   void append(std::span<const simd::StripRow> values, const simd::StripRow& origins, const simd::StripRow& spacings);
 
+  /// Fills a lane after those that `append` filled for features, from the `values` of the `samples` that are not at
+  /// the origin. The samples must outlast the tile's use.
+  void add_sparse(std::size_t lane, std::span<const std::uint32_t> samples, std::span<const double> values,
+                  double origin, double spacing);
+
+  [[nodiscard]] std::span<const simd::SparseLane> sparse_lanes() const { return sparse_lanes_; }
+  /// Without the sparse lanes.
   [[nodiscard]] simd::Tile tile() const { return {rows_.data(), samples_, lanes_}; }
   [[nodiscard]] const Rounding& rounding(std::size_t lane) const { return roundings_[lane]; }
   /// For `simd::sum_subsets`.
@@ -47,6 +55,8 @@ class CoarseTile {
   Use use_ = Use::products;
   /// No subset of a chunk has a greater absolute sum in any lane.
   double chunk_sum_ = 0;
+  std::vector<simd::SparseLane> sparse_lanes_;
+  simd::PerLane<std::vector<float>> sparse_wholes_;
   simd::PerLane<Rounding> roundings_;
 };
 

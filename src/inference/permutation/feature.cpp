@@ -65,6 +65,7 @@ Feature FeaturePreparer::prepare(std::span<double> row, Observation& observation
   } else {
     observation = classical_test(observed.design, observed.scoring, values_, unit_, alternative_);
     standardise(observed, feature);
+    if (feature.complete) feature.sparse = find_sparse_values(observed.design, values_);
   }
   observation.samples = samples;
   if (feature.kind != Feature::Kind::testable) std::ranges::fill(values_, 0);

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "inference/permutation/scoring.hpp"
+#include "inference/permutation/sparse_values.hpp"
 
 namespace simbatch::permutation {
 
@@ -16,6 +17,8 @@ struct Feature {
   FeatureScale scale;
   /// If the data are whole numbers, decimals or ranks, the prepared values are about multiples of this apart. Else 0.
   double spacing = 0;
+  /// Null for most features.
+  std::unique_ptr<SparseValues> sparse;
   Kind kind = Kind::testable;
   bool complete = true;
 };

@@ -17,29 +17,13 @@ std::size_t cached_draws(std::size_t samples) {
   return std::bit_floor(std::clamp<std::size_t>((1U << 16U) / samples, samples > 16384 ? 4 : 32, batch_size));
 }
 
-/// The screen rounds every feature anew for each stretch, so with many features a stretch is long. It is bounded by
-/// the memory that its draws take in each thread, and by the work that is lost when a run is stopped.
-std::size_t stretch_for(const ObservedDesign& whole, std::size_t tails) {
-  constexpr std::size_t most_bytes = std::size_t{64} << 20U;
-  constexpr std::size_t most_terms = std::size_t{1} << 38U;
-  const auto& [design, scoring] = whole;
-  if (scoring.form == Scoring::Form::distance) return cached_draws(design.size());
-  const std::size_t sums = design.is_regression() ? scoring.effects.size() + scoring.nuisance.size() : 1;
-  const std::size_t bytes = design.size() * (sizeof(std::uint32_t) + (design.is_regression() ? 2 * sums : 0)) +
-                            sizeof(double) * mixing_size(scoring);
-  const std::size_t most =
-      std::min({2 * tails, std::size_t{4096}, most_bytes / bytes, most_terms / tails / design.size() / sums});
-  return std::max(cached_draws(design.size()), std::bit_floor(most));
-}
-
-Battery::Shape shape_for(const ObservedDesign& whole, Alternative alternative, std::size_t features) {
+Battery::Shape shape_for(const ObservedDesign& whole, Alternative alternative) {
   const std::size_t n = whole.design.size();
   double terms = whole.scoring.form == Scoring::Form::distance ? 2.0 * static_cast<double>(n) : 0;
   for (const auto* sums : {&whole.scoring.effects, &whole.scoring.nuisance}) {
     for (const Sum& sum : *sums) terms += static_cast<double>(sum.count);
   }
-  return {alternative, true, stretch_for(whole, features * tails_per_test(alternative)),
-          2.0 * static_cast<double>(whole.scoring.slots_read), 0.5 + 0.05 * terms};
+  return {alternative, true, cached_draws(n), 2.0 * static_cast<double>(whole.scoring.slots_read), 0.5 + 0.05 * terms};
 }
 
 bool is_signed(const Scoring& scoring) {
@@ -53,7 +37,7 @@ PermutationTests::PermutationTests(Matrix data, Design design, const Options& op
       whole_(std::move(design)),
       stream_(Stream::named(options.seed, "permutations")),
       screened_(options.screened) {
-  shape_ = shape_for(whole_, options.alternative, data_.rows());
+  shape_ = shape_for(whole_, options.alternative);
   names_ = std::move(data_.row_names);
   const std::uint64_t arrangements = count_arrangements(whole_.design, options.listing_limit);
   // Draws are shared, so several features are listed only if the whole design can be.
@@ -71,8 +55,30 @@ PermutationTests::PermutationTests(Matrix data, Design design, const Options& op
         limit > 0 && own_design ? count_arrangements(whole_.design.observed_part(data_.row(row)), limit) : arrangements;
   }
   listed_ = observations_.front().outcomes > 0;
+  shape_.stretch = std::max(shape_.stretch, choose_stretch());
   if (tests() > 1 && (listed_ ? !has_missing_values_ : options.step_down)) order_for_step_down();
   add_notes();
+}
+
+/// The screen rounds every feature anew for each stretch, so with many features a stretch is long. It is bounded by
+/// the memory that its draws take in each thread, and by the work that is lost when a run is stopped.
+std::size_t PermutationTests::choose_stretch() const {
+  const auto& [design, scoring] = whole_;
+  if (scoring.form == Scoring::Form::distance) return 0;
+  const std::size_t n = design.size();
+  const std::size_t sums = design.is_regression() ? scoring.effects.size() + scoring.nuisance.size() : 0;
+  // In the time that the screen takes for a sample of one sum, which is about 0.01 ns.
+  std::size_t work = 0;
+  for (const Feature& feature : features_) {
+    const std::size_t dense =
+        n * (std::max<std::size_t>(sums, 1) + scoring.fixed_covariates.size() * (feature.complete ? 0 : 1));
+    work += sides() * (feature.sparse                       ? 3 * feature.sparse->samples.size() + 100
+                       : feature.complete || screens_gaps() ? dense
+                                                            : 16 * dense);
+  }
+  const std::size_t most_bytes = std::max(std::size_t{64} << 20U, tests() * n * sizeof(double) / 32);
+  const std::size_t bytes = n * (sizeof(std::uint32_t) + 2 * sums) + sizeof(double) * mixing_size(scoring);
+  return std::bit_floor(std::min({2 * tails(), std::size_t{4096}, most_bytes / bytes, (std::size_t{1} << 38U) / work}));
 }
 
 void PermutationTests::order_for_step_down() {

@@ -30,6 +30,10 @@ class PermutationTests : public Battery {
   [[nodiscard]] const ObservedDesign& whole() const { return whole_; }
   [[nodiscard]] Stream stream() const { return stream_; }
   [[nodiscard]] bool screened() const { return screened_; }
+  /// Otherwise missing values move the samples after them to other weights or blocks, which differ for each feature.
+  [[nodiscard]] bool screens_gaps() const {
+    return !listed_ && !whole_.design.is_regression() && whole_.design.blocks().size() == 1;
+  }
   [[nodiscard]] bool listed() const { return listed_; }
   [[nodiscard]] bool has_missing_values() const { return has_missing_values_; }
   /// The greatest `FeatureScale::scale`.
@@ -46,6 +50,7 @@ class PermutationTests : public Battery {
   [[nodiscard]] const std::vector<double>& ordered_thresholds() const { return ordered_thresholds_; }
 
  private:
+  [[nodiscard]] std::size_t choose_stretch() const;
   void order_for_step_down();
   void add_notes();
 

@@ -5,6 +5,8 @@
 #include <cmath>
 #include <vector>
 
+#include "inference/permutation/sparse_values.hpp"
+
 namespace simbatch::permutation {
 namespace {
 
@@ -41,16 +43,33 @@ Scale recover_decimals(std::span<double> values) {
 }
 
 void rank(std::span<double> values, double relative, std::span<const double> noise) {
-  std::vector<std::pair<double, std::size_t>> sorted(values.size());
-  for (std::size_t i = 0; i < values.size(); ++i) sorted[i] = {values[i], i};
+  // One entry stands for all samples with the commonest value, so sparse data cost little to sort. With noises, equal
+  // values are not alike.
+  const double common = noise.empty() ? likely_majority(values) : NAN;
+  const std::size_t all_common = values.size();
+  std::vector<std::pair<double, std::size_t>> sorted;
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    if (values[i] != common) sorted.emplace_back(values[i], i);
+  }
+  const std::size_t commons = values.size() - sorted.size();
+  if (commons > 0) sorted.emplace_back(common, all_common);
   std::ranges::sort(sorted, {}, [](const auto& entry) { return entry.first; });
-  for (std::size_t first = 0, end = 0; first < sorted.size(); first = end) {
+  double common_rank = 0;
+  for (std::size_t first = 0, end = 0, below = 0; first < sorted.size(); first = end) {
     const auto [value, place] = sorted[first];
     const auto reach = [&, from = place, size = std::abs(value)](std::size_t to) {
       return noise.empty() ? relative * size : std::max(noise[from], noise[to]);
     };
-    while (end < sorted.size() && sorted[end].first - value <= reach(sorted[end].second)) ++end;
-    for (std::size_t i = first; i < end; ++i) values[sorted[i].second] = static_cast<double>(first + end + 1) / 2;
+    std::size_t tied = 0;
+    for (; end < sorted.size() && sorted[end].first - value <= reach(sorted[end].second); ++end)
+      tied += sorted[end].second == all_common ? commons : 1;
+    const double middle = static_cast<double>(2 * below + tied + 1) / 2;
+    below += tied;
+    for (std::size_t i = first; i < end; ++i) (sorted[i].second == all_common ? common_rank : sorted[i].first) = middle;
+  }
+  std::ranges::fill(values, common_rank);
+  for (const auto& [middle, place] : sorted) {
+    if (place != all_common) values[place] = middle;
   }
 }
 

@@ -130,7 +130,11 @@ class Sampler : public NullSampler {
     const bool all = open_.size() == draws_.size();
     if (!all) {
       chosen_.clear();
-      for (const std::uint32_t draw : open_) chosen_.push_back(draws_[draw]);
+      const std::size_t ahead = std::min<std::size_t>(tests_.whole().scoring.slots_read, 64);
+      for (const std::uint32_t draw : open_) {
+        const std::uint32_t* slots = chosen_.emplace_back(draws_[draw]);
+        for (std::size_t slot = 0; slot <= ahead; slot += 16) __builtin_prefetch(slots + slot);
+      }
       const std::size_t size = mixing_size(tests_.whole().scoring);
       chosen_mixings_.resize(open_.size() * size);
       for (std::size_t i = 0; size > 0 && i < open_.size(); ++i)

@@ -73,21 +73,23 @@ void Screen::choose_lanes(std::span<const std::uint32_t> tails) {
       draws_.size() < least_draws) {
     return;
   }
-  // Otherwise missing values move the samples after them to other weights or blocks, which differ for each feature.
-  const bool bears_gaps = !tests_.listed() && !design_.is_regression() && design_.blocks().size() == 1;
   for (std::size_t i = 0; i < tails.size(); ++i) {
     const Feature& feature = tests_.feature_of(tails[i]);
     if (feature.kind != Feature::Kind::testable || !writer_.can_write(feature.scale, tests_.threshold_of(tails[i])))
       continue;
-    Lane lane{tails[i], {}};
+    Lane lane{tails[i], i, {}};
     if (!feature.complete) {
-      if (!bears_gaps) continue;
+      if (!tests_.screens_gaps()) continue;
       lane.part.emplace(design_.observed_groups(tests_.values_of(tails[i])));
       if (lane.part->design.runs().size() < design_.runs().size()) continue;
     }
-    lane_of_[i] = lanes_.size();
     lanes_.push_back(std::move(lane));
   }
+  const auto sparse =
+      std::ranges::partition(lanes_, [&](const Lane& lane) { return !tests_.feature_of(lane.tail).sparse; });
+  // Tables serve many lanes at once, so a few sparse ones cost nothing among the others.
+  dense_lanes_ = lanes_.size() - (2 * sparse.size() >= lanes_.size() ? sparse.size() : 0);
+  for (std::size_t lane = 0; lane < lanes_.size(); ++lane) lane_of_[lanes_[lane].place] = lane;
 }
 
 void Screen::round_values() {
@@ -100,13 +102,13 @@ void Screen::round_values() {
   values_.reset(n, use);
   if (with_squares_) squares_.reset(n, use);
   if (with_gaps_) observed_.assign(simd::chunks_of(n) * simd::chunk_samples, {});
-  for (std::size_t first = 0; first < lanes_.size(); first += simd::strip_width) {
+  for (std::size_t first = 0; first < dense_lanes_; first += simd::strip_width) {
     std::array<const double*, simd::strip_width> rows{};
     simd::StripRow origins{};
     simd::StripRow spacings{};
     for (std::size_t i = 0; i < simd::strip_width; ++i) {
       // The last feature fills up its strip.
-      const std::size_t tail = lanes_[std::min(first + i, lanes_.size() - 1)].tail;
+      const std::size_t tail = lanes_[std::min(first + i, dense_lanes_ - 1)].tail;
       rows[i] = tests_.values_of(tail).data();
       if (use != Use::products) spacings[i] = tests_.feature_of(tail).spacing;
       if (!design_.paired()) origins[i] = origin_on_grid(tests_.values_of(tail), spacings[i]);
@@ -117,7 +119,7 @@ void Screen::round_values() {
     values_.append(strip_, origins, spacings);
     for (std::size_t sample = 0; with_gaps_ && sample < n; ++sample) {
       for (std::size_t i = 0; i < simd::strip_width; ++i)
-        observed_[sample][first + i] = first + i < lanes_.size() && !std::isnan(strip_[sample][i]) ? 1 : 0;
+        observed_[sample][first + i] = first + i < dense_lanes_ && !std::isnan(strip_[sample][i]) ? 1 : 0;
     }
     if (!with_squares_) continue;
     for (simd::StripRow& row : strip_) {
@@ -128,9 +130,21 @@ void Screen::round_values() {
   }
 }
 
+void Screen::round_sparse_values() {
+  for (std::size_t lane = dense_lanes_; lane < lanes_.size(); ++lane) {
+    const Feature& feature = tests_.feature_of(lanes_[lane].tail);
+    const auto& [common, samples, values] = *feature.sparse;
+    values_.add_sparse(lane, samples, values, common, feature.spacing);
+    if (!with_squares_) continue;
+    sparse_squares_ = values;
+    for (double& value : sparse_squares_) value *= value;
+    squares_.add_sparse(lane, samples, sparse_squares_, common * common, 0);
+  }
+}
+
 void Screen::note_gaps() {
   wanted_.assign(coarse_draws_.boundaries().size(), {});
-  for (std::size_t lane = 0; lane < lanes_.size(); ++lane) {
+  for (std::size_t lane = 0; lane < dense_lanes_; ++lane) {
     const std::vector<Design::Run>& runs = design_of(lanes_[lane]).design.runs();
     for (std::size_t b = 0; b < wanted_.size(); ++b) wanted_[b][lane] = static_cast<std::int32_t>(runs[b + 1].first);
   }
@@ -170,6 +184,7 @@ void Screen::sum_plainly(const CoarseTile& tile, Range run, simd::TileRow* sums)
                           coarse_draws_.boundaries()[b]};
     simd::correct_for_gaps(tile.tile(), gaps, sums + b * run.size());
   }
+  coarse_draws_.sum_sparse(tile.sparse_lanes(), run, sums);
 }
 
 simd::TermSums Screen::sum(Range run) {
@@ -204,11 +219,13 @@ void Screen::run(std::span<const std::uint32_t> tails) {
   with_gaps_ = !design_.paired() && std::ranges::any_of(lanes_, [](const Lane& lane) { return lane.part.has_value(); });
   terms_ = whole.effects.size() + whole.nuisance.size() + (with_squares_ ? 1 : 0);
   round_values();
+  round_sparse_values();
   if (with_gaps_) note_gaps();
   write_criterion();
 
   // The sums of a run stay in the second-level cache, and its draws repay the making of tables.
-  const std::size_t run_draws = std::bit_floor(std::clamp<std::size_t>(1024 / terms_, simd::verdict_draws, 512));
+  const std::size_t least = dense_lanes_ < lanes_.size() ? simd::sparse_pass_draws : simd::verdict_draws;
+  const std::size_t run_draws = std::bit_floor(std::clamp(1024 / terms_, least, simd::membership_draws));
   sums_.resize(std::max(sums_.size(), terms_ * std::min(run_draws, bars_.size())));
   for (std::size_t first = 0; first < bars_.size(); first += run_draws) {
     const simd::TermSums sums = sum({first, std::min(bars_.size(), first + run_draws)});

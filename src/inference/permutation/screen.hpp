@@ -32,6 +32,8 @@ class Screen {
  private:
   struct Lane {
     std::uint32_t tail = 0;
+    /// Its place among the tails of the tile.
+    std::size_t place = 0;
     /// Only for a feature with missing values.
     std::optional<ObservedDesign> part;
   };
@@ -41,6 +43,7 @@ class Screen {
     return lane.part ? *lane.part : tests_.whole();
   }
   void round_values();
+  void round_sparse_values();
   void note_gaps();
   void bound_sums(std::size_t lane);
   void write_criterion();
@@ -56,6 +59,8 @@ class Screen {
   std::vector<float> bars_;
 
   std::vector<Lane> lanes_;
+  /// The lanes after these are sparse.
+  std::size_t dense_lanes_ = 0;
   simd::PerLane<std::optional<std::size_t>> lane_of_;
   bool with_squares_ = false;
   /// Whether some sums over groups lack values. Pairs that are missing only add nothing.
@@ -63,6 +68,7 @@ class Screen {
   std::size_t terms_ = 0;
 
   simd::Padded<simd::StripRow> strip_;
+  std::vector<double> sparse_squares_;
   CoarseTile values_;
   CoarseTile squares_;
   simd::Padded<simd::TileRow> observed_;
