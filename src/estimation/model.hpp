@@ -1,7 +1,9 @@
 #pragma once
 
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <memory>
 #include <optional>
 #include <string>
@@ -9,6 +11,7 @@
 
 #include "core/error.hpp"
 #include "core/results.hpp"
+#include "core/score.hpp"
 #include "core/trace.hpp"
 #include "random/sampling.hpp"
 
@@ -26,6 +29,11 @@ struct Output {
   /// As a function of the uniforms. Behind either, something rare may hide that variance reduction has not seen.
   bool has_kinks = true;
   bool has_jumps = true;
+  /// It is known from the job that no exception can occur, so a stopping rule need not wait to see it vary.
+  bool is_constant = false;
+  /// Its true value lies between these, and intervals are cut to them.
+  double least = -HUGE_VAL;
+  double most = HUGE_VAL;
 };
 
 /// A quantity whose true mean is known.
@@ -44,11 +52,18 @@ struct Findings {
     std::string description;
     double value = 0;
   };
+  /// A second estimate of a rare output, by subset simulation. It is NaN if that did not reach the event.
+  struct Check {
+    std::size_t output = 0;
+    double estimate = NAN;
+    /// Roughly the standard error of its log.
+    double log_error = NAN;
+    bool is_lower_bound = false;
+  };
   /// Each becomes a column of the results.
   std::vector<Fact> facts;
   Words notes;
-  /// The replications from which a warm-up was found, or 0.
-  std::uint64_t warmup_pilot = 0;
+  std::vector<Check> checks;
 };
 
 /// One thread's means to run a model.
@@ -69,6 +84,8 @@ class Model {
   [[nodiscard]] virtual std::unique_ptr<Simulator> simulator() const = 0;
   /// It may take as long as a pilot does.
   [[nodiscard]] virtual Findings findings(const Interrupt& /*interrupt*/) const { return {}; }
+  /// What the first edition of the rules got wrong in this model's columns, if anything.
+  [[nodiscard]] virtual std::optional<std::string> correction() const { return std::nullopt; }
   /// A message about a column's value, with the place in the job that it comes from.
   [[nodiscard]] virtual std::string explain(std::size_t /*column*/, const std::string& message) const {
     return message;
@@ -89,6 +106,10 @@ class Model {
   bool cost_is_a_guess = false;
   /// Its outputs are ratios to a density, as in an integral, so a few replications may outweigh the rest.
   bool may_have_heavy_tails = false;
+  /// It draws through `Source::steer` where the sampling says so.
+  bool can_be_steered = false;
+  /// If the steering wants them: by an output's column, the score of its not being 0.
+  std::map<std::size_t, Score> scores;
 };
 
 /// The models of one job: one for each point of its sweep.
