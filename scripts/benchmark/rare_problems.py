@@ -137,8 +137,10 @@ def published() -> list[Problem]:
             "RP35*",
             "min(5 - x2 + exp(-0.1 * x1^2) + (0.2 * x1)^4, 18 - x1 * x2)",
             3,
-            lambda z: tail(min(5 + exp(-0.1 * z * z) + (0.2 * z) ** 4, 18 / z if z > 0 else 99))
-            + (tail(-18 / z) if z < 0 else 0),
+            lambda z: (
+                tail(min(5 + exp(-0.1 * z * z) + (0.2 * z) ** 4, 18 / z if z > 0 else 99))
+                + (tail(-18 / z) if z < 0 else 0)
+            ),
         ),
         Problem(
             "RP53*",
@@ -194,7 +196,9 @@ def normal_problems() -> list[Problem]:
         Problem("Both tails", [Z], "49 - x1^2", 2, 2 * tail(7)),
         Problem("A narrow band", [Z], "abs(x1 - 4) - 0.001", 1, tail(3.999) - tail(4.001)),
         Problem("Either of two", [Z] * 2, "min(5.9 - x1, 6.1 - x2)", 2, either(tail(5.9), tail(6.1))),
-        Problem("One or a difference", [Z] * 3, "min(5.5 - x1, 5.2 * sqrt(2) - x2 + x3)", 2, either(tail(5.5), tail(5.2))),
+        Problem(
+            "One or a difference", [Z] * 3, "min(5.5 - x1, 5.2 * sqrt(2) - x2 + x3)", 2, either(tail(5.5), tail(5.2))
+        ),
         Problem("Outside a circle", [Z] * 2, "36 - x1^2 - x2^2", 1, exp(-18)),
         Problem("A distant disc", [Z] * 2, "(x1 - 4)^2 + (x2 + 4)^2 - 0.25", 1, float(stats.ncx2.cdf(0.25, 2, 32))),
         Problem("Eight petals", [Z] * 2, f"7 + {cosine} - sqrt(x1^2 + x2^2)", 8, 8 * integral(petals, [0, pi / 4])),

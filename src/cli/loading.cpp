@@ -3,6 +3,7 @@
 #include "cli/console.hpp"
 #include "cli/slurm/settings.hpp"
 #include "core/packing.hpp"
+#include "engine/parallel_ranges.hpp"
 #include "input/text_source.hpp"
 #include "random/stream.hpp"
 #include "store/matrix_file.hpp"
@@ -84,21 +85,21 @@ class SharedFiles : public DataSource {
 
 }  // namespace
 
-LoadedJob load_job(Cluster& cluster, const JobOptions& options) {
+LoadedJob load_job(Cluster& cluster, const JobOptions& options, int threads) {
   const std::string text = SharedFiles(cluster).bytes("", options.path, job_file_limit);
   if (text.starts_with("\x89HDF"))
     refuse("{}: is a result, not a job. `simbatch show` prints it, and running its .toml file continues it",
            printable(options.path));
-  LoadedJob loaded = load_job(cluster, parse_job(options.path, text, options.overrides));
+  LoadedJob loaded = load_job(cluster, parse_job(options.path, text, options.overrides), threads);
   for (const std::string& assignment : options.overrides) loaded.description.overrides.push_back(to_utf8(assignment));
   return loaded;
 }
 
-LoadedJob load_job(Cluster& cluster, Job job) {
+LoadedJob load_job(Cluster& cluster, Job job, int threads) {
   LoadedJob loaded{std::move(job), nullptr, {}};
   SharedFiles files(cluster);
   read_slurm_settings(loaded.job.root, {});
-  loaded.study = build_study(loaded.job, files);
+  loaded.study = build_study(loaded.job, files, on_threads(threads));
   cluster.agree();
   if (cluster.is_root()) {
     for (const std::string& warning : files.warnings) warn(warning);

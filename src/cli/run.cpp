@@ -182,11 +182,11 @@ class Run {
 };
 
 ExitStatus run_on(Cluster& cluster, const RunOptions& options, Shard shard, const Schedule& schedule) {
-  LoadedJob loaded = load_job(cluster, options.job);
+  const Placement placement = place_threads(cluster, options.threads);
+  LoadedJob loaded = load_job(cluster, options.job, placement.threads);
   if (const auto obstacle = loaded.study->obstacle_to_shards(); obstacle && shard.count > 1) {
     refuse("this job cannot be run in shards: {}. Run it as one job, on as many ranks as you like", *obstacle);
   }
-  const Placement placement = place_threads(cluster, options.threads);
   std::optional<Run> run;
   bool has_work = cluster.is_root() && run.emplace(options, shard, loaded).claim();
   cluster.broadcast(std::as_writable_bytes(std::span(&has_work, 1)));

@@ -27,22 +27,74 @@ struct Climber {
 constexpr int most_stalled_levels = 64;
 
 /// Draws the tie-breaker afresh, given that the particle is above `level`.
-void measure(Climber& climber, Height level, Sequence& random) {
+void measure(Climber& climber, Height level, std::uint64_t word) {
   const double score = climber.particle->score();
-  climber.height = {score, (score == level.score ? level.tie_breaker : 0) + random.exponential()};
+  climber.height = {score, (score == level.score ? level.tie_breaker : 0) + Sequence::exponential_of(word)};
 }
 
-void mix(Climber& climber, Height level, std::size_t moves, Sequence& random, const Interrupt& interrupt) {
-  measure(climber, level, random);
+/// Measures a particle, and returns the least score that it may move to.
+double least_score(Climber& climber, Height level, std::uint64_t word) {
+  measure(climber, level, word);
   const bool wins_ties = climber.height.tie_breaker > level.tie_breaker;
-  const double least = wins_ties ? level.score : std::nextafter(level.score, HUGE_VAL);
-  constexpr std::size_t at_once = 32;
-  for (std::size_t done = 0; done < moves; done += at_once) {
-    interrupt.check();
-    climber.particle->move(std::min(at_once, moves - done), least, random);
-  }
-  measure(climber, level, random);
+  return wins_ties ? level.score : std::nextafter(level.score, HUGE_VAL);
 }
+
+/// Renews the particles above a level. Each in turn takes a random word, those of its moves, and one more.
+class Mixer {
+ public:
+  Mixer(Walk& walk, Sequence& random, const Interrupt& interrupt)
+      : word_walk_(dynamic_cast<WordWalk*>(&walk)), random_(random), interrupt_(interrupt) {}
+
+  void mix(std::span<Climber> climbers, Height level, std::size_t moves) {
+    const std::size_t together = word_walk_ == nullptr ? 0 : std::min(most_words / (moves + 2), WordWalk::most_movers);
+    if (together == 0) {
+      for (Climber& climber : climbers) mix_alone(climber, level, moves);
+      return;
+    }
+    for (std::size_t first = 0; first < climbers.size(); first += together)
+      mix_together(climbers.subspan(first, std::min(together, climbers.size() - first)), level, moves);
+  }
+
+ private:
+  static constexpr std::size_t most_words = std::size_t{1} << 19U;
+
+  void mix_alone(Climber& climber, Height level, std::size_t moves) {
+    const double least = least_score(climber, level, random_.word());
+    const std::size_t at_once = word_walk_ == nullptr ? 32 : most_words;
+    for (std::size_t done = 0; done < moves; done += at_once) {
+      interrupt_.check();
+      const std::size_t tries = std::min(at_once, moves - done);
+      if (word_walk_ == nullptr) {
+        static_cast<FreeParticle&>(*climber.particle).move(tries, least, random_);
+      } else {
+        const WordWalk::Mover mover{climber.particle.get(), least, take_words(tries)};
+        word_walk_->move({&mover, 1}, tries);
+      }
+    }
+    measure(climber, level, random_.word());
+  }
+
+  void mix_together(std::span<Climber> climbers, Height level, std::size_t moves) {
+    interrupt_.check();
+    std::uint64_t* words = take_words(climbers.size() * (moves + 2));
+    std::array<WordWalk::Mover, WordWalk::most_movers> movers;
+    for (std::size_t i = 0; i < climbers.size(); ++i, words += moves + 2)
+      movers[i] = {climbers[i].particle.get(), least_score(climbers[i], level, *words), words + 1};
+    word_walk_->move({movers.data(), climbers.size()}, moves);
+    for (std::size_t i = 0; i < climbers.size(); ++i) measure(climbers[i], level, movers[i].words[moves]);
+  }
+
+  std::uint64_t* take_words(std::size_t count) {
+    words_.resize(std::max(words_.size(), count));
+    random_.fill({words_.data(), count});
+    return words_.data();
+  }
+
+  WordWalk* word_walk_;
+  Sequence& random_;
+  const Interrupt& interrupt_;
+  std::vector<std::uint64_t> words_;
+};
 
 /// Gives up with minus infinity once the estimate has fallen below `negligible`.
 double climb(Walk& walk, const SplittingOptions& options, double negligible, Sequence& random,
@@ -53,8 +105,9 @@ double climb(Walk& walk, const SplittingOptions& options, double negligible, Seq
   for (Climber& climber : climbers) {
     interrupt.check();
     climber.particle = walk.draw(random);
-    measure(climber, level, random);
+    measure(climber, level, random.word());
   }
+  Mixer mixer(walk, random, interrupt);
   int stalled = 0;
   for (double halvings = 0; stalled < most_stalled_levels && -halvings * std::numbers::ln2 > negligible; ++halvings) {
     std::ranges::stable_sort(climbers, {}, &Climber::height);
@@ -70,7 +123,7 @@ double climb(Walk& walk, const SplittingOptions& options, double negligible, Seq
     // Fewer moves are kept as the level rises, so more are tried.
     const double renewals = options.effort * std::min(1 + halvings / 10, 8.0);
     const auto moves = static_cast<std::size_t>(std::ceil(renewals * static_cast<double>(walk.size())));
-    for (Climber& climber : climbers) mix(climber, level, moves, random, interrupt);
+    mixer.mix(climbers, level, moves);
   }
   return -HUGE_VAL;
 }

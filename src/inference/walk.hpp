@@ -1,6 +1,7 @@
 #pragma once
 
 #include <memory>
+#include <span>
 #include <vector>
 
 #include "random/stream.hpp"
@@ -13,10 +14,15 @@ class Particle {
   virtual ~Particle() = default;
   /// A function of the data set alone, whatever moves led to it.
   [[nodiscard]] virtual double score() const = 0;
-  /// Tries moves that are reversible under the null, and keeps each only if the score stays at `least` or above.
-  virtual void move(std::size_t tries, double least, Sequence& random) = 0;
   /// `other` comes from the same walk.
   virtual void assign(const Particle& other) = 0;
+};
+
+/// The particle of any walk but a `WordWalk`.
+class FreeParticle : public Particle {
+ public:
+  /// Tries moves that are reversible under the null, and keeps each only if the score stays at `least` or above.
+  virtual void move(std::size_t tries, double least, Sequence& random) = 0;
 };
 
 /// A whole number from 1 to below 2^`scales`, from 32 random bits. Every power of two is as likely a size as any other,
@@ -35,6 +41,23 @@ class Walk {
   [[nodiscard]] virtual std::size_t size() const = 0;
   /// An exact draw from the null. It may refer to the walk.
   [[nodiscard]] virtual std::unique_ptr<Particle> draw(Sequence& random) = 0;
+};
+
+/// A walk whose every try takes one random word. Each particle's words are then known ahead, so that several can move
+/// at once and end as they would one after another.
+class WordWalk : public Walk {
+ public:
+  static constexpr std::size_t most_movers = 64;
+
+  struct Mover {
+    Particle* particle = nullptr;
+    /// As for `FreeParticle::move`. Those of one call differ at most in the last bit.
+    double least = 0;
+    /// One for each try. They are overwritten.
+    std::uint64_t* words = nullptr;
+  };
+
+  virtual void move(std::span<const Mover> movers, std::size_t tries) = 0;
 };
 
 /// Disjoint parts of one tail, the larger first.

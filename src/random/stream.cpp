@@ -88,7 +88,23 @@ double LaneUniforms::operator()() {
 
 double Sequence::uniform() { return simd::to_uniform(word()); }
 
-double Sequence::exponential() { return -std::log(uniform()); }
+double Sequence::exponential_of(std::uint64_t word) { return -std::log(simd::to_uniform(word)); }
+
+void Sequence::fill(std::span<std::uint64_t> words) {
+  while (!words.empty()) {
+    std::size_t count = next_ < buffer_.size() ? 0 : words.size() / buffer_.size() * buffer_.size();
+    if (count > 0) {
+      simd::philox_words({stream_.key, sequence_counter | replication_}, counter_, count, words.data());
+      counter_ += count / 2;
+    } else {
+      if (next_ == buffer_.size()) refill();
+      count = std::min(words.size(), buffer_.size() - next_);
+      std::copy_n(&buffer_[next_], count, words.begin());
+      next_ += count;
+    }
+    words = words.subspan(count);
+  }
+}
 
 void Sequence::refill() {
   simd::philox_words({stream_.key, sequence_counter | replication_}, counter_, buffer_.size(), buffer_.data());

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cstdint>
+#include <span>
 #include <stdexcept>
 #include <string>
 #include <string_view>
@@ -148,8 +149,11 @@ class Sequence {
     if (next_ == buffer_.size()) refill();
     return buffer_[next_++];
   }
+  /// The same as a `word` for each.
+  void fill(std::span<std::uint64_t> words);
   double uniform();
-  double exponential();
+  double exponential() { return exponential_of(word()); }
+  static double exponential_of(std::uint64_t word);
   /// Uniform on 0 to `bound` - 1, without bias.
   std::uint32_t below(std::uint32_t bound) {
     while (true) {

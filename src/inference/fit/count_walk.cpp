@@ -8,7 +8,7 @@
 namespace simbatch {
 namespace {
 
-class Outcome : public Particle {
+class Outcome : public FreeParticle {
  public:
   Outcome(Counts& counts, Sequence& random)
       : counts_(&counts), cells_(counts.observed().size()), terms_(cells_.size()) {

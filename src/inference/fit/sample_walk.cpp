@@ -34,7 +34,7 @@ struct WalkedSample {
   double score = 0;
 };
 
-class OrderedSample : public Particle {
+class OrderedSample : public FreeParticle {
  public:
   /// `trial` is room that the particles of a walk share.
   OrderedSample(SampleProblem& problem, WalkedSample& trial, Sequence& random)

@@ -19,10 +19,13 @@ struct Spread {
 };
 
 Spread spread_of(std::span<const double> values) {
-  Spread spread{static_cast<double>(values.size()), std::accumulate(values.begin(), values.end(), 0.0)};
+  Spread spread{static_cast<double>(values.size())};
   // Taken from the first value, so that equal values have a spread of exactly 0.
   double offset = 0;
-  for (const double value : values) offset += value - values.front();
+  for (const double value : values) {
+    spread.sum += value;
+    offset += value - values.front();
+  }
   offset /= spread.count;
   for (const double value : values)
     spread.squares += (value - values.front() - offset) * (value - values.front() - offset);
@@ -163,7 +166,8 @@ class Test {
 
 }  // namespace
 
-NullMoments null_moments(const Design& design, const Scoring& scoring, std::span<const double> values) {
+NullMoments null_moments(const Design& design, const Scoring& scoring, std::span<const double> values,
+                         bool with_variance) {
   if (design.paired()) return {0, std::inner_product(values.begin(), values.end(), values.begin(), 0.0)};
   const Sum& sum = scoring.effects.front();
   const auto weight = [&](std::uint32_t slot) {
@@ -179,7 +183,7 @@ NullMoments null_moments(const Design& design, const Scoring& scoring, std::span
       total += values[slot];
     }
     if (!block.empty()) moments.mean += weights * total / size;
-    if (block.size() < 2) continue;
+    if (block.size() < 2 || !with_variance) continue;
     double weight_squares = 0;
     double value_squares = 0;
     for (const std::uint32_t slot : block) {

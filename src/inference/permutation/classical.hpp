@@ -12,7 +12,8 @@ struct NullMoments {
   double variance = 0;
 };
 
-NullMoments null_moments(const Design& design, const Scoring& scoring, std::span<const double> values);
+NullMoments null_moments(const Design& design, const Scoring& scoring, std::span<const double> values,
+                         bool with_variance = true);
 
 /// The statistic as textbooks give it, with its large-sample p-value. `values` are in the order of the slots, in
 /// multiples of `unit`, and may be shifted. They are ranks for a rank statistic, and residuals where there are

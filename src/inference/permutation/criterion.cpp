@@ -27,7 +27,7 @@ void set_band(simd::Band& band, std::size_t lane, double unit, double offset, do
 }  // namespace
 
 void CriterionWriter::start(std::size_t terms, bool with_squares, bool one_sided) {
-  const bool has_sign = whole_.form == Form::linear || whole_.form == Form::studentised;
+  const bool has_sign = whole_.is_signed();
   criterion_.base = with_squares ? Base::term : has_sign && terms == 1 ? Base::one_sum : Base::remainder;
   criterion_.terms.resize(terms);
   criterion_.effects = whole_.effects.size();

@@ -14,9 +14,14 @@ namespace simbatch::permutation {
 namespace {
 
 double largest_size(std::span<const double> values) {
-  double largest = 0;
-  for (const double value : values) largest = std::max(largest, std::abs(value));
-  return largest;
+  // Several maxima side by side do not wait for each other.
+  std::array<double, 4> largest{};
+  std::size_t done = 0;
+  for (; done + largest.size() <= values.size(); done += largest.size()) {
+    for (std::size_t i = 0; i < largest.size(); ++i) largest[i] = std::max(largest[i], std::abs(values[done + i]));
+  }
+  for (const double value : values.subspan(done)) largest[0] = std::max(largest[0], std::abs(value));
+  return std::ranges::max(largest);
 }
 
 double squares_of(std::span<const double> values) {
@@ -47,6 +52,14 @@ double linear_scale(const Design& design, double length_in_data_units) {
 
 }  // namespace
 
+FeaturePreparer::FeaturePreparer(const ObservedDesign& whole, Alternative alternative)
+    : whole_(whole), alternative_(alternative) {
+  for (const Slot& slot : whole.design.slots()) {
+    columns_.push_back(slot.column);
+    if (whole.design.paired()) columns_.push_back(slot.partner);
+  }
+}
+
 Feature FeaturePreparer::prepare(std::span<double> row, Observation& observation) {
   gather(row);
   Feature feature;
@@ -75,16 +88,18 @@ Feature FeaturePreparer::prepare(std::span<double> row, Observation& observation
 }
 
 void FeaturePreparer::gather(std::span<const double> row) {
-  const bool paired = whole_.design.paired();
-  pattern_.clear();
-  values_.clear();
-  for (const Slot& slot : whole_.design.slots()) {
-    const bool missing = std::isnan(row[slot.column]) || (paired && std::isnan(row[slot.partner]));
-    pattern_.push_back(missing ? NAN : 0);
-    if (missing) continue;
-    values_.push_back(row[slot.column]);
-    if (paired) values_.push_back(row[slot.partner]);
+  pattern_.resize(whole_.design.size());
+  values_.resize(columns_.size());
+  const std::size_t members = whole_.design.paired() ? 2 : 1;
+  std::size_t count = 0;
+  for (std::size_t slot = 0; slot < pattern_.size(); ++slot) {
+    const double first = values_[count] = row[columns_[slot * members]];
+    const double last = members == 1 ? first : values_[count + 1] = row[columns_[slot * members + 1]];
+    const bool missing = std::isunordered(first, last);
+    pattern_[slot] = missing ? NAN : 0;
+    count += missing ? 0 : members;
   }
+  values_.resize(count);
 }
 
 bool FeaturePreparer::transform(const ObservedDesign& observed) {
@@ -158,7 +173,7 @@ void FeaturePreparer::standardise(const ObservedDesign& observed, Feature& featu
   for (double& value : values_) value /= length;
   if (noise_ == 0) feature.spacing = (info(design.statistic()).on_ranks ? 0.5 : 1) / length;
   if (scoring.form == Scoring::Form::linear) {
-    feature.scale = {null_moments(design, scoring, values_).mean, linear_scale(design, length * unit_)};
+    feature.scale = {null_moments(design, scoring, values_, false).mean, linear_scale(design, length * unit_)};
   }
 
   // Two arrangements that tie in exact arithmetic differ here by at most these: from the noise in each value, and from
@@ -176,7 +191,8 @@ void FeaturePreparer::standardise(const ObservedDesign& observed, Feature& featu
   for (const auto* kinds : {&scoring.effects, &scoring.nuisance}) {
     for (const Sum& sum : *kinds) sums_.push_back(observed_sum(sum, values_));
   }
-  const double squares = squares_of(std::span(values_).first(scoring.effects.front().count));
+  const double squares =
+      scoring.needs_squares ? squares_of(std::span(values_).first(scoring.effects.front().count)) : 0;
   for (std::size_t side = 0; side < sides; ++side) {
     feature.thresholds.at(side) = scoring.score(sums_, squares, feature.scale, direction_of_tail(alternative_, side),
                                                 sum_tolerance, square_tolerance);

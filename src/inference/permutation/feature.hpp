@@ -34,7 +34,7 @@ struct ObservedDesign {
 /// Turns rows of data into what draws are scored on.
 class FeaturePreparer {
  public:
-  FeaturePreparer(const ObservedDesign& whole, Alternative alternative) : whole_(whole), alternative_(alternative) {}
+  FeaturePreparer(const ObservedDesign& whole, Alternative alternative);
 
   /// Overwrites the start of `row` with a value for each slot, NaN where it is missing: see `Scoring`.
   Feature prepare(std::span<double> row, Observation& observation);
@@ -49,6 +49,8 @@ class FeaturePreparer {
 
   const ObservedDesign& whole_;
   Alternative alternative_;
+  /// The column of each slot, and for a pair that of its partner after it.
+  std::vector<std::uint32_t> columns_;
   /// NaN for each slot that is missing.
   std::vector<double> pattern_;
   /// The observed values, in multiples of `unit_` and each off by up to `noise_`.

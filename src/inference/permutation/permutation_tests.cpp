@@ -8,6 +8,7 @@
 #include "core/signals.hpp"
 #include "inference/permutation/exact_scorer.hpp"
 #include "inference/permutation/refit.hpp"
+#include "inference/permutation/walk_space.hpp"
 
 namespace simbatch::permutation {
 namespace {
@@ -26,10 +27,6 @@ Battery::Shape shape_for(const ObservedDesign& whole, Alternative alternative) {
   return {alternative, true, cached_draws(n), 2.0 * static_cast<double>(whole.scoring.slots_read), 0.5 + 0.05 * terms};
 }
 
-bool is_signed(const Scoring& scoring) {
-  return scoring.form == Scoring::Form::linear || scoring.form == Scoring::Form::studentised;
-}
-
 }  // namespace
 
 PermutationTests::PermutationTests(Matrix data, Design design, const Options& options)
@@ -43,16 +40,23 @@ PermutationTests::PermutationTests(Matrix data, Design design, const Options& op
   // Draws are shared, so several features are listed only if the whole design can be.
   const std::uint64_t limit = data_.rows() == 1 ? options.listing_limit : arrangements;
   observations_.resize(data_.rows());
-  features_.reserve(data_.rows());
-  FeaturePreparer preparer(whole_, options.alternative);
-  for (std::size_t row = 0; row < data_.rows(); ++row) {
-    leave_if_signalled();
-    const Feature& feature = features_.emplace_back(preparer.prepare(data_.row(row), observations_[row]));
-    const bool own_design = !feature.complete && feature.kind == Feature::Kind::testable;
+  features_.resize(data_.rows());
+  const auto has_own_design = [](const Feature& feature) {
+    return !feature.complete && feature.kind == Feature::Kind::testable;
+  };
+  options.for_ranges(data_.rows(), [&](Range rows) {
+    FeaturePreparer preparer(whole_, options.alternative);
+    for (std::size_t row = rows.begin; row < rows.end; ++row) {
+      leave_if_signalled();
+      features_[row] = preparer.prepare(data_.row(row), observations_[row]);
+      observations_[row].outcomes = limit > 0 && has_own_design(features_[row])
+                                        ? count_arrangements(whole_.design.observed_part(data_.row(row)), limit)
+                                        : arrangements;
+    }
+  });
+  for (const Feature& feature : features_) {
     if (feature.kind == Feature::Kind::testable) largest_scale_ = std::max(largest_scale_, feature.scale.scale);
-    has_missing_values_ = has_missing_values_ || own_design;
-    observations_[row].outcomes =
-        limit > 0 && own_design ? count_arrangements(whole_.design.observed_part(data_.row(row)), limit) : arrangements;
+    has_missing_values_ = has_missing_values_ || has_own_design(feature);
   }
   listed_ = observations_.front().outcomes > 0;
   shape_.stretch = std::max(shape_.stretch, choose_stretch());
@@ -128,7 +132,7 @@ NullSample PermutationTests::null_sample(std::size_t test, std::size_t draws) co
     return score;
   };
   NullSample sample{
-      {}, as_statistic(threshold_of(tail)), is_signed(scoring) && side_of(tail) == Alternative::two_sided};
+      {}, as_statistic(threshold_of(tail)), scoring.is_signed() && side_of(tail) == Alternative::two_sided};
   Arrangements arrangements;
   ExactScorer scorer;
   scorer.use(observed);
@@ -151,14 +155,14 @@ Walks PermutationTests::walks(std::size_t tail) const {
 
   // No small move leads from one far tail of a signed statistic to the other, so each is climbed by itself.
   std::vector<Alternative> sides{side_of(tail)};
-  if (sides.front() == Alternative::two_sided && is_signed(scoring) && threshold_of(tail) > 0) {
+  if (sides.front() == Alternative::two_sided && scoring.is_signed() && threshold_of(tail) > 0) {
     sides = {Alternative::greater, Alternative::less};
     if (scoring.sign * (observed_sum(scoring.effects.front(), values) - feature.scale.centre) < 0)
       std::swap(sides[0], sides[1]);
   }
   Walks walks;
   for (const Alternative side : sides)
-    walks.push_back(make_walk(observed, values, feature.scale, side, threshold_of(tail)));
+    walks.push_back(make_walk({observed, values, feature.scale, side, threshold_of(tail)}));
   return walks;
 }
 

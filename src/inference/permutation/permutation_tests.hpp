@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/matrix.hpp"
+#include "core/parallel.hpp"
 #include "inference/battery.hpp"
 #include "inference/permutation/feature.hpp"
 
@@ -15,6 +16,8 @@ struct Options {
   bool step_down = true;
   /// Whether draws are screened in low precision first. No result depends on it.
   bool screened = true;
+  /// Prepares the features.
+  ForRanges for_ranges = on_this_thread;
 };
 
 /// One permutation test for each row of a matrix, all on the same draws.
@@ -66,9 +69,5 @@ class PermutationTests : public Battery {
 };
 
 std::unique_ptr<NullSampler> make_sampler(const PermutationTests& tests);
-
-/// Swaps of two samples, or flips of a pair, on the observed samples of one feature.
-std::unique_ptr<Walk> make_walk(ObservedDesign observed, std::vector<double> values, FeatureScale scale,
-                                Alternative side, double threshold);
 
 }  // namespace simbatch::permutation

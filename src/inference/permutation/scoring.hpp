@@ -62,6 +62,8 @@ struct Scoring {
   /// Draws need to fill only the slots before this one.
   std::size_t slots_read = 0;
 
+  [[nodiscard]] bool is_signed() const { return form == Form::linear || form == Form::studentised; }
+
   /// The score for one side, from the effects followed by the nuisance sums. `squares` is for `needs_squares`. With the
   /// tolerances, it is the least score that sums and squares so far off could stand for.
   [[nodiscard]] double score(std::span<const double> sums, double squares, FeatureScale scale, Alternative side,

@@ -107,6 +107,7 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
   TestPlan plan = read_plan(context, chosen.text(), data.many);
   plan.notes = std::move(data.notes);
   permutation::Options options{Alternative::two_sided, context.seed, listing_limit(context), !plan.stop};
+  options.for_ranges = context.for_ranges;
   if (statistic.contrast == Contrast::groups) {
     forbid_alternative(context, "this statistic has no direction", plan);
     plan.rules["contrast"] = list_words(data.levels, "and", 1000);
