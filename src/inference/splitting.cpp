@@ -67,8 +67,8 @@ class Mixer {
       if (word_walk_ == nullptr) {
         static_cast<FreeParticle&>(*climber.particle).move(tries, least, random_);
       } else {
-        const WordWalk::Mover mover{climber.particle.get(), least, take_words(tries)};
-        word_walk_->move({&mover, 1}, tries);
+        const WordWalk::Mover mover{climber.particle.get(), least};
+        word_walk_->move({&mover, 1}, tries, take_words(tries), 0);
       }
     }
     measure(climber, level, random_.word());
@@ -76,12 +76,13 @@ class Mixer {
 
   void mix_together(std::span<Climber> climbers, Height level, std::size_t moves) {
     interrupt_.check();
-    std::uint64_t* words = take_words(climbers.size() * (moves + 2));
+    const std::size_t stride = moves + 2;
+    std::uint64_t* words = take_words(climbers.size() * stride);
     std::array<WordWalk::Mover, WordWalk::most_movers> movers;
-    for (std::size_t i = 0; i < climbers.size(); ++i, words += moves + 2)
-      movers[i] = {climbers[i].particle.get(), least_score(climbers[i], level, *words), words + 1};
-    word_walk_->move({movers.data(), climbers.size()}, moves);
-    for (std::size_t i = 0; i < climbers.size(); ++i) measure(climbers[i], level, movers[i].words[moves]);
+    for (std::size_t i = 0; i < climbers.size(); ++i)
+      movers[i] = {climbers[i].particle.get(), least_score(climbers[i], level, words[i * stride])};
+    word_walk_->move({movers.data(), climbers.size()}, moves, words + 1, stride);
+    for (std::size_t i = 0; i < climbers.size(); ++i) measure(climbers[i], level, words[i * stride + moves + 1]);
   }
 
   std::uint64_t* take_words(std::size_t count) {
@@ -95,6 +96,31 @@ class Mixer {
   const Interrupt& interrupt_;
   std::vector<std::uint64_t> words_;
 };
+
+/// A stable sort by height. For a few climbers, counting those below each is quicker, since it takes no branches.
+void sort_climbers(std::vector<Climber>& climbers) {
+  constexpr std::size_t few = 256;
+  const auto is_unordered = [](const Climber& climber) { return std::isnan(climber.height.score); };
+  if (climbers.size() > few || std::ranges::any_of(climbers, is_unordered)) {
+    std::ranges::stable_sort(climbers, {}, &Climber::height);
+    return;
+  }
+  std::array<float, few> scores;
+  for (std::size_t i = 0; i < climbers.size(); ++i)
+    scores[i] = static_cast<float>(std::clamp(climbers[i].height.score, -1e38, 1e38));
+  std::vector<Climber> sorted(climbers.size());
+  std::array<std::uint32_t, few> equals{};
+  for (std::size_t i = 0; i < climbers.size(); ++i) {
+    std::uint32_t below = 0;
+    for (const float score : std::span(scores.data(), climbers.size())) below += score < scores[i] ? 1 : 0;
+    // Those that single precision does not tell apart are put in order by insertion.
+    std::size_t place = below + equals[below]++;
+    for (; place > below && climbers[i].height < sorted[place - 1].height; --place)
+      sorted[place] = std::move(sorted[place - 1]);
+    sorted[place] = std::move(climbers[i]);
+  }
+  climbers = std::move(sorted);
+}
 
 /// Gives up with minus infinity once the estimate has fallen below `negligible`.
 double climb(Walk& walk, const SplittingOptions& options, double negligible, Sequence& random,
@@ -110,7 +136,7 @@ double climb(Walk& walk, const SplittingOptions& options, double negligible, Seq
   Mixer mixer(walk, random, interrupt);
   int stalled = 0;
   for (double halvings = 0; stalled < most_stalled_levels && -halvings * std::numbers::ln2 > negligible; ++halvings) {
-    std::ranges::stable_sort(climbers, {}, &Climber::height);
+    sort_climbers(climbers);
     const Height next = climbers[half - 1].height;
     if (next.score >= walk.threshold()) {
       const auto there =

@@ -53,11 +53,10 @@ class WordWalk : public Walk {
     Particle* particle = nullptr;
     /// As for `FreeParticle::move`. Those of one call differ at most in the last bit.
     double least = 0;
-    /// One for each try. They are overwritten.
-    std::uint64_t* words = nullptr;
   };
 
-  virtual void move(std::span<const Mover> movers, std::size_t tries) = 0;
+  /// The words of mover i start at `words[i * stride]`. They are overwritten.
+  virtual void move(std::span<const Mover> movers, std::size_t tries, std::uint64_t* words, std::size_t stride) = 0;
 };
 
 /// Disjoint parts of one tail, the larger first.

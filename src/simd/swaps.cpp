@@ -20,7 +20,7 @@ HWY_INLINE WordVector times(WordVector x, WordVector y) {
 #endif
 }
 
-HWY_INLINE WordVector swaps_of(WordVector bits, std::uint32_t places, WordVector offsets) {
+HWY_INLINE WordVector swaps_of(WordVector bits, std::uint32_t places) {
   const hn::RebindToSigned<Unsigned> signed_words;
   const WordVector one = all_words(1);
   const WordVector first = hn::ShiftRight<31>(widening_product(hn::ShiftRight<33>(bits), places));
@@ -31,15 +31,14 @@ HWY_INLINE WordVector swaps_of(WordVector bits, std::uint32_t places, WordVector
   // A place below 0 has a large low half.
   const WordVector second = hn::And(first + hn::Xor(step, down) - down, all_words(0xFFFFFFFF));
   const auto inside = hn::Lt(hn::BitCast(signed_words, second), hn::Set(signed_words, places));
-  return hn::Or(first, hn::ShiftLeft<32>(hn::IfThenElse(hn::RebindMask(Unsigned(), inside), second, first))) + offsets;
+  return hn::Or(first, hn::ShiftLeft<32>(hn::IfThenElse(hn::RebindMask(Unsigned(), inside), second, first)));
 }
 
 }  // namespace
 
-void swaps_kernel(std::span<std::uint64_t> words, std::uint32_t places, std::uint32_t offset) {
-  const WordVector offsets = all_words(offset * 0x100000001U);
+void swaps_kernel(std::span<std::uint64_t> words, std::uint32_t places) {
   const auto turn = [&](std::uint64_t* at)
-                        HWY_ATTR { hn::StoreU(swaps_of(hn::LoadU(Unsigned(), at), places, offsets), Unsigned(), at); };
+                        HWY_ATTR { hn::StoreU(swaps_of(hn::LoadU(Unsigned(), at), places), Unsigned(), at); };
   if (words.size() < lanes) {
     std::array<std::uint64_t, lanes> few{};
     std::ranges::copy(words, few.begin());
@@ -49,7 +48,7 @@ void swaps_kernel(std::span<std::uint64_t> words, std::uint32_t places, std::uin
   }
   // The last vector may overlap the one before it, so it is read first.
   std::uint64_t* last = &words[words.size() - lanes];
-  const WordVector last_swaps = swaps_of(hn::LoadU(Unsigned(), last), places, offsets);
+  const WordVector last_swaps = swaps_of(hn::LoadU(Unsigned(), last), places);
   for (std::uint64_t* at = words.data(); at < last; at += lanes) turn(at);
   hn::StoreU(last_swaps, Unsigned(), last);
 }
@@ -62,8 +61,8 @@ namespace simbatch::simd {
 
 HWY_EXPORT(swaps_kernel);
 
-void choose_swaps(std::span<std::uint64_t> words, std::uint32_t places, std::uint32_t offset) {
-  HWY_DYNAMIC_DISPATCH(swaps_kernel)(words, places, offset);
+void choose_swaps(std::span<std::uint64_t> words, std::uint32_t places) {
+  HWY_DYNAMIC_DISPATCH(swaps_kernel)(words, places);
 }
 
 }  // namespace simbatch::simd

@@ -5,8 +5,8 @@
 
 namespace simbatch::simd {
 
-/// Turns each random word into two of `places` places, in its low and its high half, both plus `offset`. The first is
+/// Turns each random word into two of `places` places, in its low and its high half. The first is
 /// uniform. The second lies a step of any scale away, or is the first again where that leads outside.
-void choose_swaps(std::span<std::uint64_t> words, std::uint32_t places, std::uint32_t offset);
+void choose_swaps(std::span<std::uint64_t> words, std::uint32_t places);
 
 }  // namespace simbatch::simd

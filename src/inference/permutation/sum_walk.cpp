@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <bit>
 
 #include "inference/permutation/walk_space.hpp"
 
@@ -63,7 +62,7 @@ struct LevelTest {
 /// and the many that would change nothing are sifted out without a branch.
 class SumWalk : public WordWalk {
  public:
-  explicit SumWalk(WalkSpace space) : space_(std::move(space)), place_bits_(std::bit_width(space_.values.size())) {
+  explicit SumWalk(WalkSpace space) : space_(std::move(space)) {
     for (const std::uint32_t sample : space_.sample_at) {
       const double value = space_.values[sample];
       terms_.push_back({static_cast<std::int64_t>(value * space_.sum_unit),
@@ -88,18 +87,18 @@ class SumWalk : public WordWalk {
     return subset;
   }
 
-  void move(std::span<const Mover> movers, std::size_t tries) override {
-    members_.resize(movers.size() << place_bits_);
+  void move(std::span<const Mover> movers, std::size_t tries, std::uint64_t* words, std::size_t stride) override {
+    members_.resize(movers.size() * terms_.size());
     for (std::size_t i = 0; i < movers.size(); ++i) {
       const auto& subset = static_cast<const Subset&>(*movers[i].particle);
-      std::ranges::copy(subset.members, &members_[i << place_bits_]);
+      std::ranges::copy(subset.members, &members_[i * terms_.size()]);
       totals_[i] = subset.totals;
-      space_.choose_swaps({movers[i].words, tries}, static_cast<std::uint32_t>(i << place_bits_));
+      space_.choose_swaps({words + i * stride, tries});
     }
-    paired() ? move_in_step<true>(movers, tries) : move_in_step<false>(movers, tries);
+    paired() ? move_in_step<true>(movers, {words, tries}, stride) : move_in_step<false>(movers, {words, tries}, stride);
     for (std::size_t i = 0; i < movers.size(); ++i) {
       auto& subset = static_cast<Subset&>(*movers[i].particle);
-      std::copy_n(&members_[i << place_bits_], terms_.size(), subset.members.begin());
+      std::copy_n(&members_[i * terms_.size()], terms_.size(), subset.members.begin());
       subset.totals = totals_[i];
       subset.known_score = score_of(subset.totals);
     }
@@ -114,42 +113,44 @@ class SumWalk : public WordWalk {
                                          space_.scale, space_.side);
   }
 
+  /// `swaps` are those of the first mover.
   template <bool flips>
-  [[gnu::noinline]] void move_in_step(std::span<const Mover> movers, std::size_t tries) {
+  [[gnu::noinline]] void move_in_step(std::span<const Mover> movers, std::span<const std::uint64_t> swaps,
+                                      std::size_t stride) {
     const LevelTest test(space_, movers.front().least);
     // A store of a byte might change any member, so they are read once.
-    std::uint8_t* const members = members_.data();
+    std::uint8_t* const all_members = members_.data();
     const Totals* const terms = terms_.data();
-    const std::size_t place_bits = place_bits_;
-    const std::uint32_t place_mask = (1U << place_bits) - 1;
-    std::array<std::uint64_t, most_movers> swaps;
-    for (std::size_t t = 0; t < tries; ++t) {
-      std::size_t count = 0;
+    const std::size_t places = terms_.size();
+    for (const std::uint64_t& first_swap : swaps) {
+      const std::uint64_t* const of_step = &first_swap;
+      std::uint64_t changing = flips ? UINT64_MAX >> (64 - movers.size()) : 0;
 #pragma GCC unroll 4
-      for (const Mover& mover : movers) {
-        const std::uint64_t swap = swaps[count] = mover.words[t];
-        count += flips ? 1 : static_cast<std::size_t>(members[static_cast<std::uint32_t>(swap)] ^ members[swap >> 32U]);
+      for (std::size_t left = flips ? 0 : movers.size(); left > 0; --left) {
+        const std::uint64_t swap = of_step[(left - 1) * stride];
+        const std::uint8_t* members = all_members + (left - 1) * places;
+        changing =
+            2 * changing + static_cast<std::uint8_t>(members[static_cast<std::uint32_t>(swap)] ^ members[swap >> 32U]);
       }
-      for (const std::uint64_t swap : std::span(swaps.data(), count)) {
-        // The half of the word with the member comes first.
-        const std::uint8_t was_member = members[static_cast<std::uint32_t>(swap)];
-        const std::uint64_t ordered = flips ? swap : std::rotl(swap, 32 * (1 - was_member));
-        const auto leaving = static_cast<std::uint32_t>(ordered);
-        const auto joining = static_cast<std::uint32_t>(ordered >> 32U);
-        const std::size_t mover = leaving >> place_bits;
-        const Totals out = terms[leaving & place_mask];
-        const Totals change = flips ? Totals{(2 - 4 * was_member) * out.sum, 0}
-                                    : Totals{terms[joining & place_mask].sum - out.sum,
-                                             terms[joining & place_mask].squares - out.squares};
+      for (; changing != 0; changing &= changing - 1) {
+        const auto mover = static_cast<std::size_t>(__builtin_ctzll(changing));
+        std::uint8_t* members = all_members + mover * places;
+        const std::size_t one = static_cast<std::uint32_t>(of_step[mover * stride]);
+        const std::size_t other = of_step[mover * stride] >> 32U;
+        const std::int64_t was_member = members[one];
+        const std::int64_t sign = 2 * was_member - 1;
         const Totals before = totals_[mover];
-        const Totals after{before.sum + change.sum, before.squares + change.squares};
+        const Totals after = flips ? Totals{before.sum - 2 * sign * terms[one].sum, 0}
+                                   : Totals{before.sum + sign * (terms[other].sum - terms[one].sum),
+                                            before.squares + sign * (terms[other].squares - terms[one].squares)};
         const double excess = test.excess(after);
-        std::int64_t kept = excess > 0 ? 1 : 0;
+        std::int64_t kept = std::signbit(excess) ? 0 : 1;
         if (!(std::abs(excess) > test.doubt)) [[unlikely]]
           kept = score_of(after) >= movers[mover].least ? 1 : 0;
-        totals_[mover] = {before.sum + (change.sum & -kept), before.squares + (change.squares & -kept)};
-        members[leaving] = static_cast<std::uint8_t>((flips ? was_member : 1) ^ kept);
-        if constexpr (!flips) members[joining] = static_cast<std::uint8_t>(kept);
+        totals_[mover] = {before.sum + kept * (after.sum - before.sum),
+                          before.squares + kept * (after.squares - before.squares)};
+        members[one] = static_cast<std::uint8_t>(was_member ^ kept);
+        if constexpr (!flips) members[other] = static_cast<std::uint8_t>(was_member ^ kept ^ 1);
       }
     }
   }
@@ -157,8 +158,7 @@ class SumWalk : public WordWalk {
   WalkSpace space_;
   /// What the sample in each place adds.
   std::vector<Totals> terms_;
-  /// The movers' members lie 2^`place_bits_` apart.
-  std::size_t place_bits_;
+  /// Those of the movers, one after another.
   std::vector<std::uint8_t> members_;
   std::array<Totals, most_movers> totals_;
 };

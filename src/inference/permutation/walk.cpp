@@ -45,7 +45,7 @@ class Arrangement : public FreeParticle {
     for (std::size_t done = 0; done < tries; done += room.size()) {
       const std::span swaps(room.data(), std::min(room.size(), tries - done));
       random.fill(swaps);
-      setting_->choose_swaps(swaps, 0);
+      setting_->choose_swaps(swaps);
       for (const std::uint64_t places : swaps)
         try_swap(setting_->sample_at[static_cast<std::uint32_t>(places)], setting_->sample_at[places >> 32U], least);
     }

@@ -34,9 +34,9 @@ std::vector<std::uint32_t> WalkSpace::draw_slots(Sequence& random) const {
   return slot_of;
 }
 
-void WalkSpace::choose_swaps(std::span<std::uint64_t> words, std::uint32_t offset) const {
+void WalkSpace::choose_swaps(std::span<std::uint64_t> words) const {
   const auto places = static_cast<std::uint32_t>(values.size());
-  if (block_at_.front().size() == places) return simd::choose_swaps(words, places, offset);
+  if (block_at_.front().size() == places) return simd::choose_swaps(words, places);
   for (std::uint64_t& word : words) {
     const std::uint64_t first = (word >> 33U) * places >> 31U;
     const Range block = block_at_[first];
@@ -44,7 +44,7 @@ void WalkSpace::choose_swaps(std::span<std::uint64_t> words, std::uint32_t offse
     const std::uint64_t down = word >> 32U & 1U;
     const std::uint64_t shift = (step ^ (0 - down)) + down;
     const std::uint64_t inside = first + shift - block.begin < block.size() ? 1 : 0;
-    word = (offset + first) | (offset + first + shift * inside) << 32U;
+    word = first | (first + shift * inside) << 32U;
   }
 }
 

@@ -30,7 +30,7 @@ class WalkSpace {
   [[nodiscard]] std::vector<std::uint32_t> draw_slots(Sequence& random) const;
 
   /// As `simd::choose_swaps`, but within blocks. The choice does not depend on the arrangement, so a move is symmetric.
-  void choose_swaps(std::span<std::uint64_t> words, std::uint32_t offset) const;
+  void choose_swaps(std::span<std::uint64_t> words) const;
 
  private:
   /// For each place, those of its block.
