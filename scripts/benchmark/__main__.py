@@ -7,11 +7,11 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from . import many_features, matrices, precision, scaling, speed
+from . import counts, many_features, matrices, precision, scaling, speed
 from .contests import contests
 from .program import Program
 
-PARTS = ["speed", "matrices", "precision", "cores", "growth", "features", "reading"]
+PARTS = ["speed", "matrices", "genotypes", "cells", "precision", "cores", "growth", "features", "reading"]
 
 
 def processor() -> str:
@@ -55,6 +55,8 @@ def main() -> None:
                 scaling.report_cores(program, options.repeats)
             else:
                 {
+                    "genotypes": counts.report_genotypes,
+                    "cells": counts.report_cells,
                     "precision": precision.report,
                     "growth": scaling.report_growth,
                     "features": many_features.report,

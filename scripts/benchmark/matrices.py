@@ -3,17 +3,16 @@
 import statistics
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import h5py
 import numpy as np
 
-from . import product_peers
 from .contests import binomial
 from .numpy_peers import generator
-from .product_peers import BATCH, Peer
+from .product_peers import BATCH, Peer, linear_model, one_product, welch, with_gaps
 from .program import Array, Program, one_core
 
 FEATURES = 4000
@@ -29,48 +28,41 @@ class Row:
     design: str
     # Samples by features.
     values: Array
-    peer: Callable[[], Peer]
-    columns: dict[str, list[object]] = field(default_factory=dict)
+    columns: dict[str, list[object]]
 
 
-def rows(n: int) -> Iterator[Row]:
+def rows(n: int) -> Iterator[tuple[Row, Callable[[], Peer]]]:
     """Standard normal values, in groups of 40% and 60%. Equal groups would spare Welch's t its sums of squares."""
     random = generator()
-    values = random.standard_normal((n, FEATURES))
+    values = random.standard_normal((FEATURES, n)).T
     labels = (np.arange(n) < 0.4 * n).astype(float)
     groups: dict[str, list[object]] = {"group": ["ab"[int(label)] for label in labels]}
     two = "group = 'group'"
-    one_product, linear_model = product_peers.one_product, product_peers.linear_model
-    yield Row("`student_t`", "student_t", two, values, partial(one_product, values, labels), groups)
-    yield Row("`welch_t`", "welch_t", two, values, partial(product_peers.welch, values, labels), groups)
+    yield Row("`student_t`", "student_t", two, values, groups), partial(one_product, values, labels)
+    yield Row("`welch_t`", "welch_t", two, values, groups), partial(welch, values, labels)
 
     trait = random.standard_normal(n)
-    peer = partial(one_product, values, trait)
-    yield Row("`pearson`", "pearson", "trait = 'trait'", values, peer, {"trait": list(trait)})
+    row = Row("`pearson`", "pearson", "trait = 'trait'", values, {"trait": list(trait)})
+    yield row, partial(one_product, values, trait)
 
     covariates = random.standard_normal((n, 10))
-    named = {f"c{i}": list(column) for i, column in enumerate(covariates.T)}
-    peer = partial(linear_model, values, labels, covariates)
-    yield Row("10 covariates", "student_t", f"{two}\ncovariates = {list(named)}", values, peer, groups | named)
+    named: dict[str, list[object]] = {f"c{i}": list(column) for i, column in enumerate(covariates.T)}
+    row = Row("10 covariates", "student_t", f"{two}\ncovariates = {list(named)}", values, groups | named)
+    yield row, partial(linear_model, values, labels, covariates)
 
-    gaps = np.where(random.random(values.shape) < 0.05, np.nan, values)
-    yield Row("5% missing", "student_t", two, gaps, partial(product_peers.with_gaps, gaps, labels), groups)
+    gaps = np.where(random.random((FEATURES, n)).T < 0.05, np.nan, values)
+    yield Row("5% missing", "student_t", two, gaps, groups), partial(with_gaps, gaps, labels)
 
     four = np.arange(n) % 4
-    peer = partial(linear_model, values, np.eye(4)[four, 1:], np.empty((n, 0)))
-    yield Row("`f`, 4 groups", "f", two, values, peer, {"group": ["abcd"[group] for group in four]})
+    row = Row("`f`, 4 groups", "f", two, values, {"group": ["abcd"[group] for group in four]})
+    yield row, partial(linear_model, values, np.eye(4)[four, 1:], np.empty((n, 0)))
 
-    yield Row(
-        "`rank_sum`", "rank_sum", two, values, lambda: one_product(1.0 * values.argsort(0).argsort(0), labels), groups
-    )
+    row = Row("`rank_sum`", "rank_sum", two, values, groups)
+    yield row, lambda: one_product(1.0 * values.argsort(0).argsort(0), labels)
 
-    members = np.r_[values, np.zeros_like(values)]
     pairs: dict[str, list[object]] = {"group": [*"a" * n, *"b" * n], "pair": [*range(n), *range(n)]}
-    peer = partial(one_product, values, np.ones(n), flips=True)
-    yield Row("`paired_t`", "paired_t", f"{two}\npair = 'pair'", members, peer, pairs)
-
-    genotypes = 1.0 * random.binomial(2, random.uniform(0.1, 0.5, FEATURES), values.shape)
-    yield Row("Genotypes", "student_t", two, genotypes, partial(one_product, genotypes, labels), groups)
+    row = Row("`paired_t`", "paired_t", f"{two}\npair = 'pair'", np.c_[values.T, np.zeros((FEATURES, n))].T, pairs)
+    yield row, partial(one_product, values, np.ones(n), flips=True)
 
 
 def write_job(folder: Path, row: Row) -> Path:
@@ -86,8 +78,8 @@ def write_job(folder: Path, row: Row) -> Path:
     return job
 
 
-def compare(program: Program, row: Row, repeats: int) -> str:
-    job, peer = write_job(program.folder, row), row.peer()
+def compare(program: Program, row: Row, peer: Peer, repeats: int) -> str:
+    job = write_job(program.folder, row)
 
     def ours(draws: int) -> float:
         return program.run(job, f"replications={draws}").seconds
@@ -98,14 +90,13 @@ def compare(program: Program, row: Row, repeats: int) -> str:
         return time.perf_counter() - start, p
 
     fixed = min(ours(1), ours(1))
-    # The draws take at least as long as the fixed work, whose time is taken from theirs.
-    draws = 4096
-    while (seconds := ours(draws) - fixed) < max(SECONDS, fixed) * 0.7:
-        draws *= 2 if seconds > SECONDS / 4 else 4
-    batches = max(round(SECONDS / theirs(1)[0]), 1)
+    # Both programs get about the same time. Ours is timed less its fixed work, so the draws should take longer than that.
+    batch_seconds = theirs(1)[0]
+    batches = max(round(SECONDS / batch_seconds), 1)
+    draws = 1024 * max(round(2 * max(SECONDS, fixed) / batch_seconds * BATCH / 1024), 1)
     costs = []
-    for repeat in range(repeats):
-        seconds = ours(draws) - fixed if repeat > 0 else seconds
+    for _ in range(repeats):
+        seconds = ours(draws) - fixed
         peer_seconds, p = theirs(batches)
         costs.append((seconds / draws, peer_seconds / (batches * BATCH)))
     own_p = program.columns("p_value")[0]
@@ -122,7 +113,7 @@ def report(program: Program, only: list[str], repeats: int) -> None:
     print("|---|---:|---:|---:|---:|---:|")
     with one_core():
         for n in SIZES:
-            for row in rows(n):
+            for row, make_peer in rows(n):
                 name = f"{row.name} | {n:,} |"
                 if any(text in name for text in only):
-                    print(f"| {name} {compare(program, row, repeats)} |", flush=True)
+                    print(f"| {name} {compare(program, row, make_peer(), repeats)} |", flush=True)

@@ -40,6 +40,11 @@ class SharedFiles : public DataSource {
   Matrix matrix(const std::string& key, const MatrixRequest& request) override {
     Matrix matrix;
     if (cluster_.is_root()) matrix = request.dataset.empty() ? read_text(key, request) : read_dataset(key, request);
+    if (matrix.on_disk()) {
+      warnings.push_back(fmt::format("{} is large for {} of memory, so it is kept in a scratch file in {}",
+                                     printable(request.path.string()), format_bytes(usable_memory()),
+                                     printable(scratch_folder().string())));
+    }
     if (cluster_.size() == 1) return matrix;
     std::string names = pack(matrix.row_names, matrix.column_names);
     cluster_.broadcast(names);

@@ -1,11 +1,11 @@
 #pragma once
 
-#include <cstdlib>
-#include <memory>
 #include <span>
 #include <string>
 #include <vector>
 
+#include "core/memory.hpp"
+#include "core/range.hpp"
 #include "core/text.hpp"
 
 namespace simbatch {
@@ -22,31 +22,34 @@ class Matrix {
 
   [[nodiscard]] std::size_t rows() const { return rows_; }
   [[nodiscard]] std::size_t columns() const { return columns_; }
-  [[nodiscard]] std::span<double> values() { return {values_.get(), rows_ * columns_}; }
-  [[nodiscard]] std::span<double> row(std::size_t i) { return {values_.get() + i * columns_, columns_}; }
-  [[nodiscard]] std::span<const double> row(std::size_t i) const { return {values_.get() + i * columns_, columns_}; }
+  [[nodiscard]] std::span<double> values() { return {data(), rows_ * columns_}; }
+  [[nodiscard]] std::span<double> row(std::size_t i) { return {data() + i * columns_, columns_}; }
+  [[nodiscard]] std::span<const double> row(std::size_t i) const { return {data() + i * columns_, columns_}; }
 
   std::span<double> add_row();
   /// Swaps rows and columns, and their names.
   void transpose();
 
-  /// Refuses a matrix beyond the limits or this machine's memory. `source` starts the message.
+  /// A matrix that is large for the memory lies in a scratch file.
+  [[nodiscard]] bool on_disk() const { return values_.on_disk(); }
+  void prefetch(std::size_t i) const { values_.prefetch(std::as_bytes(row(i))); }
+  /// Gives back the room of rows that will not be read again.
+  void discard(Range rows);
+
+  /// Refuses a matrix beyond the limits, or with no room in memory or on disk. `source` starts the message.
   static void check_size(const std::string& source, double rows, double columns);
 
   Words row_names;
   Words column_names;
 
  private:
-  struct Free {
-    void operator()(double* values) const { std::free(values); }
-  };
+  [[nodiscard]] double* data() const { return static_cast<double*>(values_.data()); }
   void reserve(std::size_t rows);
 
   std::size_t rows_ = 0;
   std::size_t columns_ = 0;
   std::size_t capacity_ = 0;
-  /// From `realloc`, which grows a large block by remapping it and not by copying.
-  std::unique_ptr<double, Free> values_;
+  LargeBuffer values_;
 };
 
 /// Those of `values` that are not NaN.

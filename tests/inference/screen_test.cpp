@@ -196,7 +196,7 @@ BOOST_AUTO_TEST_CASE(so_they_do_where_only_the_non_zeros_are_summed) {
   for (const Layout& layout : layouts(610)) {
     if (design_of(layout).is_regression() || layout.groups > 8) continue;
     const PermutationTests tests(matrix_of(layout, {16, 0, sparse_kind}), design_of(layout), {});
-    BOOST_TEST((tests.feature_of(15).sparse != nullptr && tests.feature_of(14).sparse == nullptr));
+    BOOST_TEST((tests.sums_sparsely(tests.feature_of(15)) && !tests.sums_sparsely(tests.feature_of(14))));
     const bool one_sided = layout.first_group > 0;
     check_against_exact(layout, {70, one_sided ? 0 : 0.01, sparse_kind},
                         one_sided ? Alternative::less : Alternative::two_sided, 580);

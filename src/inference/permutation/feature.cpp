@@ -78,12 +78,12 @@ Feature FeaturePreparer::prepare(std::span<double> row, Observation& observation
   } else {
     observation = classical_test(observed.design, observed.scoring, values_, unit_, alternative_);
     standardise(observed, feature);
-    if (feature.complete) feature.sparse = find_sparse_values(observed.design, values_);
   }
   observation.samples = samples;
   if (feature.kind != Feature::Kind::testable) std::ranges::fill(values_, 0);
   auto next = values_.begin();
   for (std::size_t slot = 0; slot < pattern_.size(); ++slot) row[slot] = std::isnan(pattern_[slot]) ? NAN : *next++;
+  feature.packed = pack_values(row.first(pattern_.size()), feature.spacing);
   return feature;
 }
 

@@ -4,8 +4,8 @@
 #include <span>
 #include <vector>
 
+#include "inference/permutation/packed_values.hpp"
 #include "inference/permutation/scoring.hpp"
-#include "inference/permutation/sparse_values.hpp"
 
 namespace simbatch::permutation {
 
@@ -17,8 +17,8 @@ struct Feature {
   FeatureScale scale;
   /// If the data are whole numbers, decimals or ranks, the prepared values are about multiples of this apart. Else 0.
   double spacing = 0;
-  /// Null for most features.
-  std::unique_ptr<SparseValues> sparse;
+  /// If this is not null, the matrix no longer holds the values.
+  std::unique_ptr<PackedValues> packed;
   Kind kind = Kind::testable;
   bool complete = true;
 };

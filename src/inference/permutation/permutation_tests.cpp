@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <bit>
 
+#include "core/memory.hpp"
 #include "core/signals.hpp"
 #include "inference/permutation/exact_scorer.hpp"
 #include "inference/permutation/refit.hpp"
@@ -46,13 +47,20 @@ PermutationTests::PermutationTests(Matrix data, Design design, const Options& op
   };
   options.for_ranges(data_.rows(), [&](Range rows) {
     FeaturePreparer preparer(whole_, options.alternative);
+    // The rows that were packed last, whose room is not yet given back.
+    Range packed{rows.begin, rows.begin};
     for (std::size_t row = rows.begin; row < rows.end; ++row) {
       leave_if_signalled();
       features_[row] = preparer.prepare(data_.row(row), observations_[row]);
       observations_[row].outcomes = limit > 0 && has_own_design(features_[row])
                                         ? count_arrangements(whole_.design.observed_part(data_.row(row)), limit)
                                         : arrangements;
+      if (features_[row].packed) ++packed.end;
+      if (features_[row].packed && packed.size() * data_.columns() < (1U << 20U)) continue;
+      data_.discard(packed);
+      packed = {row + 1, row + 1};
     }
+    data_.discard(packed);
   });
   for (const Feature& feature : features_) {
     if (feature.kind == Feature::Kind::testable) largest_scale_ = std::max(largest_scale_, feature.scale.scale);
@@ -62,6 +70,29 @@ PermutationTests::PermutationTests(Matrix data, Design design, const Options& op
   shape_.stretch = std::max(shape_.stretch, choose_stretch());
   if (tests() > 1 && (listed_ ? !has_missing_values_ : options.step_down)) order_for_step_down();
   add_notes();
+}
+
+std::span<const double> PermutationTests::values_of(std::size_t tail, std::vector<double>& room) const {
+  const Feature& feature = feature_of(tail);
+  if (!feature.packed) return data_.row(tail / sides()).first(whole_.design.size());
+  room.resize(whole_.design.size());
+  feature.packed->unpack(room);
+  return room;
+}
+
+void PermutationTests::prefetch(std::span<const std::uint32_t> tails) const {
+  if (!data_.on_disk()) return;
+  for (const std::uint32_t tail : tails) {
+    if (!feature_of(tail).packed) data_.prefetch(tail / sides());
+  }
+}
+
+bool PermutationTests::sums_sparsely(const Feature& feature) const {
+  // With more groups, draws are not held as subsets.
+  constexpr std::size_t most_groups = 8;
+  const Design& design = whole_.design;
+  return feature.packed && feature.packed->is_sparse() && feature.complete && !design.is_regression() &&
+         design.runs().size() <= most_groups && (!design.paired() || feature.packed->common == 0);
 }
 
 /// The screen rounds every feature anew for each stretch, so with many features a stretch is long. It is bounded by
@@ -74,13 +105,15 @@ std::size_t PermutationTests::choose_stretch() const {
   // In the time that the screen takes for a sample of one sum, which is about 0.01 ns.
   std::size_t work = 0;
   for (const Feature& feature : features_) {
-    const std::size_t dense =
-        n * (std::max<std::size_t>(sums, 1) + scoring.fixed_covariates.size() * (feature.complete ? 0 : 1));
-    work += sides() * (feature.sparse                       ? 3 * feature.sparse->samples.size() + 100
-                       : feature.complete || screens_gaps() ? dense
-                                                            : 16 * dense);
+    if (sums_sparsely(feature)) {
+      work += sides() * (3 * feature.packed->samples.size() + 100);
+    } else {
+      // Unscreened gaps take longer than this, but each stretch must repay making those features' own designs.
+      work += sides() * n * std::max<std::size_t>(sums, feature.complete || screens_gaps() ? 1 : 16);
+    }
   }
-  const std::size_t most_bytes = std::max(std::size_t{64} << 20U, tests() * n * sizeof(double) / 32);
+  const std::size_t most_bytes = std::min(std::max(std::size_t{64} << 20U, tests() * n * sizeof(double) / 32),
+                                          static_cast<std::size_t>(usable_memory() / 16));
   const std::size_t bytes = n * (sizeof(std::uint32_t) + 2 * sums) + sizeof(double) * mixing_size(scoring);
   return std::bit_floor(std::min({2 * tails(), std::size_t{4096}, most_bytes / bytes, (std::size_t{1} << 38U) / work}));
 }
@@ -124,8 +157,10 @@ std::unique_ptr<NullSampler> PermutationTests::sampler() const { return make_sam
 NullSample PermutationTests::null_sample(std::size_t test, std::size_t draws) const {
   const std::size_t tail = test * sides();
   if (feature_of(tail).kind != Feature::Kind::testable) return {};
-  const ObservedDesign observed(whole_.design.observed_part(values_of(tail)));
-  const std::vector<double> values = observed_values(values_of(tail));
+  std::vector<double> room;
+  const std::span row = values_of(tail, room);
+  const ObservedDesign observed(whole_.design.observed_part(row));
+  const std::vector<double> values = observed_values(row);
   const Scoring& scoring = observed.scoring;
   const auto as_statistic = [&](double score) {
     if (scoring.form == Scoring::Form::studentised) return std::copysign(std::sqrt(std::abs(score)), score);
@@ -149,8 +184,10 @@ NullSample PermutationTests::null_sample(std::size_t test, std::size_t draws) co
 Walks PermutationTests::walks(std::size_t tail) const {
   const Feature& feature = feature_of(tail);
   if (feature.kind != Feature::Kind::testable) return {};
-  const ObservedDesign observed(whole_.design.observed_part(values_of(tail)));
-  const std::vector<double> values = observed_values(values_of(tail));
+  std::vector<double> room;
+  const std::span row = values_of(tail, room);
+  const ObservedDesign observed(whole_.design.observed_part(row));
+  const std::vector<double> values = observed_values(row);
   const Scoring& scoring = observed.scoring;
 
   // No small move leads from one far tail of a signed statistic to the other, so each is climbed by itself.

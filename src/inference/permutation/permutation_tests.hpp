@@ -43,10 +43,12 @@ class PermutationTests : public Battery {
   [[nodiscard]] double largest_scale() const { return largest_scale_; }
 
   [[nodiscard]] const Feature& feature_of(std::size_t tail) const { return features_[tail / sides()]; }
-  /// The prepared values, with NaN where one is missing. Nothing else reads the matrix after its preparation.
-  [[nodiscard]] std::span<const double> values_of(std::size_t tail) const {
-    return data_.row(tail / sides()).first(whole_.design.size());
-  }
+  /// The prepared values, with NaN where one is missing. Packed ones are unpacked into `room`.
+  [[nodiscard]] std::span<const double> values_of(std::size_t tail, std::vector<double>& room) const;
+  /// Says that the values of these tails will be read soon.
+  void prefetch(std::span<const std::uint32_t> tails) const;
+  /// Whether the screen can sum a feature over its uncommon values alone.
+  [[nodiscard]] bool sums_sparsely(const Feature& feature) const;
   [[nodiscard]] double threshold_of(std::size_t tail) const { return feature_of(tail).thresholds[tail % sides()]; }
   [[nodiscard]] Alternative side_of(std::size_t tail) const { return direction_of_tail(shape_.alternative, tail); }
   /// Those of `step_down_order`, followed by infinity.

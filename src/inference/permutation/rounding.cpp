@@ -5,7 +5,7 @@
 #include <cmath>
 #include <vector>
 
-#include "inference/permutation/sparse_values.hpp"
+#include "inference/permutation/packed_values.hpp"
 
 namespace simbatch::permutation {
 namespace {

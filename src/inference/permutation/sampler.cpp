@@ -145,13 +145,13 @@ class Sampler : public NullSampler {
     ExactScorer& scorer = all ? for_all_ : for_some_;
     if (!all || !std::exchange(all_chosen_, true))
       scorer.choose(all ? draws_ : chosen_, all ? mixings_ : chosen_mixings_);
-    scorer.load(tests_.values_of(tail), feature.scale, tests_.side_of(tail));
+    scorer.load(tests_.values_of(tail, unpacked_), feature.scale, tests_.side_of(tail));
     scores_ = scorer.score();
   }
 
   void score_incomplete(std::size_t tail, Draws draws) {
     const Design& whole = tests_.whole().design;
-    const auto values = tests_.values_of(tail);
+    const auto values = tests_.values_of(tail, unpacked_);
     const bool needs_slots = tests_.listed() || whole.is_regression() || whole.blocks().size() > 1;
     const ObservedDesign part(needs_slots ? whole.observed_part(values) : whole.observed_groups(values));
     const std::vector<double> observed = observed_values(values);
@@ -218,6 +218,7 @@ class Sampler : public NullSampler {
   std::vector<const std::uint32_t*> chosen_;
   std::vector<double> chosen_mixings_;
   std::span<const double> scores_;
+  std::vector<double> unpacked_;
 
   /// For complete features. What the first prepares for all draws serves one feature after another.
   ExactScorer for_all_;

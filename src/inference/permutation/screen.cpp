@@ -80,13 +80,13 @@ void Screen::choose_lanes(std::span<const std::uint32_t> tails) {
     Lane lane{tails[i], i, {}};
     if (!feature.complete) {
       if (!tests_.screens_gaps()) continue;
-      lane.part.emplace(design_.observed_groups(tests_.values_of(tails[i])));
+      lane.part.emplace(design_.observed_groups(tests_.values_of(tails[i], unpacked_.front())));
       if (lane.part->design.runs().size() < design_.runs().size()) continue;
     }
     lanes_.push_back(std::move(lane));
   }
-  const auto sparse =
-      std::ranges::partition(lanes_, [&](const Lane& lane) { return !tests_.feature_of(lane.tail).sparse; });
+  const auto sparse = std::ranges::partition(
+      lanes_, [&](const Lane& lane) { return !tests_.sums_sparsely(tests_.feature_of(lane.tail)); });
   // Tables serve many lanes at once, so a few sparse ones cost nothing among the others.
   dense_lanes_ = lanes_.size() - (2 * sparse.size() >= lanes_.size() ? sparse.size() : 0);
   for (std::size_t lane = 0; lane < lanes_.size(); ++lane) lane_of_[lanes_[lane].place] = lane;
@@ -109,9 +109,9 @@ void Screen::round_values() {
     for (std::size_t i = 0; i < simd::strip_width; ++i) {
       // The last feature fills up its strip.
       const std::size_t tail = lanes_[std::min(first + i, dense_lanes_ - 1)].tail;
-      rows[i] = tests_.values_of(tail).data();
+      rows[i] = tests_.values_of(tail, unpacked_[i]).data();
       if (use != Use::products) spacings[i] = tests_.feature_of(tail).spacing;
-      if (!design_.paired()) origins[i] = origin_on_grid(tests_.values_of(tail), spacings[i]);
+      if (!design_.paired()) origins[i] = origin_on_grid({rows[i], n}, spacings[i]);
     }
     for (std::size_t sample = 0; sample < n; ++sample) {
       for (std::size_t i = 0; i < simd::strip_width; ++i) strip_[sample][i] = rows[i][sample];
@@ -133,7 +133,7 @@ void Screen::round_values() {
 void Screen::round_sparse_values() {
   for (std::size_t lane = dense_lanes_; lane < lanes_.size(); ++lane) {
     const Feature& feature = tests_.feature_of(lanes_[lane].tail);
-    const auto& [common, samples, values] = *feature.sparse;
+    const auto& [codes, samples, values, common] = *feature.packed;
     values_.add_sparse(lane, samples, values, common, feature.spacing);
     if (!with_squares_) continue;
     sparse_squares_ = values;
@@ -211,6 +211,7 @@ simd::TermSums Screen::sum(Range run) {
 }
 
 void Screen::run(std::span<const std::uint32_t> tails) {
+  tests_.prefetch(tails);
   choose_lanes(tails);
   if (lanes_.empty()) return;
   if (!std::exchange(coarse_draws_ready_, true)) coarse_draws_.prepare(draws_, mixings_);

@@ -67,6 +67,7 @@ class Screen {
   bool with_gaps_ = false;
   std::size_t terms_ = 0;
 
+  std::array<std::vector<double>, simd::strip_width> unpacked_;
   simd::Padded<simd::StripRow> strip_;
   std::vector<double> sparse_squares_;
   CoarseTile values_;

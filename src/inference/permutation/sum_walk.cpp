@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <bit>
 
 #include "inference/permutation/walk_space.hpp"
 
@@ -122,6 +123,7 @@ class SumWalk : public WordWalk {
     std::uint8_t* const all_members = members_.data();
     const Totals* const terms = terms_.data();
     const std::size_t places = terms_.size();
+    std::array<Totals, most_movers> tried;
     for (const std::uint64_t& first_swap : swaps) {
       const std::uint64_t* const of_step = &first_swap;
       std::uint64_t changing = flips ? UINT64_MAX >> (64 - movers.size()) : 0;
@@ -132,25 +134,29 @@ class SumWalk : public WordWalk {
         changing =
             2 * changing + static_cast<std::uint8_t>(members[static_cast<std::uint32_t>(swap)] ^ members[swap >> 32U]);
       }
+      std::uint64_t kept = 0;
       for (; changing != 0; changing &= changing - 1) {
         const auto mover = static_cast<std::size_t>(__builtin_ctzll(changing));
-        std::uint8_t* members = all_members + mover * places;
         const std::size_t one = static_cast<std::uint32_t>(of_step[mover * stride]);
         const std::size_t other = of_step[mover * stride] >> 32U;
-        const std::int64_t was_member = members[one];
-        const std::int64_t sign = 2 * was_member - 1;
+        const std::int64_t sign = 2 * std::int64_t{all_members[mover * places + one]} - 1;
         const Totals before = totals_[mover];
-        const Totals after = flips ? Totals{before.sum - 2 * sign * terms[one].sum, 0}
-                                   : Totals{before.sum + sign * (terms[other].sum - terms[one].sum),
-                                            before.squares + sign * (terms[other].squares - terms[one].squares)};
+        const Totals after = tried[mover] =
+            flips ? Totals{before.sum - 2 * sign * terms[one].sum, 0}
+                  : Totals{before.sum + sign * (terms[other].sum - terms[one].sum),
+                           before.squares + sign * (terms[other].squares - terms[one].squares)};
         const double excess = test.excess(after);
-        std::int64_t kept = std::signbit(excess) ? 0 : 1;
+        std::uint64_t reaches = ~std::bit_cast<std::uint64_t>(excess) >> 63U;
         if (!(std::abs(excess) > test.doubt)) [[unlikely]]
-          kept = score_of(after) >= movers[mover].least ? 1 : 0;
-        totals_[mover] = {before.sum + kept * (after.sum - before.sum),
-                          before.squares + kept * (after.squares - before.squares)};
-        members[one] = static_cast<std::uint8_t>(was_member ^ kept);
-        if constexpr (!flips) members[other] = static_cast<std::uint8_t>(was_member ^ kept ^ 1);
+          reaches = score_of(after) >= movers[mover].least ? 1 : 0;
+        kept |= reaches << mover;
+      }
+      for (; kept != 0; kept &= kept - 1) {
+        const auto mover = static_cast<std::size_t>(__builtin_ctzll(kept));
+        const std::uint64_t swap = of_step[mover * stride];
+        totals_[mover] = tried[mover];
+        all_members[mover * places + static_cast<std::uint32_t>(swap)] ^= 1U;
+        if constexpr (!flips) all_members[mover * places + (swap >> 32U)] ^= 1U;
       }
     }
   }
