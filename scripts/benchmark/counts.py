@@ -14,7 +14,7 @@ from .program import Array, Program, one_core
 
 def write_plink_files(stem: Path, genotypes: Array, is_case: list[bool]) -> None:
     """`genotypes` is samples by variants, and the samples fill whole bytes."""
-    stem.with_suffix(".fam").write_text("".join(f"{i} {i} 0 0 1 {1 + case}\n" for i, case in enumerate(is_case)))
+    stem.with_suffix(".fam").write_text("".join(f"s{i} s{i} 0 0 1 {1 + case}\n" for i, case in enumerate(is_case)))
     variants = genotypes.shape[1]
     stem.with_suffix(".bim").write_text("".join(f"1 v{i} 0 {i + 1} A C\n" for i in range(variants)))
     codes = np.array([3, 2, 0], np.uint8)[genotypes.T.astype(np.uint8)].reshape(variants, -1, 4)
@@ -25,7 +25,7 @@ def write_plink_files(stem: Path, genotypes: Array, is_case: list[bool]) -> None
 def report_genotypes(program: Program) -> None:
     samples, variants = 1000, 20_000
     random = generator()
-    genotypes = 1.0 * random.binomial(2, random.uniform(0.05, 0.5, variants), (samples, variants))
+    genotypes = random.binomial(2, random.uniform(0.05, 0.5, variants), (samples, variants)).astype(np.float64)
     is_case = [i % 2 == 0 for i in range(samples)]
     groups: dict[str, list[object]] = {"group": ["ab"[case] for case in is_case]}
     job = write_job(program.folder, Row("", "student_t", "group = 'group'", genotypes, groups))
@@ -61,7 +61,7 @@ def report_cells(program: Program) -> None:
     # It takes seconds to import, and no other part needs it.
     import scanpy
 
-    cells, genes, draws = 20_000, 4000, 8192
+    cells, genes, draws = 20_000, 4000, 4096
     random = generator()
     counts = scipy.sparse.random(cells, genes, 0.05, "csr", rng=random, data_rvs=lambda n: 1 + random.poisson(1, n))
     data = scanpy.AnnData(counts.astype(np.float32))
@@ -75,15 +75,17 @@ def report_cells(program: Program) -> None:
     print("|---|---:|---:|---:|---:|")
     for statistic, method in ("welch_t", "t-test"), ("rank_sum", "wilcoxon"):
         job = write_job(program.folder, Row("", statistic, "group = 'group'", values, {"group": groups}))
-        options = {"groups": ["a"], "reference": "b", "method": method, "tie_correct": True}
+        options = {"groups": ["a"], "method": method}
+        # Only this check corrects for ties, which takes scanpy longer.
+        some = data[:, :200].copy()
+        scanpy.tl.rank_genes_groups(some, "group", tie_correct=True, **options)
         with one_core():
-            scanpy.tl.rank_genes_groups(data[:, :10].copy(), "group", **options)
             start = time.perf_counter()
             scanpy.tl.rank_genes_groups(data, "group", **options)
             peer = time.perf_counter() - start
             fixed = min(program.run(job, "replications=1").seconds for _ in "12")
             each = (program.run(job, f"replications={draws}").seconds - fixed) / draws
-        theirs = scanpy.get.rank_genes_groups_df(data, "a").set_index("names").pvals[data.var_names].to_numpy()
-        if abs(theirs - program.columns("p_value")[0]).max() > 0.04:
+        theirs = scanpy.get.rank_genes_groups_df(some, "a").set_index("names").pvals[some.var_names].to_numpy()
+        if abs(theirs - program.columns("p_value")[0][:200]).max() > 0.04:
             raise SystemExit(f"{statistic}: scanpy and simbatch disagree")
         print(f"| `{statistic}` | {peer:.2f} | {fixed:.1f} | {1000 * each:.2f} | {each / counts.nnz * 1e9:.3f} |")

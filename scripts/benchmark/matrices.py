@@ -12,7 +12,7 @@ import numpy as np
 
 from .contests import binomial
 from .numpy_peers import generator
-from .product_peers import BATCH, Peer, linear_model, one_product, welch, with_gaps
+from .product_peers import BATCH, Peer, linear_model, one_product, rank_sum, welch, with_gaps
 from .program import Array, Program, one_core
 
 FEATURES = 4000
@@ -58,7 +58,7 @@ def rows(n: int) -> Iterator[tuple[Row, Callable[[], Peer]]]:
     yield row, partial(linear_model, values, np.eye(4)[four, 1:], np.empty((n, 0)))
 
     row = Row("`rank_sum`", "rank_sum", two, values, groups)
-    yield row, lambda: one_product(1.0 * values.argsort(0).argsort(0), labels)
+    yield row, partial(rank_sum, values, labels)
 
     pairs: dict[str, list[object]] = {"group": [*"a" * n, *"b" * n], "pair": [*range(n), *range(n)]}
     row = Row("`paired_t`", "paired_t", f"{two}\npair = 'pair'", np.c_[values.T, np.zeros((FEATURES, n))].T, pairs)
@@ -90,7 +90,7 @@ def compare(program: Program, row: Row, peer: Peer, repeats: int) -> str:
         return time.perf_counter() - start, p
 
     fixed = min(ours(1), ours(1))
-    # Both programs get about the same time. Ours is timed less its fixed work, so the draws should take longer than that.
+    # Both programs get about the same time. Our fixed work is taken off, so the draws should outlast it.
     batch_seconds = theirs(1)[0]
     batches = max(round(SECONDS / batch_seconds), 1)
     draws = 1024 * max(round(2 * max(SECONDS, fixed) / batch_seconds * BATCH / 1024), 1)

@@ -70,14 +70,20 @@ def as_they_are(draws: NDArray[np.generic]) -> list[Singles]:
     return [singles(draws)]
 
 
+def absolute_sums(factors: list[Singles], matrices: list[Singles]) -> Singles:
+    sums: Singles = factors[0] @ matrices[0]
+    return np.abs(sums, out=sums)
+
+
 def one_product(values: Array, labels: Array, flips: bool = False) -> Peer:
-    """Student's t, rank sums, correlations and the paired t all rise with one sum."""
+    """Student's t, correlations and the paired t all rise with one sum."""
+    return Peer([singles(standardised(values, not flips))], as_they_are, absolute_sums, singles(labels), flips)
 
-    def scores(factors: list[Singles], matrices: list[Singles]) -> Singles:
-        sums = factors[0] @ matrices[0]
-        return np.abs(sums, out=sums)
 
-    return Peer([singles(standardised(values, not flips))], as_they_are, scores, singles(labels), flips)
+def rank_sum(values: Array, labels: Array) -> Peer:
+    """The values have no ties, so the ranks share one scale, and their sums are exact."""
+    ranks = values.argsort(0).argsort(0) - (len(values) - 1) / 2
+    return Peer([singles(ranks)], as_they_are, absolute_sums, singles(labels))
 
 
 def welch(values: Array, labels: Array) -> Peer:
@@ -88,7 +94,7 @@ def welch(values: Array, labels: Array) -> Peer:
 
     def scores(factors: list[Singles], matrices: list[Singles]) -> Singles:
         """The square of t is x / (a - b x) for the squared sum x, so it rises with x / a."""
-        sums = factors[0] @ matrices[0]
+        sums: Singles = factors[0] @ matrices[0]
         sums *= sums
         sums /= factors[0] @ matrices[1]
         return sums
@@ -101,7 +107,7 @@ def with_gaps(values: Array, labels: Array) -> Peer:
     observed = singles(~np.isnan(values))
 
     def scores(factors: list[Singles], matrices: list[Singles]) -> Singles:
-        sums = factors[0] @ matrices[0]
+        sums: Singles = factors[0] @ matrices[0]
         sums *= sums
         shares = factors[0] @ matrices[1]
         sums /= shares
