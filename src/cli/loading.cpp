@@ -3,6 +3,7 @@
 #include "cli/console.hpp"
 #include "cli/slurm/settings.hpp"
 #include "core/packing.hpp"
+#include "engine/parallel_ranges.hpp"
 #include "input/text_source.hpp"
 #include "random/stream.hpp"
 #include "store/matrix_file.hpp"
@@ -42,6 +43,11 @@ class SharedFiles : public DataSource {
   Matrix matrix(const std::string& key, const MatrixRequest& request) override {
     Matrix matrix;
     if (cluster_.is_root()) matrix = request.dataset.empty() ? read_text(key, request) : read_dataset(key, request);
+    if (matrix.on_disk()) {
+      warnings.push_back(fmt::format("{} is large for {} of memory, so it is kept in a scratch file in {}",
+                                     printable(request.path.string()), format_bytes(usable_memory()),
+                                     printable(scratch_folder().string())));
+    }
     if (cluster_.size() == 1) return matrix;
     std::string names = pack(matrix.row_names, matrix.column_names);
     cluster_.broadcast(names);
@@ -88,21 +94,21 @@ class SharedFiles : public DataSource {
 
 }  // namespace
 
-LoadedJob load_job(Cluster& cluster, const JobOptions& options) {
+LoadedJob load_job(Cluster& cluster, const JobOptions& options, int threads) {
   const std::string text = SharedFiles(cluster).bytes("", options.path, job_file_limit);
   if (text.starts_with("\x89HDF"))
     refuse("{}: is a result, not a job. `simbatch show` prints it, and running its .toml file continues it",
            printable(options.path));
-  LoadedJob loaded = load_job(cluster, parse_job(options.path, text, options.overrides));
+  LoadedJob loaded = load_job(cluster, parse_job(options.path, text, options.overrides), threads);
   for (const std::string& assignment : options.overrides) loaded.description.overrides.push_back(to_utf8(assignment));
   return loaded;
 }
 
-LoadedJob load_job(Cluster& cluster, Job job) {
+LoadedJob load_job(Cluster& cluster, Job job, int threads) {
   LoadedJob loaded{std::move(job), nullptr, {}};
   SharedFiles files(cluster);
   read_slurm_settings(loaded.job.root, {});
-  loaded.study = build_study(loaded.job, files);
+  loaded.study = build_study(loaded.job, files, on_threads(threads));
   cluster.agree();
   if (cluster.is_root()) {
     for (const std::string& warning : files.warnings) warn(warning);

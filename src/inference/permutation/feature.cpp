@@ -14,9 +14,14 @@ namespace simbatch::permutation {
 namespace {
 
 double largest_size(std::span<const double> values) {
-  double largest = 0;
-  for (const double value : values) largest = std::max(largest, std::abs(value));
-  return largest;
+  // Several maxima side by side do not wait for each other.
+  std::array<double, 4> largest{};
+  std::size_t done = 0;
+  for (; done + largest.size() <= values.size(); done += largest.size()) {
+    for (std::size_t i = 0; i < largest.size(); ++i) largest[i] = std::max(largest[i], std::abs(values[done + i]));
+  }
+  for (const double value : values.subspan(done)) largest[0] = std::max(largest[0], std::abs(value));
+  return std::ranges::max(largest);
 }
 
 double squares_of(std::span<const double> values) {
@@ -47,6 +52,14 @@ double linear_scale(const Design& design, double length_in_data_units) {
 
 }  // namespace
 
+FeaturePreparer::FeaturePreparer(const ObservedDesign& whole, Alternative alternative)
+    : whole_(whole), alternative_(alternative) {
+  for (const Slot& slot : whole.design.slots()) {
+    columns_.push_back(slot.column);
+    if (whole.design.paired()) columns_.push_back(slot.partner);
+  }
+}
+
 Feature FeaturePreparer::prepare(std::span<double> row, Observation& observation) {
   gather(row);
   Feature feature;
@@ -70,20 +83,23 @@ Feature FeaturePreparer::prepare(std::span<double> row, Observation& observation
   if (feature.kind != Feature::Kind::testable) std::ranges::fill(values_, 0);
   auto next = values_.begin();
   for (std::size_t slot = 0; slot < pattern_.size(); ++slot) row[slot] = std::isnan(pattern_[slot]) ? NAN : *next++;
+  feature.packed = pack_values(row.first(pattern_.size()), feature.spacing);
   return feature;
 }
 
 void FeaturePreparer::gather(std::span<const double> row) {
-  const bool paired = whole_.design.paired();
-  pattern_.clear();
-  values_.clear();
-  for (const Slot& slot : whole_.design.slots()) {
-    const bool missing = std::isnan(row[slot.column]) || (paired && std::isnan(row[slot.partner]));
-    pattern_.push_back(missing ? NAN : 0);
-    if (missing) continue;
-    values_.push_back(row[slot.column]);
-    if (paired) values_.push_back(row[slot.partner]);
+  pattern_.resize(whole_.design.size());
+  values_.resize(columns_.size());
+  const std::size_t members = whole_.design.paired() ? 2 : 1;
+  std::size_t count = 0;
+  for (std::size_t slot = 0; slot < pattern_.size(); ++slot) {
+    const double first = values_[count] = row[columns_[slot * members]];
+    const double last = members == 1 ? first : values_[count + 1] = row[columns_[slot * members + 1]];
+    const bool missing = std::isunordered(first, last);
+    pattern_[slot] = missing ? NAN : 0;
+    count += missing ? 0 : members;
   }
+  values_.resize(count);
 }
 
 bool FeaturePreparer::transform(const ObservedDesign& observed) {
@@ -135,7 +151,7 @@ void FeaturePreparer::take_out_covariates(const Scoring& scoring) {
   noise_ = 2 * noise_ + 16 * DBL_EPSILON * std::sqrt(squares_of(values_));
   for (int pass = 0; pass < 2; ++pass) {
     centre(values_);
-    for (const Sum& sum : scoring.nuisance) {
+    for (const Sum& sum : scoring.nuisance.empty() ? scoring.fixed_covariates : scoring.nuisance) {
       const double projection = observed_sum(sum, values_);
       for (std::size_t i = 0; i < values_.size(); ++i) values_[i] -= projection * sum.weights[i];
     }
@@ -155,8 +171,9 @@ void FeaturePreparer::standardise(const ObservedDesign& observed, Feature& featu
   if (!design.paired()) centre(values_);
   const double length = std::sqrt(squares_of(values_));
   for (double& value : values_) value /= length;
+  if (noise_ == 0) feature.spacing = (info(design.statistic()).on_ranks ? 0.5 : 1) / length;
   if (scoring.form == Scoring::Form::linear) {
-    feature.scale = {null_moments(design, scoring, values_).mean, linear_scale(design, length * unit_)};
+    feature.scale = {null_moments(design, scoring, values_, false).mean, linear_scale(design, length * unit_)};
   }
 
   // Two arrangements that tie in exact arithmetic differ here by at most these: from the noise in each value, and from
@@ -164,15 +181,18 @@ void FeaturePreparer::standardise(const ObservedDesign& observed, Feature& featu
   const auto n = static_cast<double>(values_.size());
   const double noise = noise_ / length + 4 * DBL_EPSILON * largest_size(values_);
   const double weight_length = scoring.effects.front().weights.empty() ? std::sqrt(n) : 1;
-  const double sum_tolerance = weight_length * (std::sqrt(n) * noise + 2 * n * DBL_EPSILON);
+  // Refitting a regressor that the covariates nearly explain magnifies the rounding.
+  const double refitting = scoring.fixed_covariates.empty() ? 0 : 1e-12;
+  const double sum_tolerance = weight_length * (std::sqrt(n) * noise + 2 * n * DBL_EPSILON) + refitting;
   const double square_tolerance =
-      4 * (std::sqrt(n) * noise + n * DBL_EPSILON) * static_cast<double>(1 + scoring.nuisance.size());
+      4 * (std::sqrt(n) * noise + n * DBL_EPSILON) * static_cast<double>(1 + scoring.nuisance.size()) + refitting;
 
   sums_.clear();
   for (const auto* kinds : {&scoring.effects, &scoring.nuisance}) {
     for (const Sum& sum : *kinds) sums_.push_back(observed_sum(sum, values_));
   }
-  const double squares = squares_of(std::span(values_).first(scoring.effects.front().count));
+  const double squares =
+      scoring.needs_squares ? squares_of(std::span(values_).first(scoring.effects.front().count)) : 0;
   for (std::size_t side = 0; side < sides; ++side) {
     feature.thresholds.at(side) = scoring.score(sums_, squares, feature.scale, direction_of_tail(alternative_, side),
                                                 sum_tolerance, square_tolerance);

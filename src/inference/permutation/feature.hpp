@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "inference/permutation/packed_values.hpp"
 #include "inference/permutation/scoring.hpp"
 
 namespace simbatch::permutation {
@@ -14,6 +15,10 @@ struct Feature {
   /// For each tail, the least score that ties with the observed one or beats it. Minus infinity if there is no test.
   std::array<double, 2> thresholds{-HUGE_VAL, -HUGE_VAL};
   FeatureScale scale;
+  /// If the data are whole numbers, decimals or ranks, the prepared values are about multiples of this apart. Else 0.
+  double spacing = 0;
+  /// If this is not null, the matrix no longer holds the values.
+  std::unique_ptr<PackedValues> packed;
   Kind kind = Kind::testable;
   bool complete = true;
 };
@@ -29,7 +34,7 @@ struct ObservedDesign {
 /// Turns rows of data into what draws are scored on.
 class FeaturePreparer {
  public:
-  FeaturePreparer(const ObservedDesign& whole, Alternative alternative) : whole_(whole), alternative_(alternative) {}
+  FeaturePreparer(const ObservedDesign& whole, Alternative alternative);
 
   /// Overwrites the start of `row` with a value for each slot, NaN where it is missing: see `Scoring`.
   Feature prepare(std::span<double> row, Observation& observation);
@@ -44,6 +49,8 @@ class FeaturePreparer {
 
   const ObservedDesign& whole_;
   Alternative alternative_;
+  /// The column of each slot, and for a pair that of its partner after it.
+  std::vector<std::uint32_t> columns_;
   /// NaN for each slot that is missing.
   std::vector<double> pattern_;
   /// The observed values, in multiples of `unit_` and each off by up to `noise_`.

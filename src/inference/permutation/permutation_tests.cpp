@@ -5,11 +5,19 @@
 #include <algorithm>
 #include <bit>
 
+#include "core/memory.hpp"
 #include "core/signals.hpp"
-#include "inference/permutation/tile_scorer.hpp"
+#include "inference/permutation/exact_scorer.hpp"
+#include "inference/permutation/refit.hpp"
+#include "inference/permutation/walk_space.hpp"
 
 namespace simbatch::permutation {
 namespace {
+
+/// As many draws as have their arrangements in the second-level cache.
+std::size_t cached_draws(std::size_t samples) {
+  return std::bit_floor(std::clamp<std::size_t>((1U << 16U) / samples, samples > 16384 ? 4 : 32, batch_size));
+}
 
 Battery::Shape shape_for(const ObservedDesign& whole, Alternative alternative) {
   const std::size_t n = whole.design.size();
@@ -17,38 +25,97 @@ Battery::Shape shape_for(const ObservedDesign& whole, Alternative alternative) {
   for (const auto* sums : {&whole.scoring.effects, &whole.scoring.nuisance}) {
     for (const Sum& sum : *sums) terms += static_cast<double>(sum.count);
   }
-  // A stretch's arrangements should stay in the second-level cache.
-  const std::size_t stretch = std::bit_floor(std::clamp<std::size_t>((1U << 16U) / n, n > 16384 ? 4 : 32, batch_size));
-  return {alternative, true, stretch, 2.0 * static_cast<double>(whole.scoring.slots_read), 0.5 + 0.05 * terms};
-}
-
-bool is_signed(const Scoring& scoring) {
-  return scoring.form == Scoring::Form::linear || scoring.form == Scoring::Form::studentised;
+  return {alternative, true, cached_draws(n), 2.0 * static_cast<double>(whole.scoring.slots_read), 0.5 + 0.05 * terms};
 }
 
 }  // namespace
 
 PermutationTests::PermutationTests(Matrix data, Design design, const Options& options)
-    : data_(std::move(data)), whole_(std::move(design)), stream_(Stream::named(options.seed, "permutations")) {
+    : data_(std::move(data)),
+      whole_(std::move(design)),
+      stream_(Stream::named(options.seed, "permutations")),
+      screened_(options.screened) {
   shape_ = shape_for(whole_, options.alternative);
   names_ = std::move(data_.row_names);
   const std::uint64_t arrangements = count_arrangements(whole_.design, options.listing_limit);
   // Draws are shared, so several features are listed only if the whole design can be.
   const std::uint64_t limit = data_.rows() == 1 ? options.listing_limit : arrangements;
   observations_.resize(data_.rows());
-  features_.reserve(data_.rows());
-  FeaturePreparer preparer(whole_, options.alternative);
-  for (std::size_t row = 0; row < data_.rows(); ++row) {
-    leave_if_signalled();
-    const Feature& feature = features_.emplace_back(preparer.prepare(data_.row(row), observations_[row]));
-    const bool own_design = !feature.complete && feature.kind == Feature::Kind::testable;
-    has_missing_values_ = has_missing_values_ || own_design;
-    observations_[row].outcomes =
-        limit > 0 && own_design ? count_arrangements(whole_.design.observed_part(data_.row(row)), limit) : arrangements;
+  features_.resize(data_.rows());
+  const auto has_own_design = [](const Feature& feature) {
+    return !feature.complete && feature.kind == Feature::Kind::testable;
+  };
+  options.for_ranges(data_.rows(), [&](Range rows) {
+    FeaturePreparer preparer(whole_, options.alternative);
+    // The rows that were packed last, whose room is not yet given back.
+    Range packed{rows.begin, rows.begin};
+    for (std::size_t row = rows.begin; row < rows.end; ++row) {
+      leave_if_signalled();
+      features_[row] = preparer.prepare(data_.row(row), observations_[row]);
+      observations_[row].outcomes = limit > 0 && has_own_design(features_[row])
+                                        ? count_arrangements(whole_.design.observed_part(data_.row(row)), limit)
+                                        : arrangements;
+      if (features_[row].packed) ++packed.end;
+      if (features_[row].packed && packed.size() * data_.columns() < (1U << 20U)) continue;
+      data_.discard(packed);
+      packed = {row + 1, row + 1};
+    }
+    data_.discard(packed);
+  });
+  for (const Feature& feature : features_) {
+    if (feature.kind == Feature::Kind::testable) largest_scale_ = std::max(largest_scale_, feature.scale.scale);
+    has_missing_values_ = has_missing_values_ || has_own_design(feature);
   }
   listed_ = observations_.front().outcomes > 0;
+  shape_.stretch = std::max(shape_.stretch, choose_stretch());
   if (tests() > 1 && (listed_ ? !has_missing_values_ : options.step_down)) order_for_step_down();
   add_notes();
+}
+
+std::span<const double> PermutationTests::values_of(std::size_t tail, std::vector<double>& room) const {
+  const Feature& feature = feature_of(tail);
+  if (!feature.packed) return data_.row(tail / sides()).first(whole_.design.size());
+  room.resize(whole_.design.size());
+  feature.packed->unpack(room);
+  return room;
+}
+
+void PermutationTests::prefetch(std::span<const std::uint32_t> tails) const {
+  if (!data_.on_disk()) return;
+  for (const std::uint32_t tail : tails) {
+    if (!feature_of(tail).packed) data_.prefetch(tail / sides());
+  }
+}
+
+bool PermutationTests::sums_sparsely(const Feature& feature) const {
+  // With more groups, draws are not held as subsets.
+  constexpr std::size_t most_groups = 8;
+  const Design& design = whole_.design;
+  return feature.packed && feature.packed->is_sparse() && feature.complete && !design.is_regression() &&
+         design.runs().size() <= most_groups && (!design.paired() || feature.packed->common == 0);
+}
+
+/// The screen rounds every feature anew for each stretch, so with many features a stretch is long. It is bounded by
+/// the memory that its draws take in each thread, and by the work that is lost when a run is stopped.
+std::size_t PermutationTests::choose_stretch() const {
+  const auto& [design, scoring] = whole_;
+  if (scoring.form == Scoring::Form::distance) return 0;
+  const std::size_t n = design.size();
+  const std::size_t sums = design.is_regression() ? scoring.effects.size() + scoring.nuisance.size() : 0;
+  // In the time that the screen takes for a sample of one sum, which is about 0.01 ns.
+  std::size_t work = 0;
+  for (const Feature& feature : features_) {
+    if (sums_sparsely(feature)) {
+      work += sides() * (3 * feature.packed->samples.size() + 100);
+    } else {
+      // Unscreened gaps take longer than this, but each stretch must repay making those features' own designs.
+      work += sides() * n * std::max<std::size_t>(sums, feature.complete || screens_gaps() ? 1 : 16);
+    }
+  }
+  const std::size_t most_bytes = std::min(std::max(std::size_t{64} << 20U, tests() * n * sizeof(double) / 32),
+                                          static_cast<std::size_t>(usable_memory() / 16));
+  const std::size_t bytes = n * (sizeof(std::uint32_t) + 2 * sums) + sizeof(double) * mixing_size(scoring);
+  return std::bit_floor(std::min({2 * tails(), std::size_t{4096}, most_bytes / bytes, (std::size_t{1} << 38U) / work}));
 }
 
 void PermutationTests::order_for_step_down() {
@@ -90,24 +157,26 @@ std::unique_ptr<NullSampler> PermutationTests::sampler() const { return make_sam
 NullSample PermutationTests::null_sample(std::size_t test, std::size_t draws) const {
   const std::size_t tail = test * sides();
   if (feature_of(tail).kind != Feature::Kind::testable) return {};
-  const ObservedDesign observed(whole_.design.observed_part(values_of(tail)));
-  const std::vector<double> values = observed_values(values_of(tail));
+  std::vector<double> room;
+  const std::span row = values_of(tail, room);
+  const ObservedDesign observed(whole_.design.observed_part(row));
+  const std::vector<double> values = observed_values(row);
   const Scoring& scoring = observed.scoring;
   const auto as_statistic = [&](double score) {
     if (scoring.form == Scoring::Form::studentised) return std::copysign(std::sqrt(std::abs(score)), score);
     return score;
   };
   NullSample sample{
-      {}, as_statistic(threshold_of(tail)), is_signed(scoring) && side_of(tail) == Alternative::two_sided};
+      {}, as_statistic(threshold_of(tail)), scoring.is_signed() && side_of(tail) == Alternative::two_sided};
   Arrangements arrangements;
-  TileScorer scorer;
-  TileRows scores(TileScorer::most_draws);
-  for (std::size_t first = 0, step = std::min(shape_.stretch, TileScorer::most_draws); first < draws; first += step) {
-    arrangements.shuffle(observed.design, scoring.slots_read, stream_, {first, first + step});
-    scorer.use(observed, arrangements);
-    scorer.load(0, values, feature_of(tail).scale, side_of(tail));
-    scorer.score(1, {0, step}, scores.data());
-    for (std::size_t i = 0; i < step; ++i) sample.scores.push_back(as_statistic(scores[i][0]));
+  ExactScorer scorer;
+  scorer.use(observed);
+  scorer.load(values, feature_of(tail).scale, side_of(tail));
+  const std::size_t step = std::min<std::size_t>(cached_draws(whole_.design.size()), 64);
+  for (Range run{0, step}; run.begin < draws; run = {run.end, run.end + step}) {
+    arrangements.shuffle(observed.design, scoring.slots_read, stream_, {&run, 1});
+    scorer.choose(arrangements.draws());
+    for (const double score : scorer.score()) sample.scores.push_back(as_statistic(score));
   }
   return sample;
 }
@@ -115,20 +184,22 @@ NullSample PermutationTests::null_sample(std::size_t test, std::size_t draws) co
 Walks PermutationTests::walks(std::size_t tail) const {
   const Feature& feature = feature_of(tail);
   if (feature.kind != Feature::Kind::testable) return {};
-  const ObservedDesign observed(whole_.design.observed_part(values_of(tail)));
-  const std::vector<double> values = observed_values(values_of(tail));
+  std::vector<double> room;
+  const std::span row = values_of(tail, room);
+  const ObservedDesign observed(whole_.design.observed_part(row));
+  const std::vector<double> values = observed_values(row);
   const Scoring& scoring = observed.scoring;
 
   // No small move leads from one far tail of a signed statistic to the other, so each is climbed by itself.
   std::vector<Alternative> sides{side_of(tail)};
-  if (sides.front() == Alternative::two_sided && is_signed(scoring) && threshold_of(tail) > 0) {
+  if (sides.front() == Alternative::two_sided && scoring.is_signed() && threshold_of(tail) > 0) {
     sides = {Alternative::greater, Alternative::less};
     if (scoring.sign * (observed_sum(scoring.effects.front(), values) - feature.scale.centre) < 0)
       std::swap(sides[0], sides[1]);
   }
   Walks walks;
   for (const Alternative side : sides)
-    walks.push_back(make_walk(observed, values, feature.scale, side, threshold_of(tail)));
+    walks.push_back(make_walk({observed, values, feature.scale, side, threshold_of(tail)}));
   return walks;
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "core/matrix.hpp"
+#include "core/parallel.hpp"
 #include "inference/battery.hpp"
 #include "inference/permutation/feature.hpp"
 
@@ -13,6 +14,10 @@ struct Options {
   std::uint64_t listing_limit = 0;
   /// Whether simulated draws will be used for a step-down correction. Listed ones always are.
   bool step_down = true;
+  /// Whether draws are screened in low precision first. No result depends on it.
+  bool screened = true;
+  /// Prepares the features.
+  ForRanges for_ranges = on_this_thread;
 };
 
 /// One permutation test for each row of a matrix, all on the same draws.
@@ -27,35 +32,44 @@ class PermutationTests : public Battery {
 
   [[nodiscard]] const ObservedDesign& whole() const { return whole_; }
   [[nodiscard]] Stream stream() const { return stream_; }
+  [[nodiscard]] bool screened() const { return screened_; }
+  /// Otherwise missing values move the samples after them to other weights or blocks, which differ for each feature.
+  [[nodiscard]] bool screens_gaps() const {
+    return !listed_ && !whole_.design.is_regression() && whole_.design.blocks().size() == 1;
+  }
   [[nodiscard]] bool listed() const { return listed_; }
   [[nodiscard]] bool has_missing_values() const { return has_missing_values_; }
+  /// The greatest `FeatureScale::scale`.
+  [[nodiscard]] double largest_scale() const { return largest_scale_; }
 
   [[nodiscard]] const Feature& feature_of(std::size_t tail) const { return features_[tail / sides()]; }
-  [[nodiscard]] std::span<const double> values_of(std::size_t tail) const {
-    return data_.row(tail / sides()).first(whole_.design.size());
-  }
+  /// The prepared values, with NaN where one is missing. Packed ones are unpacked into `room`.
+  [[nodiscard]] std::span<const double> values_of(std::size_t tail, std::vector<double>& room) const;
+  /// Says that the values of these tails will be read soon.
+  void prefetch(std::span<const std::uint32_t> tails) const;
+  /// Whether the screen can sum a feature over its uncommon values alone.
+  [[nodiscard]] bool sums_sparsely(const Feature& feature) const;
   [[nodiscard]] double threshold_of(std::size_t tail) const { return feature_of(tail).thresholds[tail % sides()]; }
   [[nodiscard]] Alternative side_of(std::size_t tail) const { return direction_of_tail(shape_.alternative, tail); }
   /// Those of `step_down_order`, followed by infinity.
   [[nodiscard]] const std::vector<double>& ordered_thresholds() const { return ordered_thresholds_; }
 
  private:
+  [[nodiscard]] std::size_t choose_stretch() const;
   void order_for_step_down();
   void add_notes();
 
   Matrix data_;
   ObservedDesign whole_;
   Stream stream_;
+  bool screened_;
   bool listed_ = false;
   bool has_missing_values_ = false;
+  double largest_scale_ = 0;
   std::vector<Feature> features_;
   std::vector<double> ordered_thresholds_;
 };
 
 std::unique_ptr<NullSampler> make_sampler(const PermutationTests& tests);
-
-/// Swaps of two samples, or flips of a pair, on the observed samples of one feature.
-std::unique_ptr<Walk> make_walk(ObservedDesign observed, std::vector<double> values, FeatureScale scale,
-                                Alternative side, double threshold);
 
 }  // namespace simbatch::permutation

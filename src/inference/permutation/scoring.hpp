@@ -5,7 +5,8 @@
 
 #include "inference/battery.hpp"
 #include "inference/permutation/design.hpp"
-#include "simd/tiles.hpp"
+#include "simd/column.hpp"
+#include "simd/picked_sums.hpp"
 
 namespace simbatch::permutation {
 
@@ -48,8 +49,10 @@ struct Scoring {
 
   Form form = Form::impossible;
   std::vector<Sum> effects;
-  /// An orthonormal basis of the centred covariates.
+  /// An orthonormal basis of the centred covariates. It is the nuisance where the values move against it, and fixed
+  /// under Smith's adjustment, where it stays with the values. The other of the two is empty.
   std::vector<Sum> nuisance;
+  std::vector<Sum> fixed_covariates;
   /// -1 where the effect runs against the statistic, because it sums the second group.
   double sign = 1;
   simd::Studentised studentised;
@@ -58,6 +61,8 @@ struct Scoring {
   double residual_degrees = 0;
   /// Draws need to fill only the slots before this one.
   std::size_t slots_read = 0;
+
+  [[nodiscard]] bool is_signed() const { return form == Form::linear || form == Form::studentised; }
 
   /// The score for one side, from the effects followed by the nuisance sums. `squares` is for `needs_squares`. With the
   /// tolerances, it is the least score that sums and squares so far off could stand for.
@@ -75,6 +80,9 @@ struct Scoring {
 constexpr double orientation(const Scoring& scoring, Alternative side) {
   return side == Alternative::less ? -scoring.sign : scoring.sign;
 }
+
+/// For a regression: the weights of the effects and the nuisance, as `simd::sum_weighted_picks` takes them.
+simd::Column weights_by_slot(const Scoring& scoring);
 
 /// The sum for the data as observed.
 double observed_sum(const Sum& sum, std::span<const double> values);

@@ -73,7 +73,8 @@ PermutationData permutation_data_from_files(const Context& context, const permut
     context.root.forbid(key, "is for inline values; with [data], use [design]");
   const Setting& source = context.root.at("data");
   const Setting& design = context.root.at("design");
-  design.allow(table_keys({"id", "group", "levels", "trait", "pair", "block", "covariates", "factors", "where"}));
+  design.allow(
+      table_keys({"id", "group", "levels", "trait", "pair", "block", "covariates", "factors", "where", "adjustment"}));
   PermutationData data =
       (design.find("file") == nullptr ? from_one_table : from_two_files)(context, source, design, statistic);
   apply_transform(context, source, data.features, true);

@@ -1,0 +1,187 @@
+#include "inference/permutation/coarse_draws.hpp"
+
+#include <algorithm>
+#include <cstring>
+#include <functional>
+#include <numeric>
+
+#include "inference/permutation/refit.hpp"
+#include "inference/permutation/rounding.hpp"
+#include "simd/tile_verdicts.hpp"
+
+namespace simbatch::permutation {
+
+using simd::chunk_samples;
+
+namespace {
+
+/// Returns the root of the sum of the squared errors.
+double round_weights(std::span<const double> weights, double unit, std::vector<std::int16_t>& wholes) {
+  wholes.resize(weights.size());
+  const double per_unit = 1 / unit;
+  double squares = 0;
+  for (std::size_t i = 0; i < weights.size(); ++i) {
+    const double whole = nearest(weights[i] * per_unit);
+    wholes[i] = static_cast<std::int16_t>(whole);
+    squares += (weights[i] - unit * whole) * (weights[i] - unit * whole);
+  }
+  return std::sqrt(squares);
+}
+
+}  // namespace
+
+RoundedWeights::RoundedWeights(const std::vector<double>& weights) {
+  // A draw may put the largest weights into one chunk. Rounding adds less than 4 to the length of a chunk, so by the
+  // Cauchy-Schwarz inequality its sum of products fits 32 bits.
+  constexpr double most_length = 65000;
+  static_assert((most_length + 4) * (most_chunk_length + 4) < 0x1p31 && chunk_samples < 64);
+  std::vector<double> squares;
+  for (const double weight : weights) squares.push_back(weight * weight);
+  const auto end = squares.begin() + static_cast<std::ptrdiff_t>(std::min(chunk_samples, squares.size()));
+  std::ranges::partial_sort(squares, end, std::greater());
+  unit =
+      std::max(std::sqrt(squares.front()) / 32000, std::sqrt(std::accumulate(squares.begin(), end, 0.0)) / most_length);
+  error = round_weights(weights, unit, wholes);
+}
+
+CoarseDraws::CoarseDraws(const ObservedDesign& whole)
+    : design_(whole.design), scoring_(whole.scoring), chunks_(simd::chunks_of(design_.size())) {
+  if (design_.is_regression()) {
+    for (const auto* kinds : {&whole.scoring.effects, &whole.scoring.nuisance}) {
+      for (const Sum& sum : *kinds) coarsest_unit_ = std::max(coarsest_unit_, weights_.emplace_back(sum.weights).unit);
+    }
+  } else if (design_.paired()) {
+    boundaries_ = {design_.size()};
+  } else {
+    for (const Design::Run& run : std::span(design_.runs()).subspan(1)) boundaries_.push_back(run.first);
+  }
+}
+
+void CoarseDraws::prepare(Draws draws, std::span<const double> mixings) {
+  stride_ = divide_up(draws.size(), simd::verdict_draws) * simd::verdict_draws;
+  draws_ = draws;
+  memberships_.clear();
+  if (design_.is_regression()) return prepare_weights(draws, mixings);
+  if (uses_tables()) prepare_subsets(draws);
+}
+
+void CoarseDraws::prepare_subsets(Draws draws) {
+  members_.assign(boundaries_.size() * chunks_ * stride_, 0);
+  const std::size_t n = design_.size();
+  // A byte for each sample. Flipped pairs come from the second half of the samples.
+  std::vector<std::uint8_t> is_member(2 * n + 64);
+  const std::uint8_t* bytes = &is_member[design_.paired() ? n : 0];
+  for (std::size_t draw = 0; draw < draws.size(); ++draw) {
+    std::ranges::fill(is_member, 0);
+    std::size_t first = 0;
+    for (std::size_t b = 0; b < boundaries_.size(); first = boundaries_[b++]) {
+      for (const std::uint32_t sample : std::span(draws[draw] + first, boundaries_[b] - first)) is_member[sample] = 1;
+      for (std::size_t chunk = 0; chunk < chunks_; ++chunk) {
+        std::uint64_t bits = 0;
+        for (std::size_t i = 0; i < chunk_samples; i += 8) {
+          // The product gathers the lowest bits of eight bytes in its highest byte.
+          std::uint64_t eight = 0;
+          std::memcpy(&eight, bytes + chunk * chunk_samples + i, sizeof eight);
+          bits |= eight * 0x0102040810204080 >> 56U << i;
+        }
+        members_[(b * chunks_ + chunk) * stride_ + draw] = bits & ((std::uint64_t{1} << chunk_samples) - 1);
+      }
+    }
+  }
+}
+
+void CoarseDraws::prepare_memberships() {
+  const std::size_t groups = divide_up(stride_, simd::membership_draws);
+  memberships_.resize(boundaries_.size() * groups * chunks_ * chunk_samples);
+  for (std::size_t row = 0; row < boundaries_.size() * chunks_; ++row) {
+    for (std::size_t first = 0; first < stride_; first += simd::membership_words) {
+      const std::size_t group = row / chunks_ * groups + first / simd::membership_draws;
+      const std::size_t bit = first % simd::membership_draws / simd::membership_words;
+      simd::Membership* of_chunk = &memberships_[(group * chunks_ + row % chunks_) * chunk_samples];
+      for (std::size_t half = 0; half < chunk_samples; half += 32) {
+        simd::Membership subsets;
+        for (std::size_t word = 0; word < subsets.size(); ++word)
+          subsets[word] = static_cast<std::uint32_t>(members_[row * stride_ + first + word] >> half);
+        for (std::size_t sample = half; sample < std::min(half + 32, chunk_samples); ++sample) {
+          for (std::size_t word = 0; word < subsets.size(); ++word)
+            of_chunk[sample][word] |= (subsets[word] >> (sample - half) & 1U) << bit;
+        }
+      }
+    }
+  }
+}
+
+void CoarseDraws::choose_mixed_units(std::span<const double> mixings) {
+  const std::size_t effects = weights_.size();
+  for (RoundedWeights& weights : weights_) weights.length = 1;
+  for (std::size_t row = 0; row * effects < mixings.size(); ++row) {
+    // By the triangle inequality, no part of the mixed weights is longer by more than this factor.
+    double growth = 0;
+    for (const double factor : mixings.subspan(row * effects, effects)) growth += std::abs(factor);
+    weights_[row % effects].length = std::max(weights_[row % effects].length, growth);
+  }
+  for (RoundedWeights& weights : weights_) {
+    weights.unit = coarsest_unit_ * weights.length;
+    weights.error = 0;
+  }
+}
+
+void CoarseDraws::round_mixed_weights(const double* mixing, std::size_t effect) {
+  mixed_.assign(design_.size(), 0);
+  for (std::size_t j = 0; j <= effect; ++j) {
+    const double factor = mixing[effect * weights_.size() + j];
+    const std::vector<double>& weights = scoring_.effects[j].weights;
+    for (std::size_t slot = 0; slot < mixed_.size(); ++slot) mixed_[slot] += factor * weights[slot];
+  }
+  RoundedWeights& rounded = weights_[effect];
+  rounded.error = std::max(rounded.error, round_weights(mixed_, rounded.unit, rounded.wholes));
+}
+
+void CoarseDraws::prepare_weights(Draws draws, std::span<const double> mixings) {
+  if (!mixings.empty()) choose_mixed_units(mixings);
+  const std::size_t rows = stride_ * weights_.size();
+  weight_rows_.resize(chunks_ * rows * chunk_samples);
+  std::vector<std::int16_t> by_sample(chunks_ * chunk_samples);
+  for (std::size_t row = 0; row < rows; ++row) {
+    const std::size_t draw = row / weights_.size();
+    if (draw < draws.size()) {
+      if (!mixings.empty()) round_mixed_weights(&mixings[draw * mixing_size(scoring_)], row % weights_.size());
+      const std::uint32_t* sample = draws[draw];
+      for (const std::int16_t weight : weights_[row % weights_.size()].wholes) by_sample[*sample++] = weight;
+    } else {
+      std::ranges::fill(by_sample, 0);
+    }
+    for (std::size_t chunk = 0; chunk < chunks_; ++chunk) {
+      std::memcpy(&weight_rows_[(chunk * rows + row) * chunk_samples], &by_sample[chunk * chunk_samples],
+                  chunk_samples * sizeof(std::int16_t));
+    }
+  }
+}
+
+void CoarseDraws::sum_subsets(const simd::Tile& tile, unsigned bits, Range run, simd::TileRow* sums) const {
+  if (!uses_tables()) return simd::sum_slots(tile, draws_of(run), boundaries_, sums, run.size());
+  for (std::size_t b = 0; b < boundaries_.size(); ++b) {
+    const simd::Subsets subsets{&members_[b * chunks_ * stride_ + run.begin], stride_, run.size()};
+    simd::sum_subsets(tile, bits, subsets, sums + b * run.size());
+  }
+}
+
+void CoarseDraws::sum_sparse(std::span<const simd::SparseLane> lanes, Range run, simd::TileRow* sums) {
+  if (lanes.empty()) return;
+  if (memberships_.empty()) prepare_memberships();
+  for (std::size_t b = 0; b < boundaries_.size(); ++b) {
+    const std::size_t group = b * divide_up(stride_, simd::membership_draws) + run.begin / simd::membership_draws;
+    for (const simd::SparseLane& lane : lanes) {
+      simd::sum_sparse_lane(lane, &memberships_[group * chunks_ * chunk_samples], run.begin % simd::membership_draws,
+                            run.size(), sums + b * run.size());
+    }
+  }
+}
+
+void CoarseDraws::sum_products(const simd::Tile& tile, Range run, simd::TileRow* sums) const {
+  const std::size_t each = weights_.size();
+  const simd::WeightRows rows{&weight_rows_[run.begin * each * chunk_samples], stride_ * each, run.size() * each};
+  simd::sum_products(tile, rows, product_shift(), sums);
+}
+
+}  // namespace simbatch::permutation
