@@ -263,7 +263,7 @@ Ascent lead(std::vector<Party> parties, const std::vector<Score>& ways, const Sp
 void join(Ascent& found, Ascent blind) {
   if (blind.ways.empty()) return;
   const double excess = std::log(std::abs(blind.estimate / found.estimate));
-  if (found.ways.empty() || excess > 2 * std::hypot(blind.log_error, found.log_error))
+  if (found.ways.empty() || excess > 3 * std::hypot(blind.log_error, found.log_error))
     found = {std::move(found.ways), blind.estimate, blind.log_error, true, found.has_lost_a_way && excess < 2};
   found.ways.push_back(std::move(blind.ways[0]));
 }
