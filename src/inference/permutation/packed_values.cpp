@@ -57,6 +57,7 @@ std::unique_ptr<PackedValues> pack_in_bytes(std::span<const double> row, double 
 void PackedValues::unpack(std::span<double> row) const {
   if (is_sparse()) std::ranges::fill(row, common);
   for (std::size_t i = 0; i < samples.size(); ++i) row[samples[i]] = values[i];
+#pragma GCC unroll 8
   for (std::size_t sample = 0; sample < codes.size(); ++sample) row[sample] = values[codes[sample]];
 }
 
