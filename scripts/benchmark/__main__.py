@@ -7,11 +7,11 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from . import counts, many_features, matrices, precision, scaling, speed
+from . import counts, many_features, matrices, precision, rare, scaling, speed
 from .contests import contests
 from .program import Program
 
-PARTS = ["speed", "matrices", "genotypes", "cells", "precision", "cores", "growth", "features", "reading"]
+PARTS = ["speed", "matrices", "genotypes", "cells", "precision", "rare", "cores", "growth", "features", "reading"]
 
 
 def processor() -> str:
@@ -58,6 +58,7 @@ def main() -> None:
                     "genotypes": counts.report_genotypes,
                     "cells": counts.report_cells,
                     "precision": precision.report,
+                    "rare": rare.report,
                     "growth": scaling.report_growth,
                     "features": many_features.report,
                     "reading": scaling.report_reading,

@@ -15,7 +15,8 @@ class RowReader {
   static constexpr std::size_t longest_line = 256'000'000;
 
   /// `expected` are names that the header may hold. What the reader had to assume goes to `warnings`.
-  RowReader(ByteSource& bytes, std::string name, const Words& expected, Words& warnings);
+  RowReader(ByteSource& bytes, std::string name, const Words& expected, Words& warnings,
+            const std::string& encoding = "");
 
   [[nodiscard]] const Words& header() const { return header_; }
   [[nodiscard]] std::size_t header_line() const { return layout_.lines_above + 1; }
@@ -35,15 +36,21 @@ class RowReader {
   bool read_more();
   bool split_row();
   void skip_lines_above();
+  void check_for_swallowed_rows();
+  void check_for_repeated_header();
 
   std::string name_;
   Words& warnings_;
   TextSource source_;
   std::string text_;
   std::string_view rest_;
+  /// The last row as it stands in the file.
+  std::string_view row_text_;
   std::size_t dropped_ = 0;
   bool ended_ = false;
   bool warned_of_encoding_ = false;
+  bool warned_of_quotes_ = false;
+  bool warned_of_header_ = false;
   Layout layout_;
   RowSplitter splitter_{','};
   Words header_;

@@ -1,9 +1,7 @@
 #include "input/text_source.hpp"
 
-#include <iconv.h>
-
+#include <algorithm>
 #include <array>
-#include <cerrno>
 #include <utility>
 
 #include "core/error.hpp"
@@ -47,69 +45,79 @@ const char* unmarked_utf16(std::string_view start) {
 
 }  // namespace
 
-class Iconv {
- public:
-  explicit Iconv(const char* encoding) : handle_(iconv_open("UTF-8", encoding)) {
-    if (reinterpret_cast<std::intptr_t>(handle_) == -1) fail("this system cannot convert text from {}", encoding);
-  }
-  ~Iconv() { iconv_close(handle_); }
-  Iconv(const Iconv&) = delete;
-  Iconv& operator=(const Iconv&) = delete;
-
-  /// Moves the whole characters at the start of `bytes` to `text`. Returns false on meeting an invalid one.
-  bool convert(std::string& bytes, std::string& text) {
-    const std::size_t before = text.size();
-    std::size_t unread = bytes.size();
-    std::size_t room = 3 * bytes.size();
-    text.resize(before + room);
-    char* in = bytes.data();
-    char* out = text.data() + before;
-    const bool valid = iconv(handle_, &in, &unread, &out, &room) != static_cast<std::size_t>(-1) || errno == EINVAL;
-    text.resize(text.size() - room);
-    bytes.erase(0, bytes.size() - unread);
-    return valid;
-  }
-
- private:
-  iconv_t handle_;
-};
-
-TextSource::TextSource(ByteSource& bytes, std::string name) : bytes_(bytes), name_(std::move(name)) {
+TextSource::TextSource(ByteSource& bytes, std::string name, const std::string& encoding, Words* warnings)
+    : bytes_(bytes), name_(std::move(name)), warnings_(warnings) {
   bytes_.append_to(pending_);
   for (const Signature& format : foreign_formats) {
     if (pending_.starts_with(format.bytes)) refuse("{}: {}", name_, format.meaning);
   }
-  detect_encoding();
-}
-
-TextSource::~TextSource() = default;
-
-void TextSource::detect_encoding() {
   for (const Signature& mark : byte_order_marks) {
     if (!pending_.starts_with(mark.bytes)) continue;
     pending_.erase(0, mark.bytes.size());
-    converter_ = std::make_unique<Iconv>(mark.meaning);
+    convert_from(mark.meaning);
     return;
   }
-  if (const char* encoding = unmarked_utf16(pending_)) converter_ = std::make_unique<Iconv>(encoding);
-  while (pending_.starts_with("\xEF\xBB\xBF")) pending_.erase(0, 3);
+  for (; pending_.starts_with("\xEF\xBB\xBF"); has_utf8_mark_ = true) pending_.erase(0, 3);
+  if (has_utf8_mark_) return;
+  if (const char* wide = unmarked_utf16(pending_); wide != nullptr || !encoding.empty()) {
+    convert_from(wide != nullptr ? wide : encoding);
+  } else {
+    is_undecided_ = true;
+  }
+}
+
+void TextSource::convert_from(const std::string& encoding) {
+  encoding_ = encoding;
+  converter_.emplace(encoding);
+}
+
+/// The first text beyond ASCII decides, with the piece that follows it.
+void TextSource::guess_from_pending() {
+  is_undecided_ = false;
+  bytes_.append_to(pending_);
+  Utf8Census sample;
+  sample.add(pending_ + "   ");
+  const std::string guess = sample.is_mostly_utf8() ? "" : guess_encoding(pending_);
+  if (guess.empty()) return;
+  convert_from(guess);
+  if (warnings_ == nullptr) return;
+  const std::size_t first = first_beyond_ascii(pending_);
+  const auto lines_before = std::ranges::count(std::string_view(pending_).substr(0, first), '\n');
+  std::string bytes = pending_.substr(first, 24);
+  std::string example;
+  Iconv(guess).convert(bytes, example);
+  warnings_->push_back(
+      fmt::format("{}:{}: the text is not UTF-8, so it was read as {}: {}. If that is wrong, give 'encoding'", name_,
+                  census_.line() + static_cast<std::size_t>(lines_before), guess,
+                  quote(example.substr(0, example.find_first_of(",;\t\r\n\"")))));
+}
+
+bool TextSource::decode_more(std::string& text) {
+  const bool more = (!converter_ && !pending_.empty()) || bytes_.append_to(pending_);
+  if (is_undecided_ && first_beyond_ascii(pending_) < pending_.size()) guess_from_pending();
+  if (!converter_) {
+    text += pending_;
+    pending_.clear();
+    return more;
+  }
+  const std::size_t before = text.size();
+  if (!converter_->convert(pending_, text) || (!more && !pending_.empty())) {
+    unify_line_ends(text, before);
+    census_.add(std::string_view(text).substr(before));
+    refuse("{}:{}: the text is damaged here, or is not {}; save it again as UTF-8", name_, census_.line(), encoding_);
+  }
+  return more || text.size() > before;
 }
 
 bool TextSource::append_to(std::string& text) {
   const std::size_t before = text.size();
-  if (converter_) {
-    const bool more = bytes_.append_to(pending_);
-    if (!converter_->convert(pending_, text) || (!more && !pending_.empty())) {
-      refuse("{}: starts as UTF-16 or UTF-32 but is damaged further on; save it again as UTF-8", name_);
-    }
-  } else if (pending_.empty()) {
-    bytes_.append_to(text);
-  } else {
-    text += std::exchange(pending_, {});
+  if (!decode_more(text)) {
+    census_.finish(name_, has_utf8_mark_);
+    return false;
   }
-  if (text.size() == before) return false;
   if (text.find('\0', before) != std::string::npos) refuse("{}: is not a text file (it holds zero bytes)", name_);
   unify_line_ends(text, before);
+  census_.add(std::string_view(text).substr(before));
   return true;
 }
 
@@ -122,35 +130,6 @@ void TextSource::unify_line_ends(std::string& text, std::size_t from) {
     after_return_ = c == '\r';
   }
   text.resize(kept);
-}
-
-bool is_utf8(std::string_view text) {
-  for (std::size_t i = 0; i < text.size();) {
-    const auto lead = static_cast<unsigned char>(text[i++]);
-    if (lead < 0x80) continue;
-    if (lead < 0xC2 || lead > 0xF4) return false;
-    const std::size_t more = lead < 0xE0 ? 1 : lead < 0xF0 ? 2 : 3;
-    std::uint32_t code = lead & (0x3FU >> more);
-    for (const std::size_t end = i + more; i < end; ++i) {
-      if (i == text.size() || (text[i] & 0xC0) != 0x80) return false;
-      code = code << 6U | (static_cast<unsigned char>(text[i]) & 0x3FU);
-    }
-    constexpr std::array<std::uint32_t, 4> least{0, 0x80, 0x800, 0x10000};
-    if (code < least.at(more) || code > 0x10FFFF || (code >= 0xD800 && code < 0xE000)) return false;
-  }
-  return true;
-}
-
-std::string to_utf8(std::string_view text) {
-  std::string bytes(text);
-  if (is_utf8(text)) return bytes;
-  Iconv converter("WINDOWS-1252");
-  std::string converted;
-  while (!converter.convert(bytes, converted)) {
-    converted += "\xEF\xBF\xBD";
-    bytes.erase(0, 1);
-  }
-  return converted;
 }
 
 }  // namespace simbatch
