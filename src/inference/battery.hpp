@@ -9,6 +9,7 @@
 
 #include "core/interrupt.hpp"
 #include "core/range.hpp"
+#include "core/results.hpp"
 #include "core/text.hpp"
 #include "inference/walk.hpp"
 
@@ -103,6 +104,8 @@ class Battery {
   /// The tails that take part in the step-down correction, from the least significant up. Empty if there is none.
   [[nodiscard]] const std::vector<std::uint32_t>& step_down_order() const { return step_down_order_; }
   [[nodiscard]] const Words& notes() const { return notes_; }
+  /// What else the data say of each test, such as the size of its effect.
+  [[nodiscard]] const ResultTable& further_columns() const { return further_columns_; }
 
   [[nodiscard]] virtual std::unique_ptr<NullSampler> sampler() const = 0;
   /// Of the test's first tail.
@@ -116,6 +119,7 @@ class Battery {
   std::vector<Observation> observations_;
   std::vector<std::uint32_t> step_down_order_;
   Words notes_;
+  ResultTable further_columns_;
 };
 
 }  // namespace simbatch

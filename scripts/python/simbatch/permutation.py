@@ -69,9 +69,9 @@ def permutation_job(
         elif not isinstance(x, pd.DataFrame) and not is_sparse(x):
             x = np.atleast_2d(np.asanyarray(x))
         samples = x.columns if isinstance(x, pd.DataFrame) else pd.RangeIndex(x.shape[-1])
-        if isinstance(x, pd.DataFrame):
-            if texts := [name for name, kind in x.dtypes.items() if not pd.api.types.is_numeric_dtype(kind)]:
-                raise JobError(f"the column '{texts[0]}' of x is not numeric; the features' names go in its index")
+        kinds = x.dtypes.items() if isinstance(x, pd.DataFrame) else []
+        if texts := [name for name, kind in kinds if not pd.api.types.is_numeric_dtype(kind)]:
+            raise JobError(f"the column '{texts[0]}' of x is not numeric; the features' names go in its index")
         data = {"file": x, "samples": "columns", "layer": layer, "sample_names": _ids(len(samples))}
 
     ids = samples if annotations is not None else _ids(len(samples))

@@ -60,13 +60,14 @@ FeaturePreparer::FeaturePreparer(const ObservedDesign& whole, Alternative altern
   }
 }
 
-Feature FeaturePreparer::prepare(std::span<double> row, Observation& observation) {
+Feature FeaturePreparer::prepare(std::span<double> row, Observation& observation, const Look& look) {
   gather(row);
   Feature feature;
   const std::size_t samples = values_.size() / (whole_.design.paired() ? 2 : 1);
   feature.complete = samples == whole_.design.size();
   std::optional<ObservedDesign> part;
   const ObservedDesign& observed = feature.complete ? whole_ : part.emplace(whole_.design.observed_part(pattern_));
+  look(observed, values_);
 
   if (observed.scoring.form == Scoring::Form::impossible) {
     feature.kind = Feature::Kind::too_few_samples;

@@ -7,6 +7,7 @@
 
 #include "core/memory.hpp"
 #include "core/signals.hpp"
+#include "inference/permutation/effects.hpp"
 #include "inference/permutation/exact_scorer.hpp"
 #include "inference/permutation/refit.hpp"
 #include "inference/permutation/walk_space.hpp"
@@ -45,13 +46,18 @@ PermutationTests::PermutationTests(Matrix data, Design design, const Options& op
   const auto has_own_design = [](const Feature& feature) {
     return !feature.complete && feature.kind == Feature::Kind::testable;
   };
+  Effects effects(whole_.design, data_.rows(), options.levels, options.confidence);
   options.for_ranges(data_.rows(), [&](Range rows) {
     FeaturePreparer preparer(whole_, options.alternative);
     // The rows that were packed last, whose room is not yet given back.
     Range packed{rows.begin, rows.begin};
     for (std::size_t row = rows.begin; row < rows.end; ++row) {
       leave_if_signalled();
-      features_[row] = preparer.prepare(data_.row(row), observations_[row]);
+      const auto measure = [&](const ObservedDesign& observed, std::span<const double> values) {
+        if (!std::ranges::binary_search(options.only_ranked, row))
+          effects.measure(row, observed.design, observed.scoring, values);
+      };
+      features_[row] = preparer.prepare(data_.row(row), observations_[row], std::ref(measure));
       observations_[row].outcomes = limit > 0 && has_own_design(features_[row])
                                         ? count_arrangements(whole_.design.observed_part(data_.row(row)), limit)
                                         : arrangements;
@@ -66,6 +72,7 @@ PermutationTests::PermutationTests(Matrix data, Design design, const Options& op
     if (feature.kind == Feature::Kind::testable) largest_scale_ = std::max(largest_scale_, feature.scale.scale);
     has_missing_values_ = has_missing_values_ || has_own_design(feature);
   }
+  further_columns_ = effects.take_columns();
   listed_ = observations_.front().outcomes > 0;
   shape_.stretch = std::max(shape_.stretch, choose_stretch());
   if (tests() > 1 && (listed_ ? !has_missing_values_ : options.step_down)) order_for_step_down();

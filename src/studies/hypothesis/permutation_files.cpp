@@ -74,7 +74,7 @@ PermutationData permutation_data_from_files(const Context& context, const permut
   const Setting& source = context.root.at("data");
   const Setting& design = context.root.at("design");
   design.allow(
-      table_keys({"id", "group", "levels", "trait", "pair", "block", "covariates", "factors", "where", "adjustment"}));
+      table_keys({"id", "group", "levels", "trait", "pair", "block", "covariates", "factors", "adjustment", "where"}));
   PermutationData data =
       (design.find("file") == nullptr ? from_one_table : from_two_files)(context, source, design, statistic);
   apply_transform(context, source, data.features, true);
