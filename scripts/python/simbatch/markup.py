@@ -71,7 +71,9 @@ def _heading(name: str) -> str:
 def table(rows: pd.DataFrame, result: Result) -> str:
     columns = [name for name in rows.columns if name in result.swept or name not in MINOR_COLUMNS]
     if result.is_test:
-        columns = [name for name in columns if not name.startswith("mean_")]
+        effects = [name for name in columns if name.startswith("effect")]
+        others = [name for name in columns if name not in effects and not name.startswith("mean_")]
+        columns = [*others[:1], *effects, *others[1:]]
     if "splitting" not in result.rules and "log10_p_error" in columns:
         columns.remove("log10_p_error")
     styles = {name: "" if pd.api.types.is_numeric_dtype(rows[name]) else "text" for name in columns}

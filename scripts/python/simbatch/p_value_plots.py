@@ -122,6 +122,23 @@ def volcano(source: Source, count: int = 8) -> Figure:
     return figure
 
 
+def top_effects(source: Source, count: int = 20) -> Figure:
+    """The effects of the most significant features, with their intervals."""
+    result = result_of(source)
+    top = _tested(result).head(count)
+    if "effect" not in top or top["effect"].isna().all():
+        raise ValueError(f"{result.path} has no effects")
+    meaning = f"effect, with its {100 * result.confidence:g}% interval"
+    figure, axes = new_axes("The most significant features", meaning, "", max(2.0, 1.2 + 0.18 * len(top)))
+    places = np.arange(len(top))
+    axes.axvline(0, color=GREY, linewidth=1)
+    axes.hlines(places, top["effect_low"], top["effect_high"], color=BLUE, alpha=0.4)
+    axes.plot(top["effect"], places, "o", color=BLUE, markersize=4)
+    axes.set_yticks(places, [label(name, 28) for name in top["name"]], fontsize=8)
+    axes.set_ylim(len(top) - 0.5, -0.5)
+    return figure
+
+
 def top_features(source: Source, count: int = 20) -> Figure:
     """The smallest p-values, with the intervals of the simulation."""
     top = _tested(result_of(source)).head(count)

@@ -4,7 +4,7 @@ A `ValueError` says that the file does not have what the plot needs.
 """
 
 from .estimate_plots import convergence, heat_map, histogram, sweep, variance_reduction
-from .p_value_plots import null_distribution, qq, top_features, volcano
+from .p_value_plots import null_distribution, qq, top_effects, top_features, volcano
 
 __all__ = [
     "convergence",
@@ -13,6 +13,7 @@ __all__ = [
     "null_distribution",
     "qq",
     "sweep",
+    "top_effects",
     "top_features",
     "variance_reduction",
     "volcano",

@@ -137,7 +137,11 @@ def _tests(result: Result) -> Iterator[str]:
     if (floor := at_floor(ordered)).sum() > 1:
         yield element("p", _floor(ordered[floor]), "quiet")
     if len(result.table) > 1:
-        yield _section("All tests", *(partial(view, result) for view in (plots.volcano, plots.qq, plots.top_features)))
+        views: list[Callable[[Result], Figure]] = [plots.volcano, plots.qq, plots.top_effects]
+        # Tied p-values would only make a straight line.
+        if ordered["log10_p"].head(20).nunique() > 1 or "effect" not in ordered:
+            views.append(plots.top_features)
+        yield _section("All tests", *(partial(view, result) for view in views))
     yield _section("Null distribution", partial(plots.null_distribution, result))
     if result.status == "complete":
         yield element("h2", "Methods") + element("p", methods_paragraph(result))
