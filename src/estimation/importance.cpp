@@ -156,6 +156,9 @@ class RareSearch {
             quote(output.name)));
       }
       for (const rare::Hits& way : ascent.ways) target.climbers.append(way);
+      // Up to three kinds of particles have each counted the event.
+      const double excess = target.climbers.log_total() - std::log(std::abs(ascent.estimate));
+      for (double& log_mass : target.climbers.log_masses) log_mass -= std::clamp(excess, 0.0, std::log(3));
       check_reach(target);
       if (!ascent.ways.empty()) targets_.push_back(std::move(target));
     }
