@@ -82,6 +82,14 @@ def test_jobs_and_overrides_take_objects_for_files(simbatch):
     assert_same(package.run(keys, data=COUNTS.T, seed=3, **{"design.file": SAMPLES}), expected)
 
 
+def test_an_adjustment_is_a_further_key(simbatch):
+    job = file_job(simbatch, "student_t", group="class", covariates=["age"], adjustment="smith")
+    found = package.permutation_test(
+        cells(), "class", "student_t", 999, covariates=["age"], **{"design.adjustment": "smith"}
+    )
+    assert_same(found, by_command(simbatch, job))
+
+
 def test_one_feature_agrees_with_scipy():
     before, after = np.random.default_rng(2).normal(size=(2, 7))
     values, groups = [*before, *after], [1] * 7 + [2] * 7

@@ -185,22 +185,34 @@ class Sampler : public NullSampler {
   /// A score at place j counts for all places from j up to the last whose threshold it reaches. So only a score that
   /// gets beyond the places already covered in its draw needs any work, and that is rare.
   void raise_maxima(std::size_t place, std::span<std::int64_t> steps) {
-    const std::vector<double>& thresholds = tests_.ordered_thresholds();
+    const std::span thresholds(tests_.ordered_thresholds());
+    // Neither the choice of the rising scores nor their binary searches take branches, since each would be a coin toss.
+    // The searches go step by step together, so that none waits for its last comparison.
+    rises_.resize(std::max(rises_.size(), open_.size()));
+    std::size_t count = 0;
     for (std::size_t i = 0; i < open_.size(); ++i) {
-      const std::size_t draw = open_[i];
-      const std::size_t begin = std::max(place, covered_[draw]);
-      if (scores_[i] < thresholds[begin]) continue;
-      // A binary search without branches, since each would be a coin toss.
-      const double* beyond = &thresholds[begin];
-      for (std::size_t length = thresholds.size() - 1 - begin; length > 1; length -= length / 2)
-        beyond += length / 2 & (0 - static_cast<std::size_t>(beyond[length / 2] <= scores_[i]));
-      ++beyond;
-      covered_[draw] = static_cast<std::size_t>(beyond - thresholds.data());
-      screen_.set_bar(draw, *beyond);
-      ++steps[begin];
-      --steps[covered_[draw]];
+      rises_[count] = {scores_[i], open_[i], static_cast<std::uint32_t>(place)};
+      count += scores_[i] >= thresholds[std::max(place, covered_[open_[i]])] ? 1 : 0;
+    }
+    const std::span rises(rises_.data(), count);
+    for (auto length = static_cast<std::uint32_t>(thresholds.size() - 1 - place); count > 0 && length > 1;
+         length -= length / 2) {
+      for (Rise& rise : rises)
+        rise.last += length / 2 & (0 - static_cast<std::uint32_t>(thresholds[rise.last + length / 2] <= rise.score));
+    }
+    for (const Rise& rise : rises) {
+      ++steps[std::max(place, covered_[rise.draw])];
+      --steps[covered_[rise.draw] = rise.last + 1];
+      screen_.set_bar(rise.draw, thresholds[rise.last + 1]);
     }
   }
+
+  struct Rise {
+    double score = 0;
+    std::uint32_t draw = 0;
+    /// The last place whose threshold the score is known to reach.
+    std::uint32_t last = 0;
+  };
 
   const PermutationTests& tests_;
   std::vector<Range> ranges_;
@@ -232,6 +244,7 @@ class Sampler : public NullSampler {
 
   /// For each draw, the places of the step-down order that its maximum is known to reach.
   std::vector<std::size_t> covered_;
+  std::vector<Rise> rises_;
 };
 
 }  // namespace

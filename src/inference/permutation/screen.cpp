@@ -6,8 +6,9 @@
 namespace simbatch::permutation {
 namespace {
 
-/// With fewer features or draws than these, rounding them costs more than it spares.
-constexpr std::size_t least_lanes = 4;
+/// With fewer features or draws than these, rounding them costs more than it spares. Once the draws are rounded, half
+/// the features will do.
+constexpr std::size_t least_lanes = 8;
 constexpr std::size_t least_draws = 16;
 
 /// The errors of rounding add up with the samples, and a sum's spread only with their root. Beyond this many samples,
@@ -69,8 +70,8 @@ void Screen::prepare(Draws draws, std::span<const double> mixings) {
 void Screen::choose_lanes(std::span<const std::uint32_t> tails) {
   lanes_.clear();
   std::fill_n(lane_of_.begin(), tails.size(), std::nullopt);
-  if (!tests_.screened() || tests_.whole().scoring.form == Scoring::Form::distance || tails.size() < least_lanes ||
-      draws_.size() < least_draws) {
+  if (!tests_.screened() || tests_.whole().scoring.form == Scoring::Form::distance ||
+      tails.size() < least_lanes / (coarse_draws_ready_ ? 2 : 1) || draws_.size() < least_draws) {
     return;
   }
   for (std::size_t i = 0; i < tails.size(); ++i) {
