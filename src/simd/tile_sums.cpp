@@ -27,6 +27,7 @@ HWY_INLINE PackedVector all_packed(std::uint32_t value) { return hn::Set(Packed(
 
 /// A table's entry is a cache line of words. Each word packs up to four features, which are `entry_words` lanes apart.
 constexpr std::size_t entry_words = 16;
+constexpr std::size_t word_bytes = 4;
 constexpr std::size_t entry_vectors = entry_words / words;
 constexpr std::size_t table_samples = 5;
 constexpr std::size_t table_entries = std::size_t{1} << table_samples;
@@ -87,10 +88,10 @@ HWY_NOINLINE void look_up(const Tables& tables, const std::uint64_t* members, st
 #pragma GCC unroll 12
     for (std::size_t table = 0; table < count; ++table) {
       // The subset's bits are moved to where they count bytes, which spares a multiplication.
-      constexpr int entry_bits = std::countr_zero(entry_words * sizeof(std::int32_t));
+      constexpr int entry_bits = std::countr_zero(entry_words * word_bytes);
       const std::size_t offset =
           std::rotr(subset, static_cast<int>(table * table_samples) - entry_bits) & (table_entries - 1) << entry_bits;
-      const std::int32_t* entry = &tables[table * table_entries * entry_words] + offset / sizeof(std::int32_t);
+      const std::int32_t* entry = &tables[table * table_entries * entry_words] + offset / word_bytes;
 #pragma GCC unroll 16
       for (std::size_t i = 0; i < entry_vectors; ++i)
         sum[i] = table == 0 ? load_packed(entry + i * words) : sum[i] + load_packed(entry + i * words);

@@ -7,13 +7,13 @@
 namespace simbatch::permutation {
 namespace {
 
-using Form = Scoring::Form;
 using Base = simd::Criterion::Base;
 
 /// The curvature of `simd::Criterion`.
 double curvature_of(const Scoring& scoring) {
-  if (scoring.form == Form::studentised) return -scoring.studentised.per_squared_sum / scoring.studentised.numerator;
-  return scoring.form == Form::ratio ? 1 / scoring.factor : 0;
+  if (scoring.form == Scoring::Form::studentised)
+    return -scoring.studentised.per_squared_sum / scoring.studentised.numerator;
+  return scoring.form == Scoring::Form::ratio ? 1 / scoring.factor : 0;
 }
 
 /// Sets a lane of `band` to the whole numbers S for which unit * S + offset is from `low` to `high`.
@@ -35,7 +35,7 @@ void CriterionWriter::start(std::size_t terms, bool with_squares, bool one_sided
 }
 
 float CriterionWriter::bar(double score) const {
-  if (whole_.form == Form::linear) score = score / score_unit_ * std::abs(score / score_unit_);
+  if (whole_.form == Scoring::Form::linear) score = score / score_unit_ * std::abs(score / score_unit_);
   // A lower bar only leaves more draws open, and no effect is far enough below 0 to tell this one from a lower one.
   return static_cast<float>(std::clamp(score, -1e20, 1e20));
 }
@@ -59,7 +59,7 @@ void CriterionWriter::write_bands(std::size_t lane, const Question& question, co
   const Scoring& scoring = question.scoring;
   const simd::Studentised& form = scoring.studentised;
   const double threshold = question.threshold;
-  const double height = scoring.form == Form::linear
+  const double height = scoring.form == Scoring::Form::linear
                             ? threshold / question.scale.scale
                             : std::copysign(std::sqrt(std::abs(threshold) * form.constant /
                                                       (form.numerator - form.per_squared_sum * std::abs(threshold))),
@@ -92,7 +92,7 @@ void CriterionWriter::write(std::size_t lane, const Question& question, std::spa
     criterion_.limit[lane] = static_cast<float>(question.threshold / (1 + curvature * std::abs(question.threshold)));
   }
 
-  if (scoring.form == Form::linear) {
+  if (scoring.form == Scoring::Form::linear) {
     const double factor = sign * question.scale.scale / score_unit_;
     write_term(lane, 0, sums.front(), factor, -factor * question.scale.centre);
   } else if (criterion_.base == Base::one_sum) {
@@ -102,9 +102,9 @@ void CriterionWriter::write(std::size_t lane, const Question& question, std::spa
     write_term(lane, 0, sums[0], sign * std::sqrt(form.numerator / common), 0);
     write_term(lane, 1, sums[1], form.per_square / common, form.constant / common);
   } else {
-    const double numerator = scoring.form == Form::studentised ? form.numerator
-                             : scoring.form == Form::ratio     ? scoring.factor
-                                                               : 1;
+    const double numerator = scoring.form == Scoring::Form::studentised ? form.numerator
+                             : scoring.form == Scoring::Form::ratio     ? scoring.factor
+                                                                        : 1;
     for (std::size_t k = 0; k < sums.size(); ++k) {
       const bool is_effect = k < scoring.effects.size();
       write_term(lane, k, sums[k], is_effect ? sign * std::sqrt(numerator * scoring.effects[k].factor) : 1, 0);
