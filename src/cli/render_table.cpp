@@ -76,6 +76,9 @@ bool is_main(const Results& results, const std::string& name) {
     return std::ranges::min(samples) != std::ranges::max(samples);
   }
   if (is_swept(results, name) || (name == "log10_p_error" && results.rules.contains("splitting"))) return true;
+  if (holds_tests(results) &&
+      (name.starts_with("effect_") || name.starts_with("mean_") || name == "standardised_effect"))
+    return false;
   return !minor.contains(name) &&
          (!holds_tests(results) || results.find("q_value") == nullptr || !minor_among_many.contains(name));
 }
@@ -121,11 +124,13 @@ void print_table(const Results& results, const Selection& selection) {
   const bool by_significance = has_many_tests && selection.order.empty();
   if (by_significance) {
     const auto or_last = [](double value) { return std::isnan(value) ? HUGE_VAL : value; };
-    std::ranges::partial_sort(
-        rows, rows.begin() + static_cast<std::ptrdiff_t>(shown), {},
-        [&, logs = reals(results, "log10_p"), asymptotic = reals(results, "p_asymptotic")](std::size_t row) {
-          return std::tuple(or_last((*logs)[row]), or_last((*asymptotic)[row]), row);
-        });
+    std::ranges::partial_sort(rows, rows.begin() + static_cast<std::ptrdiff_t>(shown), {},
+                              [&, logs = reals(results, "log10_p"), family = reals(results, "p_fwer"),
+                               asymptotic = reals(results, "p_asymptotic")](std::size_t row) {
+                                return std::tuple(or_last((*logs)[row]),
+                                                  family == nullptr ? 0 : or_last((*family)[row]),
+                                                  or_last((*asymptotic)[row]), row);
+                              });
   }
   rows.resize(shown);
   if (const auto pilot = results.extras.find("techniques"); pilot != results.extras.end()) {

@@ -81,8 +81,8 @@ def test_plots_show_the_numbers_of_the_file(simbatch):
     [
         ("normal_tail", 2e4, ["Convergence", "Variance reduction"]),
         ("option_sweep", 2e3, ["Sweep", "Convergence", "Distributions"]),
-        ("tiny_p_value", 2e3, ["Null distribution"]),
-        ("expression", 2e3, ["All tests", "Null distribution"]),
+        ("tiny_p_value", 2e3, ["Null distribution", "Methods"]),
+        ("expression", 2e3, ["All tests", "Null distribution", "Methods"]),
         ("pi", 1, ["Convergence", "Distributions"]),
     ],
 )
@@ -127,3 +127,17 @@ def test_in_a_browser_names_stay_text_and_pictures_load(simbatch):
     widths = re.search('data-widths="(.*?)"', dom)[1].split(",")
     assert len(widths) == 5
     assert "0" not in widths
+
+
+def test_tied_p_values_are_ordered_and_explained_for_a_paper(simbatch):
+    path = run(simbatch, "expression", "replications=99", "seed=7")
+    frame = package.load(path)
+    tied = frame[frame["exceedances"] == 0]
+    expected = tied.assign(size=-tied["statistic"].abs()).sort_values(["p_fwer", "size"])
+    page = html.unescape(report.page(path))
+    assert re.findall("<tr[^>]*><td[^>]*>([^<]*)", page)[: len(tied)] == list(expected["name"])
+    assert f"{len(tied)} tests are tied at p = 0.01" in page
+    for words in ("Each of 60 features", "from 99 draws", "the seed 7", "Westfall and Young 1993, Resampling"):
+        assert words in page
+    points = np.vstack([line.get_xydata() for line in plots.volcano(frame).axes[0].lines])
+    assert sorted(map(tuple, points)) == sorted(zip(frame["effect"], -frame["log10_p"], strict=True))

@@ -108,6 +108,9 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
   plan.notes = std::move(data.notes);
   permutation::Options options{Alternative::two_sided, context.seed, listing_limit(context), !plan.stop};
   options.for_ranges = context.for_ranges;
+  options.levels = data.levels;
+  options.confidence = context.confidence;
+  options.only_ranked = std::move(data.only_ranked);
   if (statistic.contrast == Contrast::groups) {
     forbid_alternative(context, "this statistic has no direction", plan);
     plan.rules["contrast"] = list_words(data.levels, "and", 1000);
