@@ -59,7 +59,7 @@ std::vector<std::uint32_t> order_numbered(const Kinds& kinds, std::uint64_t orde
   return order;
 }
 
-constexpr std::uint32_t missing = UINT32_MAX;
+constexpr std::uint32_t unobserved = UINT32_MAX;
 
 std::size_t total_size(std::span<const Range> ranges) {
   std::size_t size = 0;
@@ -194,7 +194,7 @@ void Arrangements::restrict_to(Draws whole, const Design& design, std::span<cons
     const auto keep = [&](std::size_t slot) {
       const std::uint32_t sample = renumbered[from[slot]];
       *next = sample;
-      next += sample == missing ? 0 : 1;
+      next += sample == unobserved ? 0 : 1;
     };
     if (in_order) {
 #pragma GCC unroll 4
@@ -216,7 +216,7 @@ void number_observed(std::span<const double> values, bool paired, std::vector<st
   for (std::size_t first = 0; first < renumbered.size(); first += values.size()) {
     for (std::size_t sample = 0; sample < values.size(); ++sample) {
       const bool observed = !std::isnan(values[sample]);
-      renumbered[first + sample] = observed ? next : missing;
+      renumbered[first + sample] = observed ? next : unobserved;
       next += observed ? 1 : 0;
     }
   }
