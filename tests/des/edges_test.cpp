@@ -128,6 +128,9 @@ BOOST_AUTO_TEST_CASE(intervals_hold_only_what_is_possible) {
       const Results results = run(fmt::format("seed = {}\n{}", seed, job));
       const std::size_t row = row_of(results, name);
       const double estimate = number(results, "estimate", row);
+      // A weighted run that saw no ruin has no estimate, and no interval either.
+      BOOST_TEST(std::isnan(number(results, "ci_low", row)) == (name == "ruin" && std::isnan(estimate)));
+      if (std::isnan(estimate)) continue;
       const double reach = number(results, "ci_high", row) - estimate;
       BOOST_TEST(std::abs(number(results, "ci_low", row) - std::max(estimate - reach, 0.0)) < 1e-12, name);
       cut += reach > estimate ? 1 : 0;
