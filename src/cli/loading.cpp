@@ -1,28 +1,16 @@
 #include "cli/loading.hpp"
 
 #include "cli/console.hpp"
+#include "cli/data_files.hpp"
 #include "cli/slurm/settings.hpp"
 #include "core/packing.hpp"
 #include "engine/parallel_ranges.hpp"
 #include "input/text_source.hpp"
 #include "random/stream.hpp"
-#include "store/matrix_file.hpp"
 #include "studies/kinds.hpp"
 
 namespace simbatch {
 namespace {
-
-/// Features may share a name, but samples may not.
-void tidy_names(Words& names, std::size_t count, const MatrixRequest& request, Words& warnings) {
-  const std::string file = printable(request.path.string());
-  for (std::string& name : names) name = trim(to_utf8(name));
-  for (std::size_t i = names.size(); i < count; ++i) names.push_back(std::to_string(i + 1));
-  if (2 * Ids(request.expected).count_matches(names) <= names.size()) return tell_apart(names, file, warnings);
-  if (const auto twice = find_duplicate(names)) {
-    refuse("{}: the name {} stands at both {} and {}", file, quote(names[twice->first]), twice->first + 1,
-           twice->second + 1);
-  }
-}
 
 /// Every rank builds the study, asking for the same files in the same order.
 class SharedFiles : public DataSource {
@@ -40,15 +28,17 @@ class SharedFiles : public DataSource {
     return content;
   }
 
-  Matrix matrix(const std::string& key, const MatrixRequest& request) override {
-    Matrix matrix;
-    if (cluster_.is_root()) matrix = request.dataset.empty() ? read_text(key, request) : read_dataset(key, request);
+  LoadedMatrix matrix(const std::string& key, const MatrixRequest& request) override {
+    LoadedMatrix loaded;
+    if (cluster_.is_root()) loaded = matrix_from_disk(request, hashes[key], warnings);
+    auto& [matrix, axes] = loaded;
     if (matrix.on_disk()) {
       warnings.push_back(fmt::format("{} is large for {} of memory, so it is kept in a scratch file in {}",
                                      printable(request.path.string()), format_bytes(usable_memory()),
                                      printable(scratch_folder().string())));
     }
-    if (cluster_.size() == 1) return matrix;
+    if (cluster_.size() == 1) return loaded;
+    cluster_.broadcast(std::as_writable_bytes(std::span(&axes, 1)));
     std::string names = pack(matrix.row_names, matrix.column_names);
     cluster_.broadcast(names);
     if (!cluster_.is_root()) {
@@ -60,35 +50,21 @@ class SharedFiles : public DataSource {
       matrix.column_names = std::move(columns);
     }
     cluster_.broadcast(std::as_writable_bytes(matrix.values()));
-    return matrix;
+    return loaded;
+  }
+
+  SampleTable samples(const std::string& key, const MatrixRequest& request, const Words& wanted) override {
+    SampleTable table;
+    if (cluster_.is_root()) table = samples_from_disk(request, wanted, hashes[key]);
+    std::string packed = pack(table.header, table.columns);
+    cluster_.broadcast(packed);
+    if (!cluster_.is_root()) unpack(std::move(packed), table.header, table.columns);
+    return table;
   }
 
   std::map<std::string, std::string> hashes;
 
  private:
-  Matrix read_text(const std::string& key, const MatrixRequest& request) {
-    FileBytes file(request.path);
-    Matrix matrix = read_matrix(file, request, warnings);
-    hashes[key] = file.hash();
-    return matrix;
-  }
-
-  /// The file may hold much else, so the hash is of what was read.
-  Matrix read_dataset(const std::string& key, const MatrixRequest& request) {
-    const FileBytes readable(request.path);
-    Matrix matrix = read_hdf5_matrix(request.path, request.dataset, request.row_names, request.column_names,
-                                     request.takes_infinity);
-    tidy_names(matrix.row_names, matrix.rows(), request, warnings);
-    tidy_names(matrix.column_names, matrix.columns(), request, warnings);
-    Hasher hasher;
-    hasher.add(std::as_bytes(matrix.values()));
-    for (const Words* names : {&matrix.row_names, &matrix.column_names}) {
-      for (const std::string& name : *names) hasher.add(std::as_bytes(std::span(name.c_str(), name.size() + 1)));
-    }
-    hashes[key] = hasher.hex();
-    return matrix;
-  }
-
   Cluster& cluster_;
 };
 

@@ -16,7 +16,9 @@ class DataSource {
 
   /// The content of a file of at most `limit` bytes. `key` is the job's key that names the file.
   virtual std::string bytes(const std::string& key, const std::filesystem::path& path, std::size_t limit) = 0;
-  virtual Matrix matrix(const std::string& key, const MatrixRequest& request) = 0;
+  virtual LoadedMatrix matrix(const std::string& key, const MatrixRequest& request) = 0;
+  /// The table of samples within a data file, with at least the `wanted` columns, or with none if there is no table.
+  virtual SampleTable samples(const std::string& key, const MatrixRequest& request, const Words& wanted) = 0;
 
   /// For the user, on what had to be assumed about the files.
   Words warnings;
@@ -26,8 +28,15 @@ class DataSource {
 Table load_table(const Job& job, const Setting& section, const Words& expected, DataSource& data);
 
 /// Likewise, by the `matrix_keys` of the section.
-Matrix load_matrix(const Job& job, const Setting& section, const Words& expected, DataSource& data,
-                   bool takes_infinity = false);
+LoadedMatrix load_matrix(const Job& job, const Setting& section, const Words& expected, DataSource& data,
+                         bool takes_infinity = false);
+
+/// A matrix with a column for each of these NIfTI images, within the section's `mask`.
+Matrix load_images(const Job& job, const Setting& section, std::vector<std::filesystem::path> images, DataSource& data);
+
+/// The design that the file of `section` carries, if it does. `wanted` are the headings that `design` uses.
+std::optional<Table> load_inner_design(const Job& job, const Setting& section, const Setting& design,
+                                       const Words& wanted, DataSource& data);
 
 /// The keys that `load_table` and `load_matrix` read, followed by `more`.
 Words table_keys(const Words& more = {});

@@ -24,6 +24,27 @@ struct MatrixRequest {
   /// Empty to tell from the file.
   std::string encoding;
   bool takes_infinity = false;
+  /// Which matrix of an AnnData file, sheet of a workbook, or voxels of an image. Each may be empty.
+  std::string layer;
+  std::string sheet;
+  std::filesystem::path mask;
+  /// The headings of the feature, the sample and the value, if the table is a long one.
+  Words long_columns;
+  /// An image for each sample, if the data comes that way. `path` is then the first.
+  std::vector<std::filesystem::path> images;
+};
+
+/// What a file's format says about the rows and columns. Those without names are numbered.
+struct MatrixAxes {
+  bool rows_are_named = true;
+  bool columns_are_named = true;
+  /// If not, the samples may lie either way.
+  bool samples_are_columns = false;
+};
+
+struct LoadedMatrix {
+  Matrix matrix;
+  MatrixAxes axes;
 };
 
 /// Reads delimited text with a header, in the memory of the numbers alone. Rows without names are numbered.

@@ -28,6 +28,18 @@ Table::Table(std::string_view bytes, std::string name, char decimal, const Words
   }
 }
 
+Table::Table(const SampleTable& samples, std::string name, char decimal)
+    : name_(std::move(name)), decimal_(decimal), header_(samples.header) {
+  for (std::size_t row = 0; row < samples.columns.front().size(); ++row) {
+    lines_.push_back(row + 1);
+    for (const Words& column : samples.columns) {
+      if (!column.empty()) text_ += trim(to_utf8(column[row]));
+      if (text_.size() > file_limit) refuse("{}: is larger than the limit of {}", name_, format_bytes(file_limit));
+      ends_.push_back(static_cast<std::uint32_t>(text_.size()));
+    }
+  }
+}
+
 std::size_t Table::column(const std::string& heading, const Setting& asked_by) const {
   auto found = std::ranges::find(header_, heading);
   if (found == header_.end() && std::ranges::count(header_, lower_case(heading), lower_case) == 1) {

@@ -4,6 +4,7 @@
 #include <string_view>
 #include <vector>
 
+#include "core/sample_table.hpp"
 #include "core/text.hpp"
 #include "input/setting.hpp"
 
@@ -17,6 +18,8 @@ class Table {
   /// `decimal` is the mark that the job gives, or 0. See `RowReader` for the rest.
   Table(std::string_view bytes, std::string name, char decimal, const Words& expected, Words& warnings,
         const std::string& encoding = "");
+  /// A sample's number stands for its line.
+  Table(const SampleTable& samples, std::string name, char decimal);
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] const Words& header() const { return header_; }

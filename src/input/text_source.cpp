@@ -17,8 +17,9 @@ struct Signature {
 };
 
 constexpr std::array foreign_formats{
-    Signature{"PK\x03\x04"sv, "is an Excel workbook (.xlsx) or another zip archive; save the sheet as CSV"},
-    Signature{"\xD0\xCF\x11\xE0"sv, "is an Excel workbook (.xls); save the sheet as CSV"},
+    Signature{"PK\x03\x04"sv, "is a workbook (.xlsx) or another zip archive, where text is expected; save it as CSV"},
+    Signature{"\xD0\xCF\x11\xE0"sv,
+              "is an Excel workbook (.xls), or one with a password; save the sheet as .xlsx or CSV"},
     Signature{"\x89HDF"sv, "is an HDF5 file, where text is expected; for a matrix, give `dataset` under [data]"},
     Signature{"BZh91AY"sv, "is packed with bzip2; unpack it, or pack it with gzip"},
     Signature{"\xFD\x37zXZ"sv, "is packed with xz; unpack it, or pack it with gzip"},

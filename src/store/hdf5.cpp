@@ -8,6 +8,7 @@
 #include <cstring>
 #include <utility>
 #include "core/range.hpp"
+#include "store/lzf.hpp"
 
 namespace simbatch::hdf5 {
 namespace {
@@ -166,6 +167,7 @@ Node Node::create_in_memory() {
 
 Node Node::open_file(const std::filesystem::path& path) {
   const Handle access = file_access();
+  register_lzf();
   return Node(Handle(H5Fopen(path.c_str(), H5F_ACC_RDONLY, access)));
 }
 
@@ -260,6 +262,16 @@ Scalar Node::attribute(const std::string& name) const {
       values);
 }
 
+std::vector<std::size_t> Node::shape_attribute(const std::string& name) const {
+  const Handle attribute(H5Aopen(handle_, name.c_str(), H5P_DEFAULT));
+  const auto sizes = as<std::vector<std::int64_t>>(
+      read_values(Handle(H5Aget_type(attribute)), Handle(H5Aget_space(attribute)),
+                  [&](hid_t type, void* buffer) { return H5Aread(attribute, type, buffer); }));
+  return {sizes.begin(), sizes.end()};
+}
+
+bool Node::is_enumeration() const { return H5Tget_class(Handle(H5Dget_type(handle_))) == H5T_ENUM; }
+
 std::vector<std::size_t> Node::shape() const {
   const Handle space(H5Dget_space(handle_));
   std::vector<hsize_t> sizes(checked(H5Sget_simple_extent_ndims(space)));
@@ -274,12 +286,14 @@ Values Node::values() const {
 }
 
 void Node::read_rows(std::size_t first, std::span<double> out) const {
-  const std::size_t columns = shape().at(1);
+  const std::vector<std::size_t> sizes = shape();
+  const std::size_t columns = sizes.size() == 1 ? 1 : sizes.at(1);
   const std::array<hsize_t, 2> start{first, 0};
   const std::array<hsize_t, 2> count{out.size() / columns, columns};
   const Handle stored(H5Dget_space(handle_));
   checked(H5Sselect_hyperslab(stored, H5S_SELECT_SET, start.data(), nullptr, count.data(), nullptr));
-  checked(H5Dread(handle_, H5T_NATIVE_DOUBLE, Handle(H5Screate_simple(2, count.data(), nullptr)), stored, H5P_DEFAULT,
+  checked(H5Dread(handle_, H5T_NATIVE_DOUBLE,
+                  Handle(H5Screate_simple(sizes.size() == 1 ? 1 : 2, count.data(), nullptr)), stored, H5P_DEFAULT,
                   out.data()));
 }
 

@@ -64,14 +64,19 @@ class Node {
   [[nodiscard]] bool has_attribute(const std::string& name) const;
   [[nodiscard]] Words attributes() const;
   [[nodiscard]] Scalar attribute(const std::string& name) const;
+  /// An attribute that lists sizes.
+  [[nodiscard]] std::vector<std::size_t> shape_attribute(const std::string& name) const;
 
   // For datasets.
+  /// h5py stores truths as an enumeration, whose values are read as the numbers 0 and 1.
+  [[nodiscard]] bool is_enumeration() const;
   [[nodiscard]] std::vector<std::size_t> shape() const;
   [[nodiscard]] Values values() const;
   /// Throws if some values are stored nowhere: they were never written, or are in another file that is missing or too
-  /// short. The library would give zeros for them. A fill value that the writer chose counts as written.
+  /// short. The library would give zeros for them. A fill value that the writer chose counts as written. It also
+  /// throws if they are packed by a filter that the library lacks.
   void require_all_stored() const;
-  /// Whole rows of a table of numbers, from row `first` on.
+  /// Whole rows of a table of numbers, or items of a list, from row `first` on.
   void read_rows(std::size_t first, std::span<double> out) const;
 
  private:

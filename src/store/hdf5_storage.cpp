@@ -66,6 +66,25 @@ void require_virtual_sources(hid_t dataset, hid_t properties) {
   }
 }
 
+/// A writer may skip an optional filter, so one that is missing counts only if the first chunk went through it.
+void require_filters(hid_t dataset, hid_t properties, std::size_t dimensions) {
+  for (int i = 0; i < H5Pget_nfilters(properties); ++i) {
+    std::array<char, 64> name{};
+    const H5Z_filter_t filter = H5Pget_filter2(properties, static_cast<unsigned>(i), nullptr, nullptr, nullptr,
+                                               name.size() - 1, name.data(), nullptr);
+    if (H5Zfilter_avail(filter) > 0) continue;
+    const std::vector<hsize_t> origin(dimensions, 0);
+    unsigned skipped = 0;
+    haddr_t address = 0;
+    hsize_t size = 0;
+    H5Dget_chunk_info_by_coord(dataset, origin.data(), &skipped, &address, &size);
+    if ((skipped >> static_cast<unsigned>(i) & 1U) != 0) continue;
+    throw Fault("it is packed with the HDF5 filter " + std::to_string(filter) +
+                (name[0] == 0 ? "" : ", " + quote(name.data())) +
+                ", which is not installed; write it with gzip or lzf, or set HDF5_PLUGIN_PATH");
+  }
+}
+
 }  // namespace
 
 void Node::require_all_stored() const {
@@ -73,6 +92,7 @@ void Node::require_all_stored() const {
   const H5D_layout_t layout = H5Pget_layout(properties);
   if (layout == H5D_VIRTUAL) return require_virtual_sources(handle_, properties);
   if (H5Pget_external_count(properties) > 0) return require_external_files(handle_, properties);
+  require_filters(handle_, properties, shape().size());
   H5D_fill_value_t fill = H5D_FILL_VALUE_UNDEFINED;
   H5Pfill_value_defined(properties, &fill);
   if (fill == H5D_FILL_VALUE_USER_DEFINED) return;

@@ -12,6 +12,7 @@ OWNERS = {
     "mpi.h": "engine",
     "omp.h": "engine",
     "toml++/": "input",
+    "expat.h": "input",
     "CLI/": "cli",
 }
 

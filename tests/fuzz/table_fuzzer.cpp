@@ -1,8 +1,10 @@
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <string_view>
 
 #include "core/error.hpp"
+#include "input/formats/formats.hpp"
 #include "input/job.hpp"
 #include "input/matrix_reader.hpp"
 #include "input/times.hpp"
@@ -20,9 +22,36 @@ void accepted_or_refused(Action action) {
   }
 }
 
+/// The data ends at the first separator. Its side files and its mask follow, each after a separator of its own.
+void read_in_any_format(std::string_view bytes) {
+  constexpr std::string_view separator = "\n--\n";
+  std::array<std::string_view, 3> parts;
+  for (std::string_view& part : parts) {
+    part = bytes.substr(0, bytes.find(separator));
+    bytes.remove_prefix(std::min(bytes.size(), part.size() + separator.size()));
+  }
+  const OpenFile open = [&](const std::filesystem::path& path) -> std::unique_ptr<ByteSource> {
+    const std::string_view part = parts[path == "m.fam" || path == "m.barcodes.tsv" ? 2 : 1];
+    return part.empty() ? nullptr : std::make_unique<MemoryBytes>(part);
+  };
+  const auto attempt = [&](const MatrixRequest& request, auto read) {
+    accepted_or_refused([&] {
+      Words warnings;
+      MemoryBytes source(parts[0]);
+      DataFile file(source, request, open, warnings);
+      read(file);
+    });
+  };
+  const MatrixRequest plain{"m", 0, {"a", "b"}};
+  attempt(plain, read_data_file);
+  attempt(plain, read_sample_table);
+  attempt({.path = "m", .mask = "mask"}, read_data_file);
+  attempt({.path = "m", .long_columns = {"a", "b", "c"}}, read_data_file);
+}
+
 }  // namespace
 
-/// Reads any bytes as gzip, as a matrix, as a table of numbers and dates, and as a job file.
+/// Reads any bytes as gzip, as a matrix in any format, as a table of numbers and dates, and as a job file.
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   const std::string_view bytes(reinterpret_cast<const char*>(data), size);
   Words warnings;
@@ -36,10 +65,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
     for (std::array<char, 1000> piece{}; gzip.unpack(piece) > 0;) {
     }
   });
-  accepted_or_refused([&] {
-    MemoryBytes source(bytes);
-    read_matrix(source, {"m.csv", 0, {"a", "b"}}, warnings);
-  });
+  read_in_any_format(bytes);
   accepted_or_refused([&] {
     const Table table(bytes, "t.csv", 0, {"a"}, warnings);
     accepted_or_refused([&] { std::ignore = table.numbers(table.header().size() - 1); });

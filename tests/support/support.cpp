@@ -17,9 +17,12 @@ class FilesInMemory : public DataSource {
   std::string bytes(const std::string& /*key*/, const std::filesystem::path& path, std::size_t /*limit*/) override {
     return files_.at(path);
   }
-  Matrix matrix(const std::string& /*key*/, const MatrixRequest& request) override {
+  LoadedMatrix matrix(const std::string& /*key*/, const MatrixRequest& request) override {
     MemoryBytes source(files_.at(request.path));
-    return read_matrix(source, request, warnings);
+    return {read_matrix(source, request, warnings)};
+  }
+  SampleTable samples(const std::string& /*key*/, const MatrixRequest& /*request*/, const Words& /*wanted*/) override {
+    return {};
   }
 
  private:

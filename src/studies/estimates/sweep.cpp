@@ -117,6 +117,8 @@ Sweep::Sweep(const Context& context, const Words& number_keys, bool takes_any_na
   }
   const std::size_t from_file = axes_.size();
   for (const Setting& entry : dotted_entries(*sweep)) {
+    // A list or a range under 'sheet' is a parameter of that name.
+    if (entry.key == "sheet" && entry.is_text() && sweep->find("file") != nullptr) continue;
     if (std::ranges::find(own_keys, entry.key) == own_keys.end()) axes_.push_back({.name = entry.key, .source = entry});
   }
   if (axes_.empty())

@@ -48,7 +48,7 @@ std::string describe_table(const Words& rows, const Words& columns) {
 
 /// From a file with a line for each individual.
 Tables cross_tabulate(const Context& context, const Setting& data) {
-  data.allow({"file", "encoding", "rows", "columns"});
+  data.allow({"file", "encoding", "sheet", "rows", "columns"});
   const Table table =
       load_table(context.job, data, {data.at("rows").label(), data.at("columns").label()}, context.data);
   const std::array<std::size_t, 2> variables{table.column(data.at("rows")), table.column(data.at("columns"))};
@@ -84,7 +84,7 @@ Tables cross_tabulate(const Context& context, const Setting& data) {
 Tables tables_from_file(const Context& context, const Setting& data) {
   if (data.find("rows") != nullptr || data.find("columns") != nullptr) return cross_tabulate(context, data);
   data.allow(matrix_keys({"shape", "rows", "columns"}));
-  Matrix matrix = load_matrix(context.job, data, {}, context.data);
+  Matrix matrix = load_matrix(context.job, data, {}, context.data).matrix;
   check_counts(matrix, data.at("file"));
   const Setting* shape = data.find("shape");
   if (shape == nullptr) {

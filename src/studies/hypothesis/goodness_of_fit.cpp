@@ -34,15 +34,15 @@ Observed observed_from_file(const Context& context, const Setting& data) {
   if (const Setting* holds = data.find("holds")) observed.are_counts = holds->choice({"counts", "samples"}) == 0;
   Matrix matrix;
   if (data.find("column") != nullptr || data.find("columns") != nullptr) {
-    const Setting& headings =
-        exactly_one_of(data, {"column", "columns", "tests", "dataset", "ignore", "row_names", "column_names"});
+    const Setting& headings = exactly_one_of(data, {"column", "columns", "tests", "dataset", "ignore", "row_names",
+                                                    "column_names", "layer", "mask", "feature", "sample", "value"});
     matrix = columns_as_rows(load_table(context.job, data, headings.labels(), context.data), headings);
     observed.many = headings.is_list();
     if (!observed.many) matrix.row_names = {single_name(context, matrix.row_names.front())};
   } else {
     const Setting* tests = data.find("tests");
     const bool in_columns = tests != nullptr && tests->choice({"rows", "columns"}) == 1;
-    matrix = load_matrix(context.job, data, {}, context.data);
+    matrix = load_matrix(context.job, data, {}, context.data).matrix;
     if (in_columns) matrix.transpose();
   }
   apply_transform(context, data, matrix);

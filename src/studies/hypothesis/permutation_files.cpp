@@ -1,6 +1,8 @@
 #include <algorithm>
+#include <map>
 #include <numeric>
 
+#include "input/cells.hpp"
 #include "studies/hypothesis/observations.hpp"
 #include "studies/hypothesis/permutation_data.hpp"
 #include "studies/hypothesis/plan.hpp"
@@ -30,12 +32,8 @@ Words design_headings(const Setting& design) {
 PermutationData from_one_table(const Context& context, const Setting& source, const Setting& design,
                                const permutation::StatisticInfo& statistic) {
   source.allow(table_keys({"column", "columns", "transform"}));
-  for (const char* key : {"id", "decimal", "encoding"}) design.forbid(key, "goes with a design file of its own");
-  if (source.find("column") == nullptr && source.find("columns") == nullptr) {
-    design.reject_key(
-        "[design] needs a 'file'; or, if the data file holds the design too, name the values with 'column' under "
-        "[data]");
-  }
+  for (const char* key : {"id", "decimal", "encoding", "sheet"})
+    design.forbid(key, "goes with a design file of its own");
   const Setting& headings = exactly_one_of(source, {"column", "columns"});
   Words expected = design_headings(design);
   std::ranges::copy(headings.labels(), std::back_inserter(expected));
@@ -49,18 +47,65 @@ PermutationData from_one_table(const Context& context, const Setting& source, co
   return data;
 }
 
-PermutationData from_two_files(const Context& context, const Setting& source, const Setting& design,
-                               const permutation::StatisticInfo& statistic) {
-  source.allow(matrix_keys({"samples", "transform"}));
-  const Table table = load_table(context.job, design, design_headings(design), context.data);
+/// From the design's own file, or else from within the data.
+Table design_table(const Context& context, const Setting& source, const Setting& design, const Words& headings) {
+  if (design.find("file") != nullptr) return load_table(context.job, design, headings, context.data);
+  for (const char* key : {"id", "encoding", "sheet"}) design.forbid(key, "goes with a design file of its own");
+  std::optional<Table> table = load_inner_design(context.job, source, design, headings, context.data);
+  if (!table) {
+    design.reject_key(
+        "[design] needs a 'file'; or, if the data file holds the design too, name the values with 'column' under "
+        "[data]");
+  }
+  return std::move(*table);
+}
+
+/// A column of the design names an image for each sample.
+PermutationData from_images(const Context& context, const Setting& source, const Setting& design,
+                            const permutation::StatisticInfo& statistic) {
+  source.allow({"images", "mask", "transform"});
+  design.forbid("id", "is not needed, since each line of the design names its image");
+  Words headings = design_headings(design);
+  headings.push_back(source.at("images").label());
+  const Table table = load_table(context.job, design, headings, context.data);
+  const std::size_t column = table.column(source.at("images"));
+  const std::filesystem::path folder = context.job.resolve(design.at("file")).parent_path();
+  // The images are taken in the order of their paths, so that the order of the design's lines has no say in the draws.
+  std::map<std::filesystem::path, std::size_t> rows;
+  for (std::size_t row = 0; row < table.rows(); ++row) {
+    if (is_missing_label(table.cell(row, column))) continue;
+    const auto [entry, is_new] = rows.emplace(std::filesystem::path(table.cell(row, column)).lexically_normal(), row);
+    if (!is_new) table.reject(row, column, fmt::format("is on line {} too", table.line(entry->second)));
+  }
+  if (rows.empty()) source.at("images").reject("this column of the design names no image");
+  std::vector<std::filesystem::path> images;
+  std::vector<std::uint32_t> columns(table.rows(), absent_sample);
+  for (const auto& [path, row] : rows) {
+    columns[row] = static_cast<std::uint32_t>(images.size());
+    images.push_back(folder / path);
+  }
+  PermutationData data{load_images(context.job, source, std::move(images), context.data)};
+  data.many = true;
+  read_design(design, table, columns, statistic, data);
+  std::ranges::sort(data.slots, {}, &permutation::Slot::column);
+  return data;
+}
+
+PermutationData from_matrix(const Context& context, const Setting& source, const Setting& design,
+                            const permutation::StatisticInfo& statistic) {
+  // The keys of the other layouts are not given here, but a misspelt key may be meant for one of them.
+  source.allow(matrix_keys(design.find("file") == nullptr ? Words{"samples", "transform", "images", "column", "columns"}
+                                                          : Words{"samples", "transform", "images"}));
+  const Table table = design_table(context, source, design, design_headings(design));
   // A misspelt heading shows at once, and not after a large matrix has been read.
   for (const char* key : {"group", "trait"}) {
     if (const Setting* heading = design.find(key)) std::ignore = table.column(*heading);
   }
   const SampleMatcher samples(table, design, role_headings(design));
-  PermutationData data{load_matrix(context.job, source, samples.possible_ids(), context.data, true)};
+  LoadedMatrix loaded = load_matrix(context.job, source, samples.possible_ids(), context.data, true);
+  PermutationData data{std::move(loaded.matrix)};
   data.many = true;
-  read_design(design, table, samples.match(source, data), statistic, data);
+  read_design(design, table, samples.match(source, loaded.axes, data), statistic, data);
   // The order of the design file's lines then has no say in the draws.
   std::ranges::sort(data.slots, {}, &permutation::Slot::column);
   return data;
@@ -75,8 +120,10 @@ PermutationData permutation_data_from_files(const Context& context, const permut
   const Setting& design = context.root.at("design");
   design.allow(
       table_keys({"id", "group", "levels", "trait", "pair", "block", "covariates", "factors", "where", "adjustment"}));
-  PermutationData data =
-      (design.find("file") == nullptr ? from_one_table : from_two_files)(context, source, design, statistic);
+  const bool is_one_table =
+      design.find("file") == nullptr && (source.find("column") != nullptr || source.find("columns") != nullptr);
+  const auto read_layout = source.find("images") != nullptr ? from_images : is_one_table ? from_one_table : from_matrix;
+  PermutationData data = read_layout(context, source, design, statistic);
   apply_transform(context, source, data.features, true);
   settle_infinities(statistic, data);
   return data;

@@ -69,12 +69,11 @@ SampleMatcher::Fit SampleMatcher::best_fit(const Words& names, bool are_named) c
   return best;
 }
 
-std::vector<std::uint32_t> SampleMatcher::match(const Setting& source, PermutationData& data) const {
-  const auto are_named = [&](const char* key) {
-    return source.find("dataset") == nullptr || source.find(key) != nullptr;
-  };
-  const Fit as_columns = best_fit(data.features.column_names, are_named("column_names"));
-  const Fit as_rows = best_fit(data.features.row_names, are_named("row_names"));
+std::vector<std::uint32_t> SampleMatcher::match(const Setting& source, MatrixAxes axes, PermutationData& data) const {
+  if (axes.samples_are_columns) source.forbid("samples", "is not needed: this format says which are the samples");
+  const Fit as_columns = best_fit(data.features.column_names, axes.columns_are_named);
+  const Fit as_rows =
+      axes.samples_are_columns ? Fit{nullptr, {no_fit, 0}} : best_fit(data.features.row_names, axes.rows_are_named);
   const Setting* given = source.find("samples");
   if (given == nullptr && as_columns.faults == as_rows.faults && as_rows.faults.first != no_fit) {
     source.at("file").reject(
@@ -82,11 +81,12 @@ std::vector<std::uint32_t> SampleMatcher::match(const Setting& source, Permutati
   }
   const bool turned = given != nullptr ? given->choice({"columns", "rows"}) == 1 : as_rows.faults < as_columns.faults;
   if (turned) data.features.transpose();
-  if (are_named(turned ? "row_names" : "column_names"))
+  if (turned ? axes.rows_are_named : axes.columns_are_named)
     return columns_of(*(turned ? as_rows : as_columns).candidate, source, data);
   if (data.features.columns() != table_.rows()) {
-    source.at("dataset").reject(fmt::format("the dataset has {}, but the design has {}",
-                                            counted(data.features.columns(), "sample"), table_.rows()));
+    source.at(source.find("dataset") != nullptr ? "dataset" : "file")
+        .reject(fmt::format("the dataset has {}, but the design has {}", counted(data.features.columns(), "sample"),
+                            table_.rows()));
   }
   data.notes.emplace_back("The dataset's samples have no names, so they are taken in the order of the design file.");
   std::vector<std::uint32_t> columns(table_.rows());

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "input/matrix_reader.hpp"
 #include "input/table.hpp"
 #include "studies/hypothesis/permutation_data.hpp"
 
@@ -16,7 +17,7 @@ class SampleMatcher {
 
   /// Turns the features so that samples are columns, and returns the column of each row of the design, or
   /// `absent_sample`. `source` is the [data] table.
-  std::vector<std::uint32_t> match(const Setting& source, PermutationData& data) const;
+  std::vector<std::uint32_t> match(const Setting& source, MatrixAxes axes, PermutationData& data) const;
 
  private:
   struct Candidate {

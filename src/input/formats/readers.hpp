@@ -1,0 +1,21 @@
+#pragma once
+
+#include "input/formats/formats.hpp"
+
+// The reader of each format. Those of binary formats leave their result to `settle_matrix`.
+namespace simbatch {
+
+Matrix read_gct(DataFile& file);
+Matrix read_geo(DataFile& file);
+Matrix read_feature_counts(DataFile& file);
+Matrix read_long_table(ByteSource& bytes, const MatrixRequest& request, Words& warnings);
+LoadedMatrix read_matrix_market(DataFile& file);
+LoadedMatrix read_numpy(DataFile& file);
+LoadedMatrix read_plink(DataFile& file);
+LoadedMatrix read_nifti(DataFile& file);
+
+SampleTable read_gct_samples(DataFile& file);
+SampleTable read_geo_samples(DataFile& file);
+SampleTable read_plink_samples(DataFile& file);
+
+}  // namespace simbatch

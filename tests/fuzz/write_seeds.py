@@ -1,0 +1,36 @@
+"""Writes a tiny file of each data format into a folder, for the fuzzer to start from."""
+
+import struct
+import sys
+import zipfile
+from pathlib import Path
+
+NIFTI = bytearray(352)
+struct.pack_into("<i", NIFTI, 0, 348)
+struct.pack_into("<5h", NIFTI, 40, 4, 2, 1, 1, 2)
+struct.pack_into("<h", NIFTI, 70, 2)
+NIFTI[344:347] = b"n+1"
+NUMPY = b"{'descr': '|u1', 'fortran_order': False, 'shape': (2, 2), }\n"
+SEEDS = {
+    "m.nii": bytes(NIFTI) + b"1234",
+    "m.npy": b"\x93NUMPY\1\0" + struct.pack("<H", len(NUMPY)) + NUMPY + b"1234",
+    "m.bed": b"l\x1b\1\x0b\n--\n1 rs1 0 1 A G\n--\na a 0 0 1 1\nb b 0 0 2 2\n",
+    "m.mtx": b"%%MatrixMarket matrix coordinate real general\n1 2 1\n1 2 3\n--\ng\tG\n--\na\nb\n",
+    "m.gct": b"#1.3\n1\t2\t1\t1\nid\tx\ta\tb\nt\tna\tu\tv\ng\ty\t1\t2\n",
+    "geo": b"!Sample_characteristics_ch1\tt: u\tt: v\n!series_matrix_table_begin\nID\ta\tb\ng\t1\t2\n"
+    b"!series_matrix_table_end\n",
+    "counts": b"Geneid\tChr\tStart\tEnd\tStrand\tLength\ta\tb\ng\t1\t1\t2\t+\t2\t3\t4\n",
+    "long": b"a,b,c\ng,s,1\ng,t,2\n",
+}
+WORKBOOK = {
+    "xl/workbook.xml": '<w><sheet name="s" id="1"/></w>',
+    "xl/_rels/workbook.xml.rels": '<r><Relationship Id="1" Type="/worksheet" Target="s"/></r>',
+    "xl/s": '<s><row><c r="B1" t="str"><v>a</v></c></row><row r="2"><c><v>1</v></c><c><v>2</v></c></row></s>',
+}
+
+folder = Path(sys.argv[1])
+for name, content in SEEDS.items():
+    (folder / name).write_bytes(content)
+with zipfile.ZipFile(folder / "m.xlsx", "w") as archive:
+    for name, text in WORKBOOK.items():
+        archive.writestr(name, text)
