@@ -13,13 +13,28 @@ from .formatting import label, p_value
 from .result import Result
 
 MINUS_LOG = r"$-\log_{10} p$"
+# Statistics whose size alone does not tell how extreme they are.
+UNCENTRED = ("rank_sum", "signed_rank", "ks")
+MOST_POINTS = 20_000
 
 
 def by_significance(result: Result) -> pd.DataFrame:
-    """The tests that have a p-value, from the smallest. The asymptotic value breaks ties."""
+    """The tests that have a p-value, from the smallest. Ties go by `p_fwer`, and then by the statistic."""
     if not result.is_test:
         raise ValueError(f"{result.path} holds estimates, not tests")
-    return result.table.dropna(subset="log10_p").sort_values(["log10_p", "p_asymptotic"], kind="stable")
+    tests = result.table.dropna(subset="log10_p")
+    if result.rules.get("statistic") in UNCENTRED or "effect" not in tests:
+        mildness = tests["p_asymptotic"].fillna(-tests["statistic"])
+    else:
+        signs = {"greater": -1, "less": 1}
+        sign = signs.get(result.rules.get("alternative", ""))
+        mildness = -tests["statistic"].abs() if sign is None else sign * tests["statistic"]
+    return tests.iloc[np.lexsort([mildness, tests.get("p_fwer", tests["log10_p"]), tests["log10_p"]])]
+
+
+def at_floor(tests: pd.DataFrame) -> pd.Series:
+    """Whether no draw was as extreme as the data, so that the p-value is only as small as the draws allow."""
+    return (tests["exceedances"] == 0) & tests["method"].isin(["monte_carlo", "sequential"])
 
 
 def _tested(result: Result) -> pd.DataFrame:
@@ -64,6 +79,63 @@ def qq(source: Source) -> Figure:
     )
     axes.plot(-np.log10(share), -np.log10(share), color=GREY, linewidth=1)
     axes.plot(-np.log10(share), logs[ranks - 1], ".", color=BLUE, markersize=4)
+    return figure
+
+
+def volcano(source: Source, count: int = 8) -> Figure:
+    """Each feature's p-value against its effect. Up to `count` of the most significant are named."""
+    result = result_of(source)
+    tests = _tested(result)
+    if "effect" not in tests or (tests := tests[np.isfinite(tests["effect"])]).empty:
+        raise ValueError(f"{result.path} has no effects")
+    meaning = label(result.descriptions["effect"], 70)
+    figure, axes = new_axes("Effects and p-values", f"effect: {meaning}", MINUS_LOG, 4)
+    # Of a million dull points that hide each other, the outermost and an even sample draw the same picture.
+    places = np.arange(len(tests))
+    is_outer = tests["effect"].abs().rank(ascending=False, method="first") <= MOST_POINTS / 10
+    tests = tests[(places < MOST_POINTS / 2) | is_outer | (places % (1 + len(tests) // MOST_POINTS) == 0)]
+    is_found, is_bound = tests.get("q_value", tests["p_value"]) <= 0.05, at_floor(tests)
+    for chosen, marker, colour, name in [
+        (~is_found & ~is_bound, ".", GREY, "q > 0.05"),
+        (is_found & ~is_bound, ".", BLUE, "q ≤ 0.05"),
+        (is_bound, "^", ORANGE, "p may be smaller"),
+    ]:
+        if chosen.any():
+            points = tests[chosen]
+            axes.plot(points["effect"], -points["log10_p"], marker, color=colour, markersize=4, alpha=0.7, label=name)
+    top = axes.get_ylim()[1]
+    axes.set_ylim(0, 1.3 * top)
+    named = tests[is_found].head(count).sort_values("effect")
+    # The names stand in a row above the points, which often share one height.
+    for place, (_, test) in enumerate(named.iterrows()):
+        axes.annotate(
+            label(test["name"], 14),
+            (test["effect"], -test["log10_p"]),
+            ((place + 0.5) / len(named), 0.97 - 0.07 * (place % 2)),
+            textcoords="axes fraction",
+            ha="center",
+            va="top",
+            fontsize=7,
+            arrowprops={"arrowstyle": "-", "color": "#cccccc", "linewidth": 0.6},
+        )
+    figure.legend(loc="upper right", ncols=3, fontsize=7, frameon=False, columnspacing=0.6, handletextpad=0)
+    return figure
+
+
+def top_effects(source: Source, count: int = 20) -> Figure:
+    """The effects of the most significant features, with their intervals."""
+    result = result_of(source)
+    top = _tested(result).head(count)
+    if "effect" not in top or top["effect"].isna().all():
+        raise ValueError(f"{result.path} has no effects")
+    meaning = f"effect, with its {100 * result.confidence:g}% interval"
+    figure, axes = new_axes("The most significant features", meaning, "", max(2.0, 1.2 + 0.18 * len(top)))
+    places = np.arange(len(top))
+    axes.axvline(0, color=GREY, linewidth=1)
+    axes.hlines(places, top["effect_low"], top["effect_high"], color=BLUE, alpha=0.4)
+    axes.plot(top["effect"], places, "o", color=BLUE, markersize=4)
+    axes.set_yticks(places, [label(name, 28) for name in top["name"]], fontsize=8)
+    axes.set_ylim(len(top) - 0.5, -0.5)
     return figure
 
 

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
 from matplotlib import rc_context, rcParamsDefault
 from matplotlib.figure import Figure
 
@@ -18,7 +19,8 @@ from . import plots
 from .drawing import Source, result_of
 from .formatting import p_value, point, significant, to_error
 from .markup import definitions, element, gallery, table
-from .p_value_plots import by_significance
+from .methods import methods_paragraph
+from .p_value_plots import at_floor, by_significance
 from .result import Result, ResultFileError
 
 MOST_ROWS = 200
@@ -112,6 +114,15 @@ def _test_answer(result: Result) -> str:
     return f"p = {p_value(row)} ({detail})"
 
 
+def _floor(tests: pd.DataFrame) -> str:
+    return (
+        f"{len(tests):,} tests are tied at p = {p_value(tests.iloc[0])}, the smallest value that "
+        f"{tests['replications'].iloc[0]:,} draws can give. They are ordered by "
+        f"{'p_fwer and then by ' if 'p_fwer' in tests else ''}their statistic. With splitting = true, or with more "
+        "replications, each would get a p-value of its own."
+    )
+
+
 def _tests(result: Result) -> Iterator[str]:
     yield element("p", _test_answer(result), "answer")
     yield from _warnings(result)
@@ -123,9 +134,17 @@ def _tests(result: Result) -> Iterator[str]:
             f"These are the {MOST_TESTS} smallest p-values, bold where q <= 0.05. simbatch show has all.",
             "quiet",
         )
+    if (floor := at_floor(ordered)).sum() > 1:
+        yield element("p", _floor(ordered[floor]), "quiet")
     if len(result.table) > 1:
-        yield _section("All tests", partial(plots.qq, result), partial(plots.top_features, result))
+        views: list[Callable[[Result], Figure]] = [plots.volcano, plots.qq, plots.top_effects]
+        # Tied p-values would only make a straight line.
+        if ordered["log10_p"].head(20).nunique() > 1 or "effect" not in ordered:
+            views.append(plots.top_features)
+        yield _section("All tests", *(partial(view, result) for view in views))
     yield _section("Null distribution", partial(plots.null_distribution, result))
+    if result.status == "complete":
+        yield element("h2", "Methods") + element("p", methods_paragraph(result))
 
 
 def _reproduction(result: Result) -> Iterator[str]:

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -34,10 +35,13 @@ struct ObservedDesign {
 /// Turns rows of data into what draws are scored on.
 class FeaturePreparer {
  public:
+  using Look = std::function<void(const ObservedDesign&, std::span<const double>)>;
+
   FeaturePreparer(const ObservedDesign& whole, Alternative alternative);
 
   /// Overwrites the start of `row` with a value for each slot, NaN where it is missing: see `Scoring`.
-  Feature prepare(std::span<double> row, Observation& observation);
+  /// `look` sees the observed values first, as they are.
+  Feature prepare(std::span<double> row, Observation& observation, const Look& look);
 
  private:
   void gather(std::span<const double> row);

@@ -18,6 +18,11 @@ struct Options {
   bool screened = true;
   /// Prepares the features.
   ForRanges for_ranges = on_this_thread;
+  /// The names of the groups, and the level of the effects' intervals.
+  Words levels;
+  double confidence = 0.95;
+  /// Features, in order, whose values are right only in their ranks. They get no effect.
+  std::vector<std::size_t> only_ranked;
 };
 
 /// One permutation test for each row of a matrix, all on the same draws.

@@ -27,7 +27,7 @@ std::size_t index_from(std::string_view text) {
                                                                                                          : SIZE_MAX;
 }
 
-/// What a cell's format makes of its number.
+/// What a cell's format makes of its number. A time keeps its date, if it has one, and its clock even at midnight.
 enum class Shown { number, date, time };
 
 Shown shown_by_code(std::string_view code) {
@@ -45,16 +45,15 @@ Shown shown_by_code(std::string_view code) {
     }
   }
   const auto has = [&](const char* any) { return letters.find_first_of(any) != std::string::npos; };
-  if (has("yYdD")) return Shown::date;
   if (has("hHsS")) return Shown::time;
-  return has("mM") ? Shown::date : Shown::number;
+  return has("yYmMdD") ? Shown::date : Shown::number;
 }
 
 /// The formats that have a number and no code, with those of East Asian editions.
 Shown shown_by_number(std::size_t id) {
   const auto within = [&](std::size_t first, std::size_t last) { return id >= first && id <= last; };
-  if (within(18, 21) || within(32, 35) || within(45, 47)) return Shown::time;
-  return within(14, 22) || within(27, 36) || within(50, 58) ? Shown::date : Shown::number;
+  if (within(18, 22) || within(32, 35) || within(45, 47)) return Shown::time;
+  return within(14, 17) || within(27, 36) || within(50, 58) ? Shown::date : Shown::number;
 }
 
 /// To the millisecond, which is as fine as a spreadsheet shows.

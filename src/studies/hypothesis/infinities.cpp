@@ -38,6 +38,7 @@ void settle_infinities(const permutation::StatisticInfo& statistic, PermutationD
     if (std::ranges::none_of(data.slots, is_infinite)) continue;
     if (statistic.on_ranks) {
       replace_by_extremes(row, data);
+      data.only_ranked.push_back(i);
     } else {
       std::ranges::fill(row, NAN);
       untestable.push_back(data.features.row_names[i]);

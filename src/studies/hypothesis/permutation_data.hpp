@@ -15,6 +15,8 @@ struct PermutationData {
   Words levels;
   Words notes;
   permutation::Adjustment adjustment = permutation::Adjustment::freedman_lane;
+  /// The features in which finite values stand in for infinite ones.
+  std::vector<std::size_t> only_ranked;
 };
 
 /// From `x` and `y`, or `groups`, in the job file.

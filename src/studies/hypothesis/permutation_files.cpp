@@ -119,7 +119,7 @@ PermutationData permutation_data_from_files(const Context& context, const permut
   const Setting& source = context.root.at("data");
   const Setting& design = context.root.at("design");
   design.allow(
-      table_keys({"id", "group", "levels", "trait", "pair", "block", "covariates", "factors", "where", "adjustment"}));
+      table_keys({"id", "group", "levels", "trait", "pair", "block", "covariates", "factors", "adjustment", "where"}));
   const bool is_one_table =
       design.find("file") == nullptr && (source.find("column") != nullptr || source.find("columns") != nullptr);
   const auto read_layout = source.find("images") != nullptr ? from_images : is_one_table ? from_one_table : from_matrix;

@@ -1,0 +1,97 @@
+"""A paragraph for a paper's methods, from what a result file of tests records."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from .result import Result
+
+STATISTICS = {
+    "mean_difference": "the difference of means",
+    "student_t": "Student's t",
+    "welch_t": "Welch's t",
+    "paired_t": "the paired t",
+    "rank_sum": "Wilcoxon's rank sum",
+    "signed_rank": "Wilcoxon's signed-rank sum",
+    "f": "F",
+    "kruskal_wallis": "Kruskal and Wallis's H",
+    "pearson": "Pearson's correlation",
+    "spearman": "Spearman's correlation",
+    "ks": "the Kolmogorov-Smirnov distance",
+    "anderson_darling": "the Anderson-Darling statistic",
+    "cramer_von_mises": "the Cramér-von Mises statistic",
+    "chi_square": "Pearson's chi-square",
+    "g": "the likelihood ratio G",
+    "fisher": "the table's probability, as in Fisher's test",
+}
+REFERENCES = {
+    "Benjamini and Hochberg 1995": "J. R. Stat. Soc. B 57, 289-300",
+    "Besag and Clifford 1991": "Biometrika 78, 301-304",
+    "Freedman and Lane 1983": "J. Bus. Econ. Stat. 1, 292-298",
+    "Holm 1979": "Scand. J. Stat. 6, 65-70",
+    "Phipson and Smyth 2010": "Stat. Appl. Genet. Mol. Biol. 9, article 39",
+    "Westfall and Young 1993": "Resampling-Based Multiple Testing, Wiley",
+    "Winkler et al. 2014": "NeuroImage 92, 381-397",
+}
+
+
+def _design(result: Result) -> Iterator[str]:
+    rules, count = result.rules, len(result.table)
+    is_permutation = result.settings["kind"].strip('"') == "permutation"
+    subject = f"Each of {count:,} features" if count > 1 else "The hypothesis"
+    statistic = STATISTICS.get(rules["statistic"], rules["statistic"])
+    about = f" ({rules['contrast']})" if "contrast" in rules else f" (null: {rules['null']})" if "null" in rules else ""
+    yield f"{subject} was tested{' by permutation' * is_permutation}, with {statistic} as the statistic{about}."
+    if rules.get("alternative") == "two_sided":
+        doubled = rules.get("two_sided") == "doubled"
+        rule = "twice the smaller tail" if doubled else "the size of the centred statistic"
+        yield f"Tests were two-sided, by {rule}."
+    elif rules.get("alternative") in ("greater", "less"):
+        yield f"Tests were one-sided, for {'large' if rules['alternative'] == 'greater' else 'small'} values."
+    if rules.get("covariates", "").startswith("Smith"):
+        yield "Covariates were allowed for by permuting the residualised regressor (Winkler et al. 2014)."
+    elif "covariates" in rules:
+        yield "Covariates were allowed for by permuting the residuals of their model (Freedman and Lane 1983)."
+    if "blocks" in rules:
+        yield f"The {rules['blocks'].replace(' are ', ' were ')}."
+
+
+def _p_values(result: Result) -> Iterator[str]:
+    rows = result.table
+    if (is_exact := rows["method"] == "exact").any():
+        subject = "P-values are" if is_exact.all() else f"For {is_exact.sum():,} of the tests the p-value is"
+        yield f"{subject} exact, from all possible outcomes, with ties counted as exceedances."
+    if is_exact.all():
+        return
+    draws = rows.loc[~is_exact, "replications"]
+    yield (
+        f"P-values were simulated from {'up to ' * int(draws.nunique() > 1)}{draws.max():,} draws as (b + 1)/(B + 1), "
+        "where b of the B draws were at least as extreme as the data (Phipson and Smyth 2010)."
+    )
+    if "sequential" in result.rules:
+        yield "A test's draws ended early once it had enough exceedances (Besag and Clifford 1991)."
+    if "fdr" in result.rules:
+        yield "They also ended once the test was sure to be rejected at the stated false discovery rate."
+    if split := (rows["method"] == "splitting").sum():
+        yield f"Multilevel splitting estimated the p-values that were too small for these draws ({split:,} in all)."
+
+
+def _corrections(result: Result) -> Iterator[str]:
+    if "q_value" in result.table:
+        by_maximum = "max-T" in result.descriptions.get("p_fwer", "")
+        family = "step-down max-T (Westfall and Young 1993)" if by_maximum else "step-down Bonferroni (Holm 1979)"
+        yield (
+            f"The family-wise error rate was controlled by {family}, and the false discovery rate by q-values "
+            "(Benjamini and Hochberg 1995)."
+        )
+    if "effect" in result.table:
+        interval = result.descriptions["effect_low"].removeprefix("lower end of ")
+        yield f"The effect is {result.descriptions['effect']}; its {result.confidence * 100:g}% limits are {interval}."
+
+
+def methods_paragraph(result: Result) -> str:
+    seed = result.settings.get("seed", "0")
+    software = f"All was computed with simbatch {result.provenance['simbatch_version']} and the seed {seed}."
+    text = " ".join([*_design(result), *_p_values(result), *_corrections(result), software])
+    cited = [f"{authors}, {where}" for authors, where in REFERENCES.items() if f"({authors})" in text]
+    return f"{text} References: {'; '.join(cited)}." if cited else text
