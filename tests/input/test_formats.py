@@ -192,7 +192,12 @@ def test_workbook_for_arrivals_and_sweeps(simbatch):
     write_workbook(simbatch.folder / "m.xlsx", Times=times, Points=points)
 
     def results(arrivals, sweep):
-        events = {"kind": "poisson_process", "check": "times", "window": ["2024-03-01", "2024-03-06"], "replications": 99}
+        events = {
+            "kind": "poisson_process",
+            "check": "times",
+            "window": ["2024-03-01", "2024-03-06"],
+            "replications": 99,
+        }
         model = {"kind": "model", "model": "y ~ normal(a, b)", "outputs": ["y"], "replications": 99, "sweep": sweep}
         return outcome(simbatch, events | {"data": arrivals | {"time": "time"}}), outcome(simbatch, model)
 
