@@ -192,10 +192,16 @@ def test_a_transform_is_applied_to_each_value(simbatch):
 def test_ranks_take_infinities_and_other_statistics_pass_the_feature_over(simbatch):
     spelt = {0: "-Inf", 12: "inf"}
     matrix = [CLEAN[0], *([spelt.get(cell, cell) for cell in row] for row in CLEAN[1:])]
+
+    def tested(*arguments, **keys):
+        """The bits, without the means and effects, which depend on more than the ranks."""
+        columns = run(simbatch, *arguments, **keys)[1]
+        return {name: cells for name, cells in columns.items() if "effect" not in name and "mean" not in name}
+
     for statistic in ["rank_sum", "ks", "kruskal_wallis"]:
-        clean = run(simbatch, CLEAN, statistic=statistic)[1]
-        assert run(simbatch, matrix, statistic=statistic)[1] == clean
-        assert run(simbatch, CLEAN, statistic=statistic, data={"transform": "log(x)"})[1] == clean
+        clean = tested(CLEAN, statistic=statistic)
+        assert tested(matrix, statistic=statistic) == clean
+        assert tested(CLEAN, statistic=statistic, data={"transform": "log(x)"}) == clean
     results, _, said = run(simbatch, matrix)
     assert results["statistic"][0] == pytest.approx(t_of(VALUES)[0])
     assert results["p_value"][1:].tolist() == [1, 1]
@@ -205,10 +211,7 @@ def test_ranks_take_infinities_and_other_statistics_pass_the_feature_over(simbat
     pairs = {"design_rows": with_column(DESIGN, 2, ["pair", *"11223344"]), "design": {"pair": "pair"}}
     infinite = [CLEAN[0], ["g", "Inf", 5, "-Inf", "-Inf", "-Inf", "Inf", 3, 1]]
     finite = [CLEAN[0], ["g", 99, 0, 0, 0, 0, 99, 3, 1]]
-    assert (
-        run(simbatch, infinite, statistic="signed_rank", **pairs)[1]
-        == run(simbatch, finite, statistic="signed_rank", **pairs)[1]
-    )
+    assert tested(infinite, statistic="signed_rank", **pairs) == tested(finite, statistic="signed_rank", **pairs)
 
 
 def test_serial_dates_read_like_written_ones(simbatch):
