@@ -177,7 +177,8 @@ BOOST_AUTO_TEST_CASE(an_event_model_has_only_tilts) {
   const std::string job =
       "kind = 'insurance'\nreplications = 1e4\noutputs = ['ruin']\nhorizon = 5\npolicyholders = 10\ncapital = "
       "300\npremium = 8\njoin_rate = 1\nleave_rate = 0.1\nclaim_rate = 0.5\n";
-  BOOST_TEST(mentions(notes_of(run(job + "claim = 'exponential(mean = 10)'\n" + searched)), {"no second estimate"}));
+  const std::string light = job + "claim = 'exponential(mean = 10)'\n";
+  BOOST_TEST(mentions(notes_of(run(light + searched)), {"no second estimate"}));
   BOOST_TEST(mentions(refusal_of(job + "claim = 'pareto(3)'\n" + reduced("tilt = { claim = 'auto' }")), {"bounded"}));
 }
 
