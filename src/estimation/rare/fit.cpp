@@ -230,9 +230,8 @@ class Fitter {
   }
 
   /// Gathers the heavy particles around one of them, and then lets the new region take what it covers better.
-  Region region_around(std::size_t seed, const Hits& hits, const Numbers& cover, const std::vector<std::size_t>& heavy,
-                       double relatives) {
-    const Cloud& cloud = hits.cloud;
+  Region region_around(std::size_t seed, const Cloud& cloud, const Numbers& shares, const Numbers& cover,
+                       const std::vector<std::size_t>& heavy, double relatives) {
     Region region;
     for (const simd::Column& column : cloud.z) region.means.push_back(std::isnan(column[seed]) ? 0 : column[seed]);
     Numbers weights;
@@ -242,7 +241,6 @@ class Fitter {
       if (step > 0 || std::ranges::any_of(gathered.means, [](double mean) { return mean != 0; })) region = gathered;
     }
     region = {region.means, Numbers(region.means.size(), 1)};
-    const Numbers shares = hits.shares();
     region.mass = std::inner_product(shares.begin(), shares.end(), weights.begin(), 0.0);
     for (int step = 0; step < 3; ++step) {
       // It reaches out at least as far as the standard distribution does.
@@ -272,7 +270,7 @@ class Fitter {
       if (heavy.empty()) break;
       const std::size_t seed = std::ranges::max(heavy, {}, [&](std::size_t i) { return burdens[i]; });
       was_tried[seed] = true;
-      Region region = region_around(seed, hits, cover, heavy, relatives);
+      Region region = region_around(seed, hits.cloud, shares, cover, heavy, relatives);
       const double share = std::min(std::max(region.mass, 0.05 / static_cast<double>(regions_.size())), 0.5);
       const Numbers added = cover_of(region.components(share), hits.cloud, space_);
       if (!is_worth_adding(shares, burdens, cover, added)) {

@@ -5,33 +5,11 @@
 #include <numeric>
 
 #include "inference/permutation/distance.hpp"
+#include "inference/permutation/spread.hpp"
 #include "stats/tails.hpp"
 
 namespace simbatch::permutation {
 namespace {
-
-struct Spread {
-  double count = 0;
-  double sum = 0;
-  double mean = 0;
-  /// About the mean.
-  double squares = 0;
-};
-
-Spread spread_of(std::span<const double> values) {
-  Spread spread{static_cast<double>(values.size())};
-  // Taken from the first value, so that equal values have a spread of exactly 0.
-  double offset = 0;
-  for (const double value : values) {
-    spread.sum += value;
-    offset += value - values.front();
-  }
-  offset /= spread.count;
-  for (const double value : values)
-    spread.squares += (value - values.front() - offset) * (value - values.front() - offset);
-  spread.mean = values.front() + offset;
-  return spread;
-}
 
 class Test {
  public:
@@ -78,7 +56,7 @@ class Test {
       // The sum of signed ranks moves in steps twice as large.
       return by_normal(positive_ranks, 1);
     }
-    const double t = differences.mean / std::sqrt(differences.squares / (differences.count - 1) / differences.count);
+    const double t = differences.mean / std::sqrt(differences.variance_of_mean());
     return by_student(t, t, differences.count - 1);
   }
 
@@ -96,8 +74,8 @@ class Test {
         return by_student(t, t, scoring_.residual_degrees);
       }
       case Statistic::welch_t: {
-        const double u = x.squares / (x.count - 1) / x.count;
-        const double v = y.squares / (y.count - 1) / y.count;
+        const double u = x.variance_of_mean();
+        const double v = y.variance_of_mean();
         const double t = (x.mean - y.mean) / std::sqrt(u + v);
         return by_student(t, t, (u + v) * (u + v) / (u * u / (x.count - 1) + v * v / (y.count - 1)));
       }

@@ -6,32 +6,13 @@
 #include <string>
 #include <utility>
 
+#include "inference/permutation/spread.hpp"
 #include "stats/intervals.hpp"
 
 namespace simbatch::permutation {
 namespace {
 
 constexpr std::size_t most_group_means = 16;
-
-/// The values are taken from an origin near them, so that a large offset costs no digits.
-struct Summary {
-  Summary(std::span<const double> values, double origin) : count(static_cast<double>(values.size())) {
-    double sum = 0;
-    double sum_of_squares = 0;
-    for (const double value : values) {
-      sum += value - values.front();
-      sum_of_squares += (value - values.front()) * (value - values.front());
-    }
-    mean = values.front() - origin + sum / count;
-    squares = std::max(sum_of_squares - sum * sum / count, 0.0);
-  }
-  [[nodiscard]] double variance_of_mean() const { return squares / (count - 1) / count; }
-
-  double count;
-  double mean;
-  /// About the mean.
-  double squares;
-};
 
 void take_out(std::vector<double>& values, const std::vector<double>& direction) {
   const double part = std::inner_product(values.begin(), values.end(), direction.begin(), 0.0);
@@ -41,7 +22,7 @@ void take_out(std::vector<double>& values, const std::vector<double>& direction)
 /// What the mean and the covariates leave.
 std::vector<double> residuals_of(std::vector<double> values, const Scoring& scoring) {
   const double origin = values.front();
-  const double mean = Summary(values, origin).mean;
+  const double mean = spread_of(values, origin).mean;
   for (double& value : values) value = value - origin - mean;
   for (const Sum& sum : scoring.nuisance.empty() ? scoring.fixed_covariates : scoring.nuisance)
     take_out(values, sum.weights);
@@ -64,15 +45,15 @@ Effects::Effects(const Design& whole, std::size_t features, Words levels, double
 }
 
 Effects::Size Effects::of_groups(std::size_t feature, const Design& design, std::span<const double> values) {
-  std::vector<Summary> groups;
+  std::vector<Spread> groups;
   for (const Design::Run& run : design.runs()) {
-    const Summary& group = groups.emplace_back(values.subspan(run.first, run.count), values.front());
+    const Spread& group = groups.emplace_back(spread_of(values.subspan(run.first, run.count), values.front()));
     if (run.group < means_.size()) means_[run.group][feature] = values.front() + group.mean;
   }
   if (groups.size() != 2) return {};
   if (design.runs().front().group != 0) std::swap(groups[0], groups[1]);
-  const Summary& x = groups[0];
-  const Summary& y = groups[1];
+  const Spread& x = groups[0];
+  const Spread& y = groups[1];
   const double degrees = x.count + y.count - 2;
   const double deviation = std::sqrt((x.squares + y.squares) / degrees);
   Size size{x.mean - y.mean, deviation * std::sqrt(1 / x.count + 1 / y.count), degrees, (x.mean - y.mean) / deviation};
@@ -88,9 +69,9 @@ Effects::Size Effects::of_pairs(std::size_t feature, std::span<const double> val
   std::array<std::vector<double>, 2> members;
   for (std::size_t i = 0; i < values.size(); ++i) members.at(i % 2).push_back(values[i]);
   for (std::size_t group = 0; group < means_.size(); ++group)
-    means_[group][feature] = Summary(members.at(group), 0).mean;
+    means_[group][feature] = spread_of(members.at(group)).mean;
   for (std::size_t pair = 0; pair < members[0].size(); ++pair) members[0][pair] -= members[1][pair];
-  const Summary differences(members[0], 0);
+  const Spread differences = spread_of(members[0]);
   const double error = std::sqrt(differences.variance_of_mean());
   return {differences.mean, error, differences.count - 1, differences.mean / error / std::sqrt(differences.count)};
 }
