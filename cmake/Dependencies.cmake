@@ -7,11 +7,22 @@ if(DEFINED ENV{CONDA_PREFIX})
   endif()
 endif()
 
+# MPI is loaded when the program runs. The library that is here now is remembered, for when no other has been chosen.
 set(MPI_CXX_SKIP_MPICXX ON)
-find_package(MPI 3.0 REQUIRED COMPONENTS CXX)
+find_package(MPI 3.0 QUIET COMPONENTS CXX)
+foreach(library IN LISTS MPI_CXX_LIBRARIES)
+  if(NOT default_mpi AND library MATCHES "/libmpi(ch|_ibm|_cray|_gnu[_0-9]*)?\\.so[.0-9]*$")
+    set(default_mpi ${library})
+  endif()
+endforeach()
+
 find_package(OpenMP REQUIRED COMPONENTS CXX)
 find_package(Threads REQUIRED)
 find_package(HDF5 1.10 REQUIRED COMPONENTS C)
+if(HDF5_IS_PARALLEL AND TARGET MPI::MPI_CXX)
+  # Its header includes mpi.h.
+  target_link_libraries(HDF5::HDF5 INTERFACE MPI::MPI_CXX)
+endif()
 find_package(Boost 1.74 REQUIRED CONFIG)
 find_package(ZLIB REQUIRED)
 find_package(EXPAT REQUIRED)

@@ -32,7 +32,9 @@ simbatch_module(estimation USES random stats)
 simbatch_module(des USES estimation LIBRARIES ${CMAKE_DL_LIBS})
 target_link_libraries(simbatch_des PUBLIC simbatch::plugin)
 simbatch_module(studies COLD USES des formula inference input)
-simbatch_module(engine USES core LIBRARIES MPI::MPI_CXX OpenMP::OpenMP_CXX Threads::Threads)
+simbatch_module(engine USES core LIBRARIES OpenMP::OpenMP_CXX Threads::Threads ${CMAKE_DL_LIBS})
+target_compile_definitions(simbatch_engine PRIVATE SIMBATCH_DEFAULT_MPI="${default_mpi}"
+  SIMBATCH_LIBRARY_ARCHITECTURE="${CMAKE_LIBRARY_ARCHITECTURE}")
 simbatch_module(cli COLD USES engine studies LIBRARIES CLI11::CLI11 ZLIB::ZLIB)
 
 # Kernels are built for AVX-512, AVX2 and plain scalars, and chosen at start-up. To that end each file includes itself.

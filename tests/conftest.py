@@ -90,6 +90,20 @@ def preloaded(folder, source):
     return {"LD_PRELOAD": str(folder / "preloaded.so"), "ASAN_OPTIONS": "verify_asan_link_order=0"}
 
 
+def mpi_stand_in(folder, description, name="libmpi.so", start="_exit(42);"):
+    """The environment that names an MPI library with this description, which ends the process if it is started."""
+    table = (ROOT / "src/engine/mpi.hpp").read_text()
+    bodies = dict.fromkeys(re.findall(r'"(MPI_\w+)"', table), "") | {"MPI_Init_thread": start}
+    source = "#include <stdio.h>\n#include <unistd.h>\n"
+    source += "".join(f"int {function}() {{ {body} return 0; }}\n" for function, body in bodies.items())
+    source += f'int MPI_Get_library_version(char* text, int* size) {{ return !sprintf(text, "{description}"); }}\n'
+    if description.startswith("Open MPI"):
+        source += "".join(f"int {constant};\n" for constant in re.findall(r'"(ompi_\w+)"', table))
+    folder.mkdir(parents=True, exist_ok=True)
+    subprocess.run(["cc", "-shared", "-fPIC", "-xc", "-o", folder / name, "-"], input=source, text=True, check=True)
+    return {"SIMBATCH_MPI_LIBRARY": str(folder / name)}
+
+
 class Simbatch:
     """The program, run in a folder of its own."""
 

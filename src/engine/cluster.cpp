@@ -1,7 +1,5 @@
 #include "engine/cluster.hpp"
 
-#include <mpi.h>
-
 #include <algorithm>
 #include <array>
 #include <climits>
@@ -12,8 +10,11 @@
 #include <numeric>
 #include <thread>
 
+#include "core/environment.hpp"
 #include "core/packing.hpp"
 #include "engine/launcher.hpp"
+#include "engine/mpi.hpp"
+#include "engine/mpi_library.hpp"
 
 namespace simbatch {
 namespace {
@@ -26,20 +27,15 @@ constexpr std::size_t bytes_in_head = 32'000;
 /// MPI counts are ints, so large arrays go in pieces.
 constexpr std::size_t piece = 1 << 26;
 
-void broadcast_over(MPI_Comm ranks, std::span<std::byte> bytes) {
-  for (std::size_t at = 0; at < bytes.size(); at += piece)
-    MPI_Bcast(bytes.data() + at, static_cast<int>(std::min(piece, bytes.size() - at)), MPI_BYTE, 0, ranks);
-}
-
-bool has_completed(MPI_Request& request) {
-  int done = 0;
-  MPI_Test(&request, &done, MPI_STATUS_IGNORE);
-  return done != 0;
-}
-
-/// A blocking call would spin, on a core that another rank may need.
-void sleep_until_completed(MPI_Request& request) {
-  for (Backoff backoff; !has_completed(request);) std::this_thread::sleep_for(backoff.next());
+/// Prints the error of an action, if `tells`, and passes it on.
+template <class Action>
+auto telling_if(bool tells, Action action) {
+  try {
+    return action();
+  } catch (const Error& error) {
+    if (tells) std::fprintf(stderr, "error: on %s: %s\n", host_name().c_str(), error.what());
+    throw;
+  }
 }
 
 }  // namespace
@@ -49,43 +45,68 @@ std::chrono::microseconds Backoff::next() {
   return pause_ = std::min(longest, pause_ + pause_ / 4);
 }
 
-struct Cluster::Mpi {
+/// MPI, from its start to its end.
+struct Cluster::Session : Mpi {
   struct Outgoing {
     std::string bytes;
-    MPI_Request request = MPI_REQUEST_NULL;
+    Handle request;
   };
+
+  explicit Session(MpiFamily loaded) : Mpi(loaded) {
+    int provided = 0;
+    init_thread(nullptr, nullptr, thread_funneled, &provided);
+    comm_split_type(comm_world, comm_type_shared, 0, info_null, &node);
+    comm_size(node, &node_size);
+    int place = 0;
+    comm_rank(node, &place);
+    node_leaders = part_of(comm_world, place == 0);
+  }
+  ~Session() {
+    for (Outgoing& sent : outbox) wait(&sent.request, &status);
+    // A launcher may kill the other ranks once one exits, so none may leave before rank 0 has printed.
+    barrier(comm_world);
+    if (node_leaders) comm_free(&*node_leaders);
+    comm_free(&node);
+    finalize();
+  }
+  Session(const Session&) = delete;
+  Session& operator=(const Session&) = delete;
+
+  /// Those of the ranks that belong, for each of them.
+  [[nodiscard]] std::optional<Handle> part_of(Handle ranks, bool belongs) const {
+    Handle part;
+    comm_split(ranks, belongs ? 0 : undefined, 0, &part);
+    return belongs ? std::optional(part) : std::nullopt;
+  }
+
+  void broadcast_over(Handle ranks, std::span<std::byte> bytes) const {
+    for (std::size_t at = 0; at < bytes.size(); at += piece)
+      bcast(bytes.data() + at, static_cast<int>(std::min(piece, bytes.size() - at)), byte, 0, ranks);
+  }
+
+  bool has_completed(Handle& request) {
+    int done = 0;
+    test(&request, &done, &status);
+    return done != 0;
+  }
+
+  /// A blocking call would spin, on a core that another rank may need.
+  void sleep_until_completed(Handle& request) {
+    for (Backoff backoff; !has_completed(request);) std::this_thread::sleep_for(backoff.next());
+  }
 
   void post(int to, int tag, std::string bytes) {
     while (!outbox.empty() && has_completed(outbox.front().request)) outbox.pop_front();
     Outgoing& sent = outbox.emplace_back(Outgoing{std::move(bytes)});
-    MPI_Isend(sent.bytes.data(), static_cast<int>(sent.bytes.size()), MPI_BYTE, to, tag, MPI_COMM_WORLD, &sent.request);
+    isend(sent.bytes.data(), static_cast<int>(sent.bytes.size()), byte, to, tag, comm_world, &sent.request);
   }
 
-  Mpi() {
-    int provided = 0;
-    MPI_Init_thread(nullptr, nullptr, MPI_THREAD_FUNNELED, &provided);
-    MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node);
-    MPI_Comm_size(node, &node_size);
-    int place = 0;
-    MPI_Comm_rank(node, &place);
-    MPI_Comm_split(MPI_COMM_WORLD, place == 0 ? 0 : MPI_UNDEFINED, 0, &node_leaders);
-  }
-  ~Mpi() {
-    for (Outgoing& sent : outbox) MPI_Wait(&sent.request, MPI_STATUS_IGNORE);
-    // A launcher may kill the other ranks once one exits, so none may leave before rank 0 has printed.
-    MPI_Barrier(MPI_COMM_WORLD);
-    if (node_leaders != MPI_COMM_NULL) MPI_Comm_free(&node_leaders);
-    MPI_Comm_free(&node);
-    MPI_Finalize();
-  }
-  Mpi(const Mpi&) = delete;
-  Mpi& operator=(const Mpi&) = delete;
-
-  MPI_Comm node = MPI_COMM_NULL;
+  Handle node;
   int node_size = 1;
-  /// The first rank of each node. It is null on the others.
-  MPI_Comm node_leaders = MPI_COMM_NULL;
+  /// The first rank of each node. The others do not have it.
+  std::optional<Handle> node_leaders;
   std::list<Outgoing> outbox;
+  MpiStatus status;
 };
 
 Cluster::Cluster() = default;
@@ -94,37 +115,36 @@ Cluster::~Cluster() = default;
 
 Cluster Cluster::alone() { return {}; }
 
-std::string Cluster::library() {
-  std::array<char, MPI_MAX_LIBRARY_VERSION_STRING> text{};
-  int length = 0;
-  MPI_Get_library_version(text.data(), &length);
-  const std::string whole = text.data();
-  return whole.substr(0, whole.find_first_of(",\n"));
-}
+std::string Cluster::library() { return loaded_mpi_library(); }
 
 Cluster Cluster::join() {
   Cluster cluster;
-  const Launch launch = judge_launch(library());
-  if (!launch.starts_mpi) return cluster;
-  cluster.mpi_ = std::make_unique<Mpi>();
-  MPI_Comm_rank(MPI_COMM_WORLD, &cluster.rank_);
-  MPI_Comm_size(MPI_COMM_WORLD, &cluster.size_);
-  require_joined(launch, cluster.size_);
+  const std::optional<Launch> launch = judge_launch();
+  if (!launch) return cluster;
+  // Only the first process reports an error, unless another may be alone in knowing of it.
+  const MpiFamily family =
+      telling_if(launch->rank > 0 && launch->leads_node, [&] { return load_mpi_library(*launch); });
+  require_server(*launch, family);
+  cluster.mpi_ = std::make_unique<Session>(family);
+  cluster.mpi_->comm_rank(cluster.mpi_->comm_world, &cluster.rank_);
+  cluster.mpi_->comm_size(cluster.mpi_->comm_world, &cluster.size_);
+  telling_if(launch->rank == 1 && !launch->processes, [&] { require_joined(*launch, cluster.size_); });
   return cluster;
 }
 
 void Cluster::share_failure(const Error* own) {
-  int failed_rank = own == nullptr ? size_ : rank_;
-  MPI_Request request = MPI_REQUEST_NULL;
-  MPI_Iallreduce(MPI_IN_PLACE, &failed_rank, 1, MPI_INT, MPI_MIN, MPI_COMM_WORLD, &request);
-  sleep_until_completed(request);
+  const int own_rank = own == nullptr ? size_ : rank_;
+  int failed_rank = 0;
+  MpiHandle request;
+  mpi_->iallreduce(&own_rank, &failed_rank, 1, mpi_->integer, mpi_->min, mpi_->comm_world, &request);
+  mpi_->sleep_until_completed(request);
   ++traffic_.meetings;
   if (failed_rank == size_) return;
   std::string text = own == nullptr ? "" : own->what();
   std::array<int, 2> head{own == nullptr ? 0 : static_cast<int>(own->status()), static_cast<int>(text.size())};
-  MPI_Bcast(head.data(), 2, MPI_INT, failed_rank, MPI_COMM_WORLD);
+  mpi_->bcast(head.data(), 2, mpi_->integer, failed_rank, mpi_->comm_world);
   text.resize(static_cast<std::size_t>(head[1]));
-  MPI_Bcast(text.data(), head[1], MPI_CHAR, failed_rank, MPI_COMM_WORLD);
+  mpi_->bcast(text.data(), head[1], mpi_->byte, failed_rank, mpi_->comm_world);
   throw SharedError(static_cast<ExitStatus>(head[0]),
                     failed_rank == 0 ? text : fmt::format("rank {}: {}", failed_rank, text));
 }
@@ -149,7 +169,7 @@ void Cluster::broadcast(std::string& bytes) {
 void Cluster::broadcast(std::span<std::byte> bytes) {
   if (!mpi_) return;
   agree();
-  broadcast_over(MPI_COMM_WORLD, bytes);
+  mpi_->broadcast_over(mpi_->comm_world, bytes);
   traffic_.collective_bytes += bytes.size();
 }
 
@@ -160,24 +180,23 @@ void Cluster::broadcast(LargeBuffer& buffer) {
   std::size_t size = buffer.size();
   broadcast(std::as_writable_bytes(std::span(&size, 1)));
   if (size == 0) return;
-  const bool leads_node = mpi_->node_leaders != MPI_COMM_NULL;
+  const bool leads_node = mpi_->node_leaders.has_value();
   if (leads_node) buffer.resize(size);
   agree();
-  if (leads_node) broadcast_over(mpi_->node_leaders, {buffer.data(), size});
+  if (leads_node) mpi_->broadcast_over(*mpi_->node_leaders, {buffer.data(), size});
   traffic_.collective_bytes += size;
 
   LargeBuffer::Offer offer;
   if (leads_node && mpi_->node_size > 1) offer = buffer.offer();
   agree();
-  broadcast_over(mpi_->node, std::as_writable_bytes(std::span(&offer, 1)));
+  mpi_->broadcast_over(mpi_->node, std::as_writable_bytes(std::span(&offer, 1)));
   const bool has_it = leads_node || buffer.accept(offer);
   if (!has_it) buffer.resize(size);
   agree();
-  MPI_Comm served = MPI_COMM_NULL;
-  MPI_Comm_split(mpi_->node, leads_node || !has_it ? 0 : MPI_UNDEFINED, 0, &served);
-  if (served == MPI_COMM_NULL) return;
-  broadcast_over(served, {buffer.data(), size});
-  MPI_Comm_free(&served);
+  std::optional<MpiHandle> served = mpi_->part_of(mpi_->node, leads_node || !has_it);
+  if (!served) return;
+  mpi_->broadcast_over(*served, {buffer.data(), size});
+  mpi_->comm_free(&*served);
 }
 
 std::vector<std::string> Cluster::gather(std::string bytes) {
@@ -189,14 +208,15 @@ std::vector<std::string> Cluster::gather(std::string bytes) {
   const auto size = static_cast<int>(std::min<std::size_t>(bytes.size(), INT_MAX));
   std::vector<int> sizes(is_root() ? size_ : 0);
   agree();
-  MPI_Gather(&size, 1, MPI_INT, sizes.data(), 1, MPI_INT, 0, MPI_COMM_WORLD);
+  mpi_->gather(&size, 1, mpi_->integer, sizes.data(), 1, mpi_->integer, 0, mpi_->comm_world);
   const std::size_t total = std::accumulate(sizes.begin(), sizes.end(), std::size_t{0});
   if (total >= INT_MAX) fail("the ranks have more than 2 GB to say about themselves");
   std::vector<int> starts(sizes.size());
   std::exclusive_scan(sizes.begin(), sizes.end(), starts.begin(), 0);
   std::string all(total, '\0');
   agree();
-  MPI_Gatherv(bytes.data(), size, MPI_BYTE, all.data(), sizes.data(), starts.data(), MPI_BYTE, 0, MPI_COMM_WORLD);
+  mpi_->gatherv(bytes.data(), size, mpi_->byte, all.data(), sizes.data(), starts.data(), mpi_->byte, 0,
+                mpi_->comm_world);
   for (std::size_t i = 0; i < sizes.size(); ++i) parts.push_back(all.substr(starts[i], sizes[i]));
   traffic_.collective_bytes += total;
   return parts;
@@ -207,7 +227,7 @@ std::string Cluster::gather_on_node(const std::string& bytes) {
   std::string all(bytes.size() * mpi_->node_size, '\0');
   const auto size = static_cast<int>(bytes.size());
   agree();
-  MPI_Allgather(bytes.data(), size, MPI_BYTE, all.data(), size, MPI_BYTE, mpi_->node);
+  mpi_->allgather(bytes.data(), size, mpi_->byte, all.data(), size, mpi_->byte, mpi_->node);
   return all;
 }
 
@@ -220,14 +240,13 @@ void Cluster::send(int to, Message message) {
 std::optional<Message> Cluster::receive() {
   if (!mpi_) return std::nullopt;
   int waiting = 0;
-  MPI_Status status;
   // Some libraries only fetch a message during a probe, and report it at the next.
   for (int probe = 0; probe < 2 && waiting == 0; ++probe) {
-    MPI_Iprobe(MPI_ANY_SOURCE, message_tag, MPI_COMM_WORLD, &waiting, &status);
+    mpi_->iprobe(mpi_->any_source, message_tag, mpi_->comm_world, &waiting, &mpi_->status);
   }
   if (waiting == 0) return std::nullopt;
   Message message;
-  MPI_Recv(&message, sizeof message, MPI_BYTE, status.MPI_SOURCE, message_tag, MPI_COMM_WORLD, MPI_STATUS_IGNORE);
+  mpi_->recv(&message, sizeof message, mpi_->byte, mpi_->any_source, message_tag, mpi_->comm_world, &mpi_->status);
   ++traffic_.messages;
   return message;
 }
@@ -247,24 +266,25 @@ void Cluster::send_bytes(int to, const std::string& bytes) {
   std::string head = pack(size).append(bytes, 0, bytes_in_head);
   if (size <= bytes_in_head) return mpi_->post(to, bytes_tag, std::move(head));
   // A transfer moves only while both sides are in MPI. So this side sleeps until the other has come, and no longer.
-  MPI_Request request = MPI_REQUEST_NULL;
-  MPI_Issend(head.data(), static_cast<int>(head.size()), MPI_BYTE, to, bytes_tag, MPI_COMM_WORLD, &request);
-  sleep_until_completed(request);
+  MpiHandle request;
+  mpi_->issend(head.data(), static_cast<int>(head.size()), mpi_->byte, to, bytes_tag, mpi_->comm_world, &request);
+  mpi_->sleep_until_completed(request);
   for (std::size_t at = bytes_in_head; at < size; at += piece)
-    MPI_Send(bytes.data() + at, static_cast<int>(std::min(piece, size - at)), MPI_BYTE, to, bytes_tag, MPI_COMM_WORLD);
+    mpi_->send(bytes.data() + at, static_cast<int>(std::min(piece, size - at)), mpi_->byte, to, bytes_tag,
+               mpi_->comm_world);
 }
 
 std::string Cluster::receive_bytes(int from) {
   std::uint64_t size = 0;
   std::string bytes(sizeof size + bytes_in_head, '\0');
-  MPI_Request request = MPI_REQUEST_NULL;
-  MPI_Irecv(bytes.data(), static_cast<int>(bytes.size()), MPI_BYTE, from, bytes_tag, MPI_COMM_WORLD, &request);
-  sleep_until_completed(request);
+  MpiHandle request;
+  mpi_->irecv(bytes.data(), static_cast<int>(bytes.size()), mpi_->byte, from, bytes_tag, mpi_->comm_world, &request);
+  mpi_->sleep_until_completed(request);
   std::memcpy(&size, bytes.data(), sizeof size);
   bytes.erase(0, sizeof size).resize(size);
   for (std::size_t at = bytes_in_head; at < size; at += piece) {
-    MPI_Recv(bytes.data() + at, static_cast<int>(std::min(piece, size - at)), MPI_BYTE, from, bytes_tag, MPI_COMM_WORLD,
-             MPI_STATUS_IGNORE);
+    mpi_->recv(bytes.data() + at, static_cast<int>(std::min(piece, size - at)), mpi_->byte, from, bytes_tag,
+               mpi_->comm_world, &mpi_->status);
   }
   traffic_.collective_bytes += size;
   return bytes;
@@ -272,7 +292,7 @@ std::string Cluster::receive_bytes(int from) {
 
 void Cluster::abort(const Error& error) const {
   std::fprintf(stderr, "error: rank %d: %s\n", rank_, error.what());
-  if (mpi_) MPI_Abort(MPI_COMM_WORLD, static_cast<int>(ExitStatus::failed));
+  if (mpi_) mpi_->abort(mpi_->comm_world, static_cast<int>(ExitStatus::failed));
   std::_Exit(static_cast<int>(ExitStatus::failed));
 }
 

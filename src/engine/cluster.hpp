@@ -51,7 +51,7 @@ class Cluster {
   static Cluster join();
   static Cluster alone();
 
-  /// The first line of the MPI library's own description.
+  /// The first line of the MPI library's own description, or "none" if `join` has needed none.
   static std::string library();
 
   Cluster(Cluster&&) noexcept;
@@ -105,11 +105,11 @@ class Cluster {
   [[nodiscard]] const Traffic& traffic() const { return traffic_; }
 
  private:
-  struct Mpi;
+  struct Session;
   Cluster();
   void share_failure(const Error* own);
 
-  std::unique_ptr<Mpi> mpi_;
+  std::unique_ptr<Session> mpi_;
   int rank_ = 0;
   int size_ = 1;
   Traffic traffic_;

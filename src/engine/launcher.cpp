@@ -13,6 +13,7 @@
 #include "core/environment.hpp"
 #include "core/error.hpp"
 #include "core/text.hpp"
+#include "engine/mpi_library.hpp"
 
 // A launcher's variables are inherited by all that its processes start, even by batch jobs. So each launcher is
 // believed only if there is a sign that it started this very process.
@@ -59,22 +60,19 @@ class SlurmTask {
   bool acts_alone_ = false;
 };
 
-/// What a launcher says of this process.
-struct Launched {
-  std::int64_t rank = 0;
-  std::optional<std::int64_t> processes;
-  /// Whether it offers a server through which MPI finds the other processes.
-  bool has_server = true;
-};
+bool is_zero(const char* variable) { return environment_integer(variable) == 0; }
 
-std::optional<Launched> by_open_mpi(const SlurmTask& task) {
+std::optional<Launch> by_open_mpi(const SlurmTask& task) {
   const auto rank = environment_integer("OMPI_COMM_WORLD_RANK");
   if (!rank || task.handed_down({"OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"})) return std::nullopt;
-  return Launched{*rank, environment_integer("OMPI_COMM_WORLD_SIZE")};
+  return Launch{.rank = *rank,
+                .processes = environment_integer("OMPI_COMM_WORLD_SIZE"),
+                .family = MpiFamily::open_mpi,
+                .leads_node = is_zero("OMPI_COMM_WORLD_LOCAL_RANK")};
 }
 
 /// PMI-1 and PMI-2, as Hydra, Flux, Cray and `srun --mpi=pmi2` offer them: through an open socket, or at a port.
-std::optional<Launched> by_pmi(const SlurmTask& task) {
+std::optional<Launch> by_pmi(const SlurmTask& task) {
   // Of these launchers only Hydra sets the last.
   if (task.acts_alone() && task.handed_down({"PMI_RANK", "PMI_SIZE", "PMI_FD", "PMI_PORT", "MPI_LOCALRANKID"}))
     return std::nullopt;
@@ -82,37 +80,52 @@ std::optional<Launched> by_pmi(const SlurmTask& task) {
   const auto socket = environment_integer("PMI_FD");
   struct stat status {};
   const bool is_open = socket && fstat(static_cast<int>(*socket), &status) == 0 && S_ISSOCK(status.st_mode);
-  if (rank && (is_open || environment("PMI_CONTROL_PORT"))) return Launched{*rank, environment_integer("PMI_SIZE")};
-  if (!environment("PMI_PORT")) return std::nullopt;
-  return Launched{environment_integer("PMI_ID").value_or(rank.value_or(0)), std::nullopt};
+  Launch launch{.likely_family = MpiFamily::mpich};
+  if (rank && (is_open || environment("PMI_CONTROL_PORT"))) {
+    launch.rank = *rank;
+    launch.processes = environment_integer("PMI_SIZE");
+  } else if (environment("PMI_PORT")) {
+    launch.rank = environment_integer("PMI_ID").value_or(rank.value_or(0));
+  } else {
+    return std::nullopt;
+  }
+  const bool is_hydra = environment("MPI_LOCALRANKID") && !task.handed_down({"MPI_LOCALRANKID"});
+  if (is_hydra) launch.family = MpiFamily::mpich;
+  launch.leads_node = is_zero(is_hydra ? "MPI_LOCALRANKID" : "SLURM_LOCALID");
+  return launch;
 }
 
-std::optional<Launched> by_pmix(const SlurmTask& task) {
+std::optional<Launch> by_pmix(const SlurmTask& task) {
   const auto rank = environment_integer("PMIX_RANK");
   const auto name = environment("PMIX_NAMESPACE");
   if (!rank || !name || (task.acts_alone() && task.handed_down({"PMIX_NAMESPACE"}))) return std::nullopt;
+  Launch launch{.rank = *rank, .leads_node = is_zero("SLURM_LOCALID")};
   // The parts of a heterogeneous job have ids of their own, and share one name.
-  if (!name->starts_with("slurm.pmix.") || environment("SLURM_HET_SIZE")) return Launched{*rank, std::nullopt};
+  if (!name->starts_with("slurm.pmix.") || environment("SLURM_HET_SIZE")) return launch;
   const std::string step =
       fmt::format(".{}.{}", environment("SLURM_JOB_ID").value_or(""), environment("SLURM_STEP_ID").value_or(""));
   if (!name->ends_with(step)) return std::nullopt;
-  return Launched{*rank, environment_integer("SLURM_STEP_NUM_TASKS")};
+  launch.processes = environment_integer("SLURM_STEP_NUM_TASKS");
+  return launch;
 }
 
-std::optional<Launched> by_pals(const SlurmTask& task) {
+std::optional<Launch> by_pals(const SlurmTask& task) {
   const auto rank = environment_integer("PALS_RANKID");
   if (!rank || (task.acts_alone() && task.handed_down({"PALS_RANKID", "PALS_APID"}))) return std::nullopt;
-  return Launched{*rank, std::nullopt};
+  return Launch{.rank = *rank, .likely_family = MpiFamily::mpich, .leads_node = is_zero("PALS_LOCAL_RANKID")};
 }
 
-std::optional<Launched> by_plain_srun(const SlurmTask& task) {
+std::optional<Launch> by_plain_srun(const SlurmTask& task) {
   const auto tasks = environment_integer("SLURM_STEP_NUM_TASKS");
   if (!tasks || task.acts_alone()) return std::nullopt;
-  return Launched{environment_integer("SLURM_PROCID").value_or(0), tasks, false};
+  return Launch{.rank = environment_integer("SLURM_PROCID").value_or(0),
+                .processes = tasks,
+                .has_server = false,
+                .leads_node = is_zero("SLURM_LOCALID")};
 }
 
 /// Those that may run within another come first.
-std::optional<Launched> nearest_launcher() {
+std::optional<Launch> nearest_launcher() {
   const SlurmTask task;
   for (const auto launcher : {by_open_mpi, by_pmi, by_pmix, by_pals, by_plain_srun}) {
     if (const auto launched = launcher(task)) return launched;
@@ -120,37 +133,41 @@ std::optional<Launched> nearest_launcher() {
   return std::nullopt;
 }
 
-[[noreturn]] void refuse_copies(std::int64_t processes, std::string_view more_advice) {
+[[noreturn]] void refuse_copies(const Launch& launch, std::string_view more_advice) {
   refuse(
       "{} copies were started without working MPI, and each would do the whole job and write the same file. Start them "
-      "with srun --mpi=pmix or --mpi=pmi2 (see srun --mpi=list), or with the mpirun that simbatch was built for. If "
-      "separate copies are meant, set SIMBATCH_MPI=off{}",
-      processes, more_advice);
+      "with srun --mpi=pmix or --mpi=pmi2 (see srun --mpi=list), or with the mpirun of the MPI library that simbatch "
+      "has loaded, {}. SIMBATCH_MPI_LIBRARY names another. If separate copies are meant, set SIMBATCH_MPI=off{}",
+      launch.processes ? std::to_string(*launch.processes) : "several", loaded_mpi_library(), more_advice);
 }
 
 }  // namespace
 
-Launch judge_launch(std::string_view library) {
+std::optional<Launch> judge_launch() {
   const auto choice = environment("SIMBATCH_MPI");
-  if (choice == "off") return {};
+  if (choice == "off") return std::nullopt;
   if (choice && choice != "on") refuse("SIMBATCH_MPI is {}; set it to on or off, or leave it unset", quote(*choice));
   const auto launched = nearest_launcher();
-  if (choice) return {true, launched ? launched->processes : std::nullopt};
   // MPI_Init takes a good part of a second, and fails on a host without a network interface.
-  if (!launched || launched->processes == 1) return {};
-  // A library that is linked to SLURM's own PMI-1 needs no server, and only trying shows whether it is. Open MPI seldom
-  // is, and would abort.
-  if (!launched->has_server && library.starts_with("Open MPI"))
-    refuse_copies(*launched->processes, "; if this Open MPI was built with SLURM's PMI-1, set SIMBATCH_MPI=on");
-  return {true, launched->processes};
+  if (!choice && (!launched || launched->processes == 1)) return std::nullopt;
+  Launch launch = launched.value_or(Launch{});
+  launch.is_forced = choice.has_value();
+  return launch;
+}
+
+// A library that is linked to SLURM's own PMI-1 needs no server, and only trying shows whether it is. Open MPI seldom
+// is, and would abort.
+void require_server(const Launch& launch, MpiFamily family) {
+  if (!launch.has_server && !launch.is_forced && family == MpiFamily::open_mpi)
+    refuse_copies(launch, "; if this Open MPI was built with SLURM's PMI-1, set SIMBATCH_MPI=on");
 }
 
 void require_joined(const Launch& launch, int ranks) {
-  if (ranks == 1 && launch.processes > 1) refuse_copies(*launch.processes, "");
+  if (ranks == 1 && (launch.processes > 1 || launch.rank > 0)) refuse_copies(launch, "");
 }
 
 bool is_first_process() {
-  return environment("SIMBATCH_MPI") == "off" || nearest_launcher().value_or(Launched{}).rank == 0;
+  return environment("SIMBATCH_MPI") == "off" || nearest_launcher().value_or(Launch{}).rank == 0;
 }
 
 }  // namespace simbatch

@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from conftest import MODEL, children_of, preloaded, read_results, wait_until
+from conftest import MODEL, children_of, mpi_stand_in, read_results, wait_until
 
 CORES = set(sorted(os.sched_getaffinity(0))[:2])
 needs_two_cores = pytest.mark.skipif(len(CORES) < 2, reason="needs two cores")
@@ -92,17 +92,6 @@ def test_settings_that_agree_get_none(simbatch):
     assert "warning" not in said_by_run(simbatch, env={"OMP_NUM_THREADS": "1"})
 
 
-def with_library(simbatch, name):
-    """An MPI library that goes by this name, and ends the process with status 42 if it is started."""
-    source = f"""
-    #include <stdio.h>
-    #include <unistd.h>
-    int MPI_Get_library_version(char* text, int* length) {{ *length = sprintf(text, "{name}"); return 0; }}
-    int MPI_Init_thread(int* count, char*** words, int wanted, int* given) {{ _exit(42); }}
-    """
-    return preloaded(simbatch.folder, source)
-
-
 STEP = {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0", "SLURM_JOB_ID": "7", "SLURM_STEP_ID": "1"}
 ALONE, REFUSED, STARTS_MPI = 0, 2, 42
 
@@ -140,7 +129,7 @@ ALONE, REFUSED, STARTS_MPI = 0, 2, 42
 )
 def test_mpi_starts_only_for_a_launcher_that_is_there(simbatch, library, cases):
     job = simbatch.job(**MODEL, replications=1000)
-    base = with_library(simbatch, library) | {"SLURM_JOB_END_TIME": str(2**40)}
+    base = mpi_stand_in(simbatch.folder, library) | {"SLURM_JOB_END_TIME": str(2**40)}
     ours, theirs = socket.socketpair()
     with ours, theirs:
         for variables, expected in cases:

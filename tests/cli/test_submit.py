@@ -5,7 +5,7 @@ import re
 import subprocess
 
 import pytest
-from conftest import MODEL, ROOT, preloaded, stand_in, status
+from conftest import MODEL, ROOT, mpi_stand_in, stand_in, status
 
 
 def test_flags_override_the_table_and_other_options_pass_through(simbatch):
@@ -96,21 +96,16 @@ def srun_line(simbatch, *options, **more):
 )
 def test_the_plugin_for_open_mpi_comes_from_srun(simbatch, listing, chosen, warns):
     line, said = srun_line(
-        simbatch, "--ranks", 2, env=stand_in(simbatch, "srun", listing) | named(simbatch, "Open MPI v5")
+        simbatch, "--ranks", 2, env=stand_in(simbatch, "srun", listing) | mpi_stand_in(simbatch.folder, "Open MPI v5")
     )
     assert re.findall(r"--mpi=(\S+)", line) == ([chosen] if chosen else [])
     assert ("no PMIx" in said) == warns
 
 
-def named(simbatch, library):
-    source = (
-        f'int MPI_Get_library_version(char* text, int* length) {{ __builtin_strcpy(text, "{library}"); return 0; }}'
-    )
-    return preloaded(simbatch.folder, source)
-
-
 def test_the_site_has_a_say_in_the_plugin(simbatch):
-    mpich = stand_in(simbatch, "srun", "echo MPI plugin types are... none pmi2 pmix") | named(simbatch, "MPICH 4")
+    mpich = stand_in(simbatch, "srun", "echo MPI plugin types are... none pmi2 pmix") | mpi_stand_in(
+        simbatch.folder, "MPICH 4"
+    )
     stand_in(simbatch, "scontrol", "echo 'MpiDefault   = none'")
     assert "--mpi=pmi2 " in srun_line(simbatch, "-n", 2, env=mpich)[0]
     assert "--mpi=pmix_v3 " in srun_line(simbatch, "-n", 2, env=mpich | {"SLURM_MPI_TYPE": "pmix_v3"})[0]
@@ -120,7 +115,7 @@ def test_the_site_has_a_say_in_the_plugin(simbatch):
 
 
 def test_several_ranks_are_noticed_in_any_spelling(simbatch):
-    library = named(simbatch, "Open MPI v5")
+    library = mpi_stand_in(simbatch.folder, "Open MPI v5")
     for option in "--tasks-per-node=4", "--tasks 4", "--ntasks-per-socket=2", "-n4", "-N 2", "--nodelist=a,b", "-wa,b":
         assert "--mpi=pmix" in srun_line(simbatch, "--set", f"slurm.options=['{option}']", env=library)[0], option
     assert "--mpi" not in srun_line(simbatch, "--nice=5", env=library)[0]

@@ -9,7 +9,6 @@ OWNERS = {
     "hwy/": "simd",
     "sleef": "simd",
     "hdf5.h": "store",
-    "mpi.h": "engine",
     "omp.h": "engine",
     "toml++/": "input",
     "expat.h": "input",

@@ -8,7 +8,8 @@
 #include "cli/console.hpp"
 #include "cli/subprocess.hpp"
 #include "core/environment.hpp"
-#include "engine/cluster.hpp"
+#include "core/error.hpp"
+#include "engine/mpi_library.hpp"
 
 namespace simbatch {
 namespace {
@@ -79,7 +80,12 @@ std::string choose_mpi_plugin(const SlurmSettings& settings) {
   // A site's module for its MPI library may set this. Within a step, srun has set it.
   const auto from_site = environment("SLURM_MPI_TYPE");
   if (from_site && from_site != "none" && !environment("SLURM_STEP_ID")) return *from_site;
-  return Cluster::library().starts_with("Open MPI") ? plugin_for_open_mpi() : plugin_for_mpich();
+  try {
+    return load_mpi_library({}) == MpiFamily::open_mpi ? plugin_for_open_mpi() : plugin_for_mpich();
+  } catch (const Error& error) {
+    warn(fmt::format("the job will fail unless its nodes find an MPI that is not found here: {}", error.what()));
+    return "";
+  }
 }
 
 }  // namespace simbatch
