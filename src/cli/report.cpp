@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <sstream>
 #include <string>
+#include <vector>
 
 #include "cli/commands.hpp"
 #include "cli/installation.hpp"
@@ -28,14 +29,26 @@ Words pythons() {
   return found;
 }
 
+/// The commands that may be able to write a report.
+std::vector<Words> reporters() {
+  constexpr const char* script = "python/simbatch_report.py";
+  // A wheel has this command in place of the script. pip has tied it to the Python that has the package.
+  const std::string from_wheel = program_folder() / "simbatch-report";
+  if (!find_installed_file(script) && access(from_wheel.c_str(), X_OK) == 0) return {{from_wheel}};
+  const std::string path = installed_file(script);
+  std::vector<Words> commands;
+  for (const std::string& python : pythons()) commands.push_back({python, "-B", path});
+  return commands;
+}
+
 }  // namespace
 
 ExitStatus report_command(const ReportOptions& options) {
-  const std::string script = installed_file("python/simbatch_report.py");
-  const Words tried = pythons();
-  for (const std::string& python : tried) {
-    Words arguments{python, "-B", script, "--", options.file};
-    if (!options.output.empty()) arguments.insert(arguments.begin() + 3, "--output=" + options.output);
+  Words tried;
+  for (Words& arguments : reporters()) {
+    tried.push_back(arguments.front());
+    if (!options.output.empty()) arguments.push_back("--output=" + options.output);
+    arguments.insert(arguments.end(), {"--", options.file});
     const auto done = run_process(arguments, 1e6, Complaints::shown);
     if (!done || done->status == lacks_libraries || done->status == 127) continue;
     return done->status == 0 ? ExitStatus::done : done->status == 2 ? ExitStatus::bad_input : ExitStatus::failed;

@@ -108,8 +108,9 @@ def test_the_debian_package(tmp_path):
     call("cpack", "--config", BUILD / "CPackConfig.cmake", cwd=tmp_path)
     (package,) = tmp_path.glob("simbatch_*.deb")
     depends = call("dpkg-deb", "--field", package, "Depends", cwd=tmp_path)
-    for library in "libhdf5", "openmpi-bin", "libsleef", "libgomp", "libhwy":
+    for library in "libhdf5", "libsleef", "libgomp", "libhwy":
         assert library in depends
+    assert "openmpi-bin | mpich" in call("dpkg-deb", "--field", package, "Recommends", cwd=tmp_path)
     call("dpkg-deb", "--extract", package, "root", cwd=tmp_path)
     call("root/usr/bin/simbatch", "run", "root/usr/share/simbatch/jobs/expression.toml", cwd=tmp_path)
     call("root/usr/bin/simbatch", "report", "expression.h5", cwd=tmp_path)

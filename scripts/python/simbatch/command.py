@@ -34,7 +34,9 @@ class RunWarning(UserWarning):
 def program() -> str:
     """The one that SIMBATCH names, or else the one that this package came with, or else the one on the PATH."""
     above = Path(__file__).resolve().parents
-    beside = [above[3] / "build" / "simbatch", above[4] / "bin" / "simbatch"] if len(above) > 4 else []
+    # By `pip install --target`, in a checkout, and under the prefix of an installation or a virtual environment.
+    places = [(1, "bin"), (3, "build"), (4, "bin")]
+    beside = [above[height] / folder / "simbatch" for height, folder in places if height < len(above)]
     found = os.environ.get("SIMBATCH") or next((str(path) for path in beside if path.is_file()), None)
     if found := found or shutil.which("simbatch"):
         return found
