@@ -1,6 +1,6 @@
 # All that building simbatch needs, without root:
 #   conda env create -f environment.yml && conda activate simbatch && SIMBATCH_SYSTEM_PACKAGES=off scripts/setup
-# On a cluster, leave out the last line and load the site's MPI module.
+# The last line gives an mpirun. On a cluster, leave it out and load the site's MPI module.
 name: simbatch
 channels:
   - conda-forge
