@@ -39,3 +39,11 @@ check_library_exists(${Sleef_LIBRARY} Sleef_finz_expd1_u10purecfma "" SIMBATCH_S
 target_compile_definitions(Sleef INTERFACE SIMBATCH_SLEEF_3=$<BOOL:${SIMBATCH_SLEEF_3}>)
 simbatch_find(xxHash xxhash.h xxhash)
 simbatch_find(FastFloat fast_float/fast_float.h)
+
+# Optional: with it, the arithmetic of a model becomes machine code on x86. The results are the same without it.
+add_library(Xbyak INTERFACE)
+find_path(Xbyak_INCLUDE_DIR xbyak/xbyak.h)
+if(Xbyak_INCLUDE_DIR AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  target_include_directories(Xbyak SYSTEM INTERFACE ${Xbyak_INCLUDE_DIR})
+  target_compile_definitions(Xbyak INTERFACE SIMBATCH_XBYAK=1)
+endif()

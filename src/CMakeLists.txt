@@ -21,7 +21,7 @@ target_compile_features(simbatch_plugin INTERFACE cxx_std_20)
 target_compile_options(simbatch_plugin INTERFACE $<INSTALL_INTERFACE:-ffp-contract=off>)
 
 simbatch_module(core LIBRARIES xxHash)
-simbatch_module(simd LIBRARIES hwy::hwy Sleef)
+simbatch_module(simd LIBRARIES hwy::hwy Sleef Xbyak)
 simbatch_module(random USES core simd LIBRARIES Boost::headers)
 simbatch_module(stats USES core simd LIBRARIES Boost::headers)
 simbatch_module(formula USES random LIBRARIES FastFloat)

@@ -38,10 +38,10 @@ double peak_memory() {
 
 }  // namespace
 
-ExitStatus check_command(const JobOptions& options) {
+ExitStatus check_command(const CheckOptions& options) {
   const Stopwatch loading;
   Cluster cluster = Cluster::alone();
-  const LoadedJob loaded = load_job(options);
+  const LoadedJob loaded = load_job(options.job);
   const double loading_seconds = loading.seconds();
   const Study& study = *loaded.study;
 
@@ -63,8 +63,9 @@ ExitStatus check_command(const JobOptions& options) {
   print(
       fmt::format("{} is valid: {}\ntime    {} on one core, after {} to prepare\nmemory  about {} on a node with one "
                   "rank\nshards  {}\n",
-                  printable(options.path), study.summary(), time, format_duration(loading_seconds),
+                  printable(options.job.path), study.summary(), time, format_duration(loading_seconds),
                   format_bytes(peak_memory()), obstacle ? "not possible: " + *obstacle : "possible"));
+  if (options.explain) print("\n" + study.listing().value_or("This job has no model that is compiled to a program.\n"));
   print_notes(results);
   return ExitStatus::done;
 }

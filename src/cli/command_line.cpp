@@ -8,6 +8,7 @@
 #include "core/environment.hpp"
 #include "engine/launcher.hpp"
 #include "engine/placement.hpp"
+#include "simd/chain.hpp"
 #include "simd/dispatch.hpp"
 
 namespace simbatch {
@@ -60,8 +61,9 @@ void add_run(CLI::App& app, Action& chosen) {
 void add_check(CLI::App& app, Action& chosen) {
   const auto [parser, options] =
       add_command(app, "check", "Validate a job, and estimate its time and memory",
-                  "  simbatch check job.toml --set replications=1e12", check_command, chosen);
-  add_job_options(*parser, *options);
+                  "  simbatch check job.toml --set replications=1e12\n  simbatch check job.toml --explain", check_command, chosen);
+  add_job_options(*parser, options->job);
+  parser->add_flag("--explain", options->explain, "Also print the program that a model is compiled to");
 }
 
 void add_status(CLI::App& app, Action& chosen) {
@@ -238,8 +240,15 @@ void cap_instruction_set_from_environment() {
   simd::cap_instruction_set(*set);
 }
 
+void allow_machine_code_from_environment() {
+  const std::string choice = environment("SIMBATCH_JIT").value_or("on");
+  if (choice != "on" && choice != "off") refuse("SIMBATCH_JIT is {}; choose on or off", quote(choice));
+  simd::ChainCode::allow(choice == "on");
+}
+
 ExitStatus dispatch(int argc, char** argv) {
   cap_instruction_set_from_environment();
+  allow_machine_code_from_environment();
   CLI::App app(
       "simbatch: Monte Carlo studies from a TOML job file to an HDF5 file of estimates, with the same bits on any "
       "number of cores",

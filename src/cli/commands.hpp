@@ -14,6 +14,11 @@ struct JobOptions {
   Words overrides;
 };
 
+struct CheckOptions {
+  JobOptions job;
+  bool explain = false;
+};
+
 struct RunOptions {
   JobOptions job;
   std::string output;
@@ -103,7 +108,7 @@ struct RngOptions {
 ExitStatus sample_command(const SampleOptions& options);
 ExitStatus rng_command(const RngOptions& options);
 ExitStatus run_command(const RunOptions& options);
-ExitStatus check_command(const JobOptions& options);
+ExitStatus check_command(const CheckOptions& options);
 ExitStatus trace_command(const TraceOptions& options);
 ExitStatus status_command(const StatusOptions& options);
 ExitStatus show_command(const ShowOptions& options);

@@ -97,6 +97,9 @@ class Study {
   /// What an earlier version got wrong in the sums of this state, if anything. Nothing may be added to such sums.
   [[nodiscard]] virtual std::optional<std::string> correction(const State& /*state*/) const { return std::nullopt; }
 
+  /// The compiled program of its model as text, if it has one.
+  [[nodiscard]] virtual std::optional<std::string> listing() const { return std::nullopt; }
+
   virtual void trace(Trace& /*trace*/) const { refuse("only an event model has a trace, and this job is a test"); }
 };
 

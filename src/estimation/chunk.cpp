@@ -55,7 +55,7 @@ double* Chunk::new_column() { return storage_.emplace_back(capacity_).data(); }
 
 void Chunk::simulate(Range replications, const Interrupt& interrupt) {
   replications_ = replications;
-  const std::size_t lanes = point_.model->lanes;
+  const std::size_t lanes = point_.model->best_lanes.value_or(point_.model->lanes);
   try {
     for (std::size_t begin = 0; begin < replications.size(); begin += lanes)
       run(begin, std::min<std::size_t>(lanes, replications.size() - begin), interrupt);

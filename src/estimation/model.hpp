@@ -91,6 +91,9 @@ class Model {
     return message;
   }
 
+  /// Its compiled program as text, if it has one.
+  [[nodiscard]] virtual std::optional<std::string> listing() const { return std::nullopt; }
+
   /// The account is open for the trace's replication.
   virtual void trace(Trace& /*trace*/, Account& /*account*/, const Interrupt& /*interrupt*/) const {
     refuse("only an event model has a trace. For the outputs of single replications, set 'raw_replications'");
@@ -101,6 +104,8 @@ class Model {
   /// The most replications in one run, and the fewest that make good use of one. Both are powers of two.
   std::size_t lanes = 1;
   std::size_t least_lanes = 1;
+  /// If set, a run of this many is quicker than one of `lanes`, and gives the same values and account.
+  std::optional<std::size_t> best_lanes;
   /// Operations expected for a replication.
   double cost = 1;
   bool cost_is_a_guess = false;

@@ -183,6 +183,8 @@ class EstimationStudy : public Study {
     return results_of(experiment_, stopping_.get(), state);
   }
 
+  [[nodiscard]] std::optional<std::string> listing() const override { return experiment_.reference().model->listing(); }
+
   void trace(Trace& trace) const override {
     const std::size_t points = experiment_.scenarios->size();
     if (trace.point >= points) refuse("--point {}: this job has {}", trace.point + 1, counted(points, "point"));

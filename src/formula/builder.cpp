@@ -7,24 +7,12 @@
 
 #include "core/signals.hpp"
 #include "core/text.hpp"
+#include "formula/kernels.hpp"
+#include "formula/passes/passes.hpp"
 #include "formula/syntax.hpp"
-#include "simd/arithmetic.hpp"
 
 namespace simbatch::formula {
 namespace {
-
-void copy_rows(const Call& call) {
-  for (std::size_t row = 0; row < call.out_rows; ++row)
-    simd::copy(call.inputs[0][row], call.lanes.count, call.row(row));
-}
-
-void gather_home(const Call& call) {
-  if (call.lanes.listed == nullptr) return copy_rows(call);
-  for (std::size_t row = 0; row < call.out_rows; ++row) {
-    const double* from = call.inputs[0][row].column;
-    for (std::size_t lane = 0; lane < call.lanes.count; ++lane) call.row(row)[lane] = from[call.home_of(lane)];
-  }
-}
 
 std::string too_much_memory(double bytes, const Limits& limits) {
   return fmt::format(
@@ -47,49 +35,55 @@ std::uint32_t Builder::checked_length(double length) const {
 }
 
 Value Builder::new_register(std::uint32_t length, std::size_t depth) {
-  registers_.push_back({std::max(length, 1U), depth});
-  return {static_cast<std::uint32_t>(registers_.size() - 1), length};
+  depths_.push_back(depth);
+  return program_.add_register(length);
 }
 
 Value Builder::input() {
-  ++inputs_;
-  return new_register(0, 0);
+  Value input = new_register(0, 0);
+  program_.registers.back().kind = Register::Kind::input;
+  return input;
 }
 
-Value Builder::fold(const Kernel& kernel, const std::vector<Value>& inputs, std::uint32_t length) const {
+Value Builder::fold(const Instruction& instruction, std::uint32_t length) {
   leave_if_signalled();
   std::vector<Rows> rows;
-  rows.reserve(inputs.size());
-  for (const Value& input : inputs)
+  rows.reserve(instruction.inputs.size());
+  for (const Value& input : instruction.inputs)
     rows.push_back({nullptr, input.elements().data(), input.is_vector() ? 1U : 0U, input.rows()});
   std::vector<double> values(std::max(length, 1U));
   simd::Column out(values.size() * simd::lane_group);
   const Interrupt on_signal(leave_if_signalled);
   Effort effort{&on_signal};
   try {
-    kernel({rows, out.data(), values.size(), simd::lane_group, {0, 1}, 0, {}, &effort});
+    run_kernel(instruction, {rows, out.data(), values.size(), simd::lane_group, {0, 1}, 0, {}, &effort});
   } catch (const RandomFault& fault) {
     // It is the same in every replication.
-    throw Fault(offset, fault.cause());
+    throw Fault(instruction.offset, fault.cause());
   }
   for (std::size_t row = 0; row < values.size(); ++row) values[row] = out[row * simd::lane_group];
   return length == 0 ? Value::of(values.front()) : Value::of(std::move(values));
 }
 
-Value Builder::emit(Kernel kernel, std::vector<Value> inputs, std::uint32_t length, Traits traits) {
-  if (!traits.varies && std::ranges::all_of(inputs, &Value::is_constant)) {
+Value Builder::emit(Instruction instruction, std::uint32_t length) {
+  instruction.offset = offset;
+  if (!instruction.traits.varies && instruction.opcode != Opcode::copy &&
+      std::ranges::all_of(instruction.inputs, &Value::is_constant)) {
     folded_bytes_ += sizeof(double) * static_cast<double>(length);
     if (folded_bytes_ > static_cast<double>(limits_.memory))
       throw Fault(offset, too_much_memory(folded_bytes_, limits_));
-    return fold(kernel, inputs, length);
+    return fold(instruction, length);
   }
-  double rows = length;
-  for (const Value& input : inputs) rows = std::max<double>(rows, is_home(input) && length == 0 ? 1 : input.rows());
-  cost_ += traits.cost * std::max(rows, 1.0) * (in_loop() ? 10 : 1);
-  Value target = new_register(length, open_.size() - 1);
-  open_.back().region.body.push_back({std::move(kernel), std::move(inputs), target, offset, traits.checks, nullptr,
-                                      traits.cost * std::max(rows, 1.0)});
-  return target;
+  std::uint32_t rows = std::max(length, 1U);
+  for (const Value& input : instruction.inputs) rows = std::max(rows, is_home(input) && length == 0 ? 1 : input.rows());
+  instruction.traits.cost *= rows;
+  program_.cost += instruction.traits.cost * (in_loop() ? 10 : 1);
+  instruction.target = new_register(length, open_.size() - 1);
+  return open_.back().region.body.emplace_back(std::move(instruction)).target;
+}
+
+Value Builder::emit(Kernel kernel, std::vector<Value> inputs, std::uint32_t length, Traits traits) {
+  return emit({.inputs = std::move(inputs), .traits = std::move(traits), .kernel = std::move(kernel)}, length);
 }
 
 Value Builder::apply(Operation operation, Value first, Value second, Value third) {
@@ -102,13 +96,8 @@ Value Builder::apply(Operation operation, Value first, Value second, Value third
   const bool is_function =
       std::holds_alternative<simd::Function>(operation) || std::holds_alternative<simd::Function2>(operation);
   Value result = emit(
-      [operation](const Call& call) {
-        for (std::size_t row = 0; row < call.out_rows; ++row) {
-          execute(operation, {call.inputs[0][row], call.inputs[1][row], call.inputs[2][row]}, call.lanes.count,
-                  call.row(row));
-        }
-      },
-      inputs, length, {.cost = is_function ? 8.0 : 1.0});
+      {.opcode = Opcode::apply, .inputs = inputs, .traits = {.cost = is_function ? 8.0 : 1.0}, .operation = operation},
+      length);
   return made_from({Origin::Kind::by_elements, std::move(inputs), operation}, std::move(result));
 }
 
@@ -122,23 +111,27 @@ const Origin* Builder::origin_of(const Value& value) const {
   return found == origins_.end() ? nullptr : &found->second;
 }
 
-Value Builder::copy(Value number) { return emit(copy_rows, {std::move(number)}, 0, {.varies = true}); }
+Value Builder::copy(Value number) { return emit({Opcode::copy, {std::move(number)}}, 0); }
 
-void Builder::check(Kernel kernel, std::vector<Value> inputs) { change_home({}, std::move(kernel), std::move(inputs)); }
+void Builder::check(Kernel kernel, std::vector<Value> inputs) {
+  add_effect({.inputs = std::move(inputs), .traits = {.name = "check"}, .kernel = std::move(kernel)});
+}
+
+void Builder::add_effect(Instruction instruction) {
+  instruction.offset = offset;
+  instruction.traits.checks = true;
+  open_.back().region.body.push_back(std::move(instruction));
+}
 
 Value Builder::make_home(std::uint32_t length, bool starts_unset) {
   Value home = new_register(length, 0);
-  registers_.back().is_home = true;
-  if (starts_unset) prologue_.push_back({copy_rows, {Value::of(unset)}, home, offset, true});
+  program_.registers.back().kind = Register::Kind::home;
+  if (starts_unset) program_.instructions.push_back({Opcode::store, {Value::of(unset)}, home, {.checks = true}, offset});
   return home;
 }
 
-void Builder::change_home(const Value& home, Kernel kernel, std::vector<Value> inputs) {
-  open_.back().region.body.push_back({std::move(kernel), std::move(inputs), home, offset, true});
-}
-
 Value Builder::import_to(std::size_t depth, const Value& value) {
-  if (value.is_constant() || registers_[value.place].depth >= depth) return value;
+  if (value.is_constant() || depths_[value.place] >= depth) return value;
   if (const auto known = open_[depth].imported.find(value.place); known != open_[depth].imported.end())
     return known->second;
   const Transfer import{import_to(depth - 1, value), new_register(0, depth)};
@@ -147,7 +140,7 @@ Value Builder::import_to(std::size_t depth, const Value& value) {
 }
 
 Value Builder::local(const Value& value) {
-  if (is_home(value)) return at_top() ? value : emit(gather_home, {value}, value.length, {});
+  if (is_home(value)) return at_top() ? value : emit({Opcode::gather, {value}}, value.length);
   return import_to(open_.size() - 1, value);
 }
 
@@ -172,7 +165,7 @@ std::shared_ptr<Region> Builder::close_region() {
 
 void Builder::add_region(std::shared_ptr<Region> region, Value condition) {
   lanes_diverge_ = lanes_diverge_ || region->is_loop;
-  open_.back().region.body.push_back({nullptr, {std::move(condition)}, {}, offset, true, std::move(region)});
+  add_effect({.opcode = Opcode::region, .inputs = {std::move(condition)}, .traits = {.cost = 0}, .region = std::move(region)});
 }
 
 bool Builder::in_loop() const {
@@ -180,25 +173,20 @@ bool Builder::in_loop() const {
 }
 
 Program Builder::finish(std::vector<Value> outputs) {
-  Program program{std::move(prologue_), std::move(outputs)};
-  std::ranges::move(open_.front().region.body, std::back_inserter(program.instructions));
-  std::vector<std::uint32_t> rows;
-  std::vector<std::uint32_t> lasting;
-  for (std::uint32_t place = 0; place < registers_.size(); ++place) {
-    rows.push_back(registers_[place].rows);
-    if (place < inputs_ || registers_[place].is_home) lasting.push_back(place);
-  }
-  assign_rows(program, rows, lasting);
+  Program program = std::move(program_);
+  program.outputs = std::move(outputs);
   program.limits = limits_;
-  program.cost = cost_;
+  std::ranges::move(open_.front().region.body, std::back_inserter(program.instructions));
+  prune(program);
+  assign_rows(program);
 
-  // A batch should stay in the cache. With loops it is larger, so that the few long replications in it still fill
-  // vectors.
+  // Results depend on this choice, so it comes before the passes and must stay as it is.
   const std::size_t most_lanes = lanes_diverge_ ? 16 * batch_size : batch_size;
   const std::size_t cached_values = lanes_diverge_ ? 1 << 17 : 1 << 16;
   program.lanes = std::clamp(std::bit_floor(cached_values / (program.rows + 1)), simd::lane_group, most_lanes);
   const auto bytes = static_cast<double>(program.rows * program.lanes * sizeof(double));
   if (bytes > static_cast<double>(limits_.memory)) throw Fault(0, too_much_memory(bytes, limits_));
+  optimise(program);
   return program;
 }
 

@@ -50,13 +50,8 @@ class Builder {
   /// A register that the caller fills. Inputs come first.
   Value input();
 
-  /// `varies`: the result is not a function of the inputs alone. `checks`: it can fail.
-  struct Traits {
-    bool varies = false;
-    bool checks = false;
-    double cost = 1;
-  };
   /// If the inputs are all constant and the result does not vary, it is computed here, by the same kernel.
+  Value emit(Instruction instruction, std::uint32_t length);
   Value emit(Kernel kernel, std::vector<Value> inputs, std::uint32_t length, Traits traits);
   /// Element by element; a number goes with every element of a vector.
   Value apply(Operation operation, Value first, Value second = {}, Value third = {});
@@ -68,16 +63,14 @@ class Builder {
   }
   /// A number as a column of this region's own.
   Value copy(Value number);
-  /// For an instruction without a result.
+  /// For a routine without a result.
   void check(Kernel kernel, std::vector<Value> inputs);
+  /// For an instruction that makes no new value: a check, or a change to the home that is its target.
+  void add_effect(Instruction instruction);
 
   /// Unless it is set at once, it starts each batch as `unset`.
   Value make_home(std::uint32_t length, bool starts_unset);
-  [[nodiscard]] bool is_home(const Value& value) const {
-    return !value.is_constant() && registers_[value.place].is_home;
-  }
-  /// `kernel` writes into the home itself.
-  void change_home(const Value& home, Kernel kernel, std::vector<Value> inputs);
+  [[nodiscard]] bool is_home(const Value& value) const { return program_.is(value, Register::Kind::home); }
 
   /// The value for this region's lanes: a number from further out is imported, and a home is gathered.
   Value local(const Value& value);
@@ -92,15 +85,10 @@ class Builder {
   [[nodiscard]] bool at_top() const { return open_.size() == 1; }
   [[nodiscard]] bool in_loop() const;
 
-  /// Drops what is not needed, and assigns rows.
+  /// Takes the instructions through the passes.
   Program finish(std::vector<Value> outputs);
 
  private:
-  struct Register {
-    std::uint32_t rows = 1;
-    std::size_t depth = 0;
-    bool is_home = false;
-  };
   struct Open {
     Region region;
     std::map<std::uint32_t, Value> imported;
@@ -108,21 +96,17 @@ class Builder {
 
   Value new_register(std::uint32_t length, std::size_t depth);
   Value import_to(std::size_t depth, const Value& value);
-  Value fold(const Kernel& kernel, const std::vector<Value>& inputs, std::uint32_t length) const;
+  static Value fold(const Instruction& instruction, std::uint32_t length);
 
   Limits limits_;
-  std::vector<Register> registers_;
+  /// Until it is finished, it has only the registers and the instructions that come before all others.
+  Program program_;
+  /// For each register, the regions around the instruction that writes it.
+  std::vector<std::size_t> depths_;
   std::map<std::uint32_t, Origin> origins_;
-  std::uint32_t inputs_ = 0;
   std::vector<Open> open_;
-  std::vector<Instruction> prologue_;
-  double cost_ = 0;
   double folded_bytes_ = 0;
   bool lanes_diverge_ = false;
 };
-
-/// Drops unneeded instructions, and gives each register its rows. `rows` are those of each register, and the `lasting`
-/// ones never share theirs.
-void assign_rows(Program& program, const std::vector<std::uint32_t>& rows, const std::vector<std::uint32_t>& lasting);
 
 }  // namespace simbatch::formula

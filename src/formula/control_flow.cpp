@@ -9,12 +9,6 @@
 namespace simbatch::formula {
 namespace {
 
-void check_condition(const Call& call) {
-  const simd::Operand truths = call.inputs[0][0];
-  const std::size_t lane = simd::first_outside(truths.column, -HUGE_VAL, HUGE_VAL, call.lanes.count);
-  if (lane < call.lanes.count) throw RandomFault(call.lanes.replication(lane), "the condition is NaN");
-}
-
 [[noreturn]] void refuse_two_shapes(const Statement& statement, const std::string& name) {
   throw Fault(statement.offset, fmt::format("{} is a vector on one path and a number on another", quote(name)));
 }
@@ -137,7 +131,7 @@ bool Compiler::branch_under_mask(const Statement& statement, const Value& condit
   if (!plain || operations > most_operations) return false;
 
   builder_.offset = statement.offset;
-  builder_.check(check_condition, {condition});
+  builder_.add_effect({Opcode::check_condition, {condition}});
   const Variables before = variables_;
   compile_path(statement.body);
   Variables taken = std::exchange(variables_, before);

@@ -363,7 +363,7 @@ std::optional<Value> function_of_distribution(Expressions& expressions, const Ex
       }
     }
   };
-  return expressions.builder.emit(kernel, std::move(inputs), length, {.checks = true, .cost = 100});
+  return expressions.builder.emit(kernel, std::move(inputs), length, {.checks = true, .cost = 100, .name = call.name});
 }
 
 std::variant<double, SharedDistribution> number_or_distribution(const Expression& expression,

@@ -27,14 +27,15 @@ Value draw_from(Builder& builder, CompiledDistribution compiled, Stream stream, 
     throw Fault(builder.offset, fault.what());
   }
   const Kernel kernel = [own, source, stream, length](const Call& call) {
-    const Draw first = draw_for(call, stream, length == 0 ? std::nullopt : std::optional<std::uint32_t>(0));
+    const Draw first = draw_for(call, stream, length == 0 ? std::nullopt : std::optional(call.first_row));
     std::vector<simd::Operand> varying;
     Batch log_weights;
     for (std::uint32_t row = 0; row < call.out_rows; ++row) {
       for (std::size_t begin = 0; begin < call.lanes.count; begin += batch_size) {
         Draw draw = first.numbered(first.number + row).on(call.lanes.batch_from(begin));
         // Within nested loops, the passes have no order that is the same in every replication.
-        source->locate(draw, call.passes.empty() ? 0 : call.passes.size() == 1 ? call.passes[0] : UINT64_MAX, row);
+        source->locate(draw, call.passes.empty() ? 0 : call.passes.size() == 1 ? call.passes[0] : UINT64_MAX,
+ call.first_row + row);
         gather_varying(call.inputs, row, begin, varying);
         try {
           if (source->is_steered())
@@ -49,8 +50,12 @@ Value draw_from(Builder& builder, CompiledDistribution compiled, Stream stream, 
       }
     }
   };
+  const bool is_constant = compiled.distribution->is_constant();
+  // Weights are summed, and steered variates numbered, in the order of the model's lines.
+  const bool is_plain = !source->is_weighted() && (own || !builder.sampling->steering);
   return builder.emit(kernel, std::move(compiled.varying), length,
-                      {.varies = true, .checks = !compiled.distribution->is_constant(), .cost = source->cost()});
+                      {.varies = true, .checks = !is_constant, .cost = source->cost(), .name = "draw " + builder.site,
+                       .by_rows = is_plain, .is_harmless = is_constant && compiled.distribution->family_call() != nullptr});
 }
 
 CompiledDraw compile_draw(Expressions& expressions, const Expression& expression, Stream stream, std::uint32_t length,

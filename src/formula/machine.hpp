@@ -10,11 +10,13 @@ namespace simbatch::formula {
 /// Runs a program over a batch of replications. Each thread has its own.
 class Machine {
  public:
-  explicit Machine(const Program& program);
+  explicit Machine(const Program& program) : Machine(program, program.lanes) {}
+  /// With room for this many lanes. It makes more when a batch needs them, and then loses its inputs.
+  Machine(const Program& program, std::size_t lanes);
 
   [[nodiscard]] double* input(std::size_t index) { return columns_[index]; }
 
-  /// For up to `Program::lanes` replications. Throws a `Fault` that names one if it cannot go on.
+  /// Throws a `Fault` that names a replication if it cannot go on.
   void run(std::uint64_t first, std::size_t count, const Interrupt& interrupt, Account* account = nullptr);
 
   /// One element of an output, in the last batch.
@@ -26,39 +28,55 @@ class Machine {
   [[nodiscard]] double operations() const { return operations_; }
 
  private:
-  /// The lanes inside a region.
+  /// The lanes of the whole batch, or those inside a region.
   struct Frame {
     explicit Frame(std::size_t capacity)
-        : places(capacity), replications(capacity), leaving(capacity), staying(capacity) {}
+        : places(capacity), replications(capacity), leaving(capacity), staying(capacity), active(capacity) {}
 
     Lanes lanes;
+    std::size_t depth = 0;
     /// Where each is in the enclosing frame.
     simd::Padded<std::uint32_t> places;
     simd::Bits replications;
+    /// The lanes that have left and are not packed away yet come first in `leaving`, and are 0 in `active`.
+    std::size_t idle = 0;
     simd::Padded<std::uint32_t> leaving;
     simd::Padded<std::uint32_t> staying;
+    simd::Column active;
   };
 
-  double* row_of(std::size_t row) { return storage_.data() + row * stride_; }
-  double* column(const Value& value) { return columns_[value.place]; }
-  Rows rows_of(const Value& value);
+  /// The elements that a sweep is at. Outside a sweep it has none, and vectors are taken whole.
+  struct Window {
+    std::uint32_t first;
+    std::uint32_t rows;
+  };
 
-  void execute(const std::vector<Instruction>& instructions, const Lanes& lanes, std::size_t depth);
-  void run_region(const Instruction& instruction, const Lanes& outer, std::size_t depth);
-  void run_loop(const Region& region, Frame& frame, std::size_t depth);
-  std::size_t list_lanes(const Value& condition, bool wanted, const Lanes& lanes, std::uint32_t* out);
+  void make_room(std::size_t lanes);
+  double* column(const Value& value) { return columns_[value.place]; }
+  Rows rows_of(const Value& value, Window window = {0, 0});
+
+  void execute(const std::vector<Instruction>& instructions, const Frame& frame, Window window = {0, 0});
+  void run_kernel_of(const Instruction& instruction, const Frame& frame, Window window);
+  void run_chain(const Instruction& instruction, const Frame& frame, Window window);
+
+  void run_region(const Instruction& instruction, const Frame& outer);
+  void run_loop(const Region& region, Frame& frame);
+  std::size_t list_lanes(simd::Operand truths, bool wanted, const Frame& frame, std::uint32_t* out);
   void leave(const Region& region, const Frame& frame, std::span<const std::uint32_t> lanes);
-  void close_ranks(const Region& region, Frame& frame, const double* stays, std::size_t leaving);
+  void close_ranks(const Region& region, Frame& frame, const double* stays);
+  void count_passes(const Frame& frame, std::span<const std::uint32_t> leaving, std::uint64_t passes);
   void check_iterations(const Frame& frame, std::uint64_t passes);
 
   const Program& program_;
-  std::size_t stride_;
-  /// One more row than the program's, for constant outputs.
+  std::size_t capacity_ = 0;
+  std::size_t stride_ = 0;
+  /// One more row than the program's, for outputs that are one number.
   simd::Column storage_;
   /// Where each register is. A loop swaps these in place of copying.
   std::vector<double*> columns_;
   std::deque<Frame> frames_;
   std::vector<Rows> inputs_;
+  std::vector<const double*> slots_;
   std::vector<double*> moving_;
   std::vector<std::uint32_t> passes_;
   /// For each replication of the batch, the passes of the inner loops that it has left.
@@ -68,6 +86,9 @@ class Machine {
   double operations_ = 0;
   std::uint64_t first_ = 0;
   std::size_t count_ = 0;
+  bool runs_code_ = false;
+  /// False where the draws of an idle lane would be booked.
+  bool lanes_may_idle_ = false;
 };
 
 }  // namespace simbatch::formula

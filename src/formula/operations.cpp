@@ -31,6 +31,13 @@ std::span<const NamedOperation> named_operations() {
   return table;
 }
 
+std::string_view name_of(const Operation& operation) {
+  const auto table = named_operations();
+  const auto found = std::ranges::find(table, operation, &NamedOperation::operation);
+  if (found != table.end()) return found->name;
+  return operation == Operation(simd::Function2::pow) ? "pow" : "fmod";
+}
+
 std::size_t operand_count(const Operation& operation) {
   constexpr std::array<std::size_t, std::variant_size_v<Operation>> counts{1, 1, 2, 2, 3};
   return counts.at(operation.index());

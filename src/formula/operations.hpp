@@ -10,7 +10,9 @@
 
 namespace simbatch::formula {
 
-struct Select {};
+struct Select {
+  auto operator<=>(const Select&) const = default;
+};
 
 /// An element-wise kernel.
 using Operation = std::variant<simd::Unary, simd::Function, simd::Binary, simd::Function2, Select>;
@@ -24,6 +26,7 @@ struct NamedOperation {
 /// The operators and functions that are one kernel each.
 std::span<const NamedOperation> named_operations();
 
+std::string_view name_of(const Operation& operation);
 std::size_t operand_count(const Operation& operation);
 
 void execute(const Operation& operation, const Operands& operands, std::size_t count, double* out);

@@ -9,7 +9,10 @@
 #include <string>
 #include <vector>
 
+#include "formula/operations.hpp"
 #include "random/stream.hpp"
+#include "simd/chain.hpp"
+#include "simd/ordering.hpp"
 
 namespace simbatch::formula {
 
@@ -36,6 +39,8 @@ struct Value {
   std::shared_ptr<const std::vector<double>> constants;
   /// Set for a named constant that was given as truths.
   bool is_truths = false;
+  /// The row of the register at which it starts. It may be a part of a longer vector.
+  std::uint32_t first_row = 0;
 
   static Value of(double constant) { return {no_register, 0, constant, nullptr}; }
   static Value of(std::vector<double> constants) {
@@ -82,6 +87,12 @@ struct Call {
   /// For each loop that this is in, from the outermost, the passes that came before.
   std::span<const std::uint32_t> passes;
   Effort* effort = nullptr;
+  /// Within a sweep: the element of the whole vectors that the first of these rows is.
+  std::uint32_t first_row = 0;
+  /// Where a scan keeps its last row for the sweep's next call.
+  double* total = nullptr;
+  /// If set, it is 0 in the lanes that have left the loop and go through it idly. Their values mean nothing.
+  const double* active = nullptr;
 
   [[nodiscard]] double* row(std::size_t index) const { return out + index * stride; }
   [[nodiscard]] std::size_t home_of(std::size_t lane) const { return lanes.replication(lane) - first; }
@@ -90,20 +101,91 @@ struct Call {
 /// It throws a `RandomFault` for a lane with an unusable value.
 using Kernel = std::function<void(const Call&)>;
 
+enum class Opcode {
+  /// `operation` on the inputs, element by element.
+  apply,
+  copy,
+  /// `operation` from the input's first element to its last. A scan keeps each partial result.
+  reduce,
+  scan,
+  /// The inputs one after the other.
+  join,
+  /// The elements of the first input that the second names.
+  pick,
+  /// The input in order. If `ranks` are given, only those rows of the target are set.
+  sort,
+  /// Fails where the input is NaN.
+  check_condition,
+
+  /// As `copy` and `pick`, from a home.
+  gather,
+  pick_from_home,
+  /// Into the target, which is a home: the whole input, or the second input at the elements that the first names.
+  store,
+  store_at,
+
+  /// Runs `kernel`, which is a sampler or other work that no pass looks into.
+  routine,
+  /// Runs `region`. The only input is its condition.
+  region,
+  /// Runs `body` on a few elements of its vectors at a time.
+  sweep,
+  /// Runs `body`, which is arithmetic, on a few lanes at a time.
+  chain,
+  /// Does nothing but count its cost.
+  count,
+};
+
+/// What the passes need to know of an instruction beyond its opcode.
+struct Traits {
+  /// The result is not a function of the inputs alone.
+  bool varies = false;
+  /// It can fail, or it changes a home. So it keeps its place among its like, even if nothing reads its target.
+  bool checks = false;
+  /// Rough operations for each lane: for one element in `Builder::emit`, and for all in an instruction.
+  double cost = 1;
+  /// For a routine: what a listing calls it.
+  std::string name = "compute";
+  /// For a routine: it can make any stretch of its target's elements from the same stretch of its inputs, apart from
+  /// the first `whole_inputs`. It reads `Call::first_row`.
+  bool by_rows = false;
+  std::size_t whole_inputs = 0;
+  /// For a routine: it cannot fail, and changes nothing but its target and the account.
+  bool is_harmless = false;
+};
+
 struct Region;
+struct Chain;
 
 struct Instruction {
-  Kernel kernel;
+  Opcode opcode = Opcode::routine;
   std::vector<Value> inputs;
   Value target;
+  Traits traits;
   /// Where in the text a fault is shown.
   std::size_t offset = 0;
-  /// It is kept even if nothing reads its target, because it checks something or changes a vector variable.
-  bool has_effect = false;
-  /// In place of a kernel. The only input is its condition.
+  Operation operation;
+  Kernel kernel;
   std::shared_ptr<Region> region;
-  /// Rough operations for each lane.
-  double cost = 1;
+  std::shared_ptr<const simd::Selection> ranks;
+  /// Of a scan within a sweep.
+  Value total;
+
+  /// For a sweep or a chain. Its `inputs` are what the body reads from outside, and its `outputs` what is read later.
+  std::vector<Instruction> body;
+  std::vector<Value> outputs;
+  /// The elements of a sweep's vectors.
+  std::uint32_t length = 0;
+  std::shared_ptr<const Chain> chain;
+
+  /// Whether a sweep moves along this input.
+  [[nodiscard]] bool sweeps(std::size_t input) const { return input >= traits.whole_inputs; }
+};
+
+/// A chain as machine code, and the values that the code's slots stand for.
+struct Chain {
+  simd::ChainCode code;
+  std::vector<Value> slots;
 };
 
 struct Transfer {
@@ -127,20 +209,53 @@ struct Region {
   /// From the end of one pass to the start of the next. Each is from a register that no other uses, and that the body
   /// writes.
   std::vector<Transfer> carries;
+  /// Lanes that have left the loop can do no harm by going through its body again.
+  bool lanes_may_idle = false;
 };
+
+struct Register {
+  enum class Kind {
+    /// It has the lanes of the region that writes it.
+    lanes,
+    /// The caller fills it.
+    input,
+    /// It holds a vector variable, with a lane for each replication of the batch.
+    home,
+    /// All lanes would be equal, so it holds one number.
+    shared,
+    /// It holds only the few elements of a vector that a sweep is at.
+    window,
+  };
+  Kind kind = Kind::lanes;
+  std::uint32_t rows = 1;
+  std::size_t first_row = 0;
+};
+
+/// The elements that a sweep takes at a time.
+constexpr std::uint32_t window_rows = 4;
 
 /// A model as operations on rows of lanes.
 struct Program {
   std::vector<Instruction> instructions;
   std::vector<Value> outputs;
-  /// The first row of each register. The first registers are the inputs.
-  std::vector<std::size_t> first_rows;
+  /// The first ones are the inputs.
+  std::vector<Register> registers;
   std::size_t rows = 0;
-  /// The lanes of a batch: a power of two, chosen from the model alone.
+  /// The lanes of a batch: a power of two. It shapes sums and pilots, so it follows from the model as it was written.
   std::size_t lanes = batch_size;
+  /// The lanes with which the program runs best, where the caller is free to choose.
+  std::size_t best_lanes = batch_size;
   /// Rough count of operations for a replication.
   double cost = 0;
   Limits limits;
+
+  [[nodiscard]] bool is(const Value& value, Register::Kind kind) const {
+    return !value.is_constant() && registers[value.place].kind == kind;
+  }
+  Value add_register(std::uint32_t length) {
+    registers.push_back({.rows = std::max(length, 1U)});
+    return {static_cast<std::uint32_t>(registers.size() - 1), length};
+  }
 };
 
 /// Named numbers and vectors.

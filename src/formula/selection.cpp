@@ -71,7 +71,7 @@ class Summaries {
   }
 
   Value quantile(const Value& x, const Value& p) {
-    return builder_.emit(quantile_of_first, {padded("sort", x, HUGE_VAL), count_, p}, 0, {});
+    return builder_.emit(quantile_of_first, {padded("sort", x, HUGE_VAL), count_, p}, 0, {.name = "quantile"});
   }
 
   Builder& builder_;

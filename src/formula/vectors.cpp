@@ -5,37 +5,19 @@
 #include <algorithm>
 #include <cmath>
 
+#include "formula/kernels.hpp"
 #include "formula/syntax.hpp"
 
 namespace simbatch::formula {
 namespace {
 
 using simd::Binary;
-using simd::Operand;
-
-void copy_row(Operand from, std::size_t count, double* to) {
-  from.is_constant() ? std::fill_n(to, count, from.constant) : std::copy_n(from.column, count, to);
-}
-
-void copy_all(const Call& call) {
-  std::size_t row = 0;
-  for (const Rows& part : call.inputs) {
-    for (std::size_t i = 0; i < part.count; ++i) copy_row(part[i], call.lanes.count, call.row(row++));
-  }
-}
 
 /// With `running`, each partial result is kept.
 Value accumulate(Builder& builder, Binary operation, const Value& vector, bool running = false) {
-  const Value result = builder.emit(
-      [=](const Call& call) {
-        const Rows& rows = call.inputs[0];
-        copy_row(rows[0], call.lanes.count, call.out);
-        for (std::size_t row = 1; row < rows.count; ++row) {
-          simd::apply(operation, Operand::of(call.row(running ? row - 1 : 0)), rows[row], call.lanes.count,
-                      call.row(running ? row : 0));
-        }
-      },
-      {vector}, running ? vector.length : 0, {});
+  const Value result =
+      builder.emit({.opcode = running ? Opcode::scan : Opcode::reduce, .inputs = {vector}, .operation = operation},
+                   running ? vector.length : 0);
   return running ? result : builder.made_from({Origin::Kind::over_elements, {vector}, operation}, result);
 }
 
@@ -53,17 +35,7 @@ Value covariance(Builder& builder, const Value& x, const Value& y) {
 }
 
 Value sorted(Builder& builder, const Value& vector) {
-  return builder.emit(
-      [](const Call& call) {
-        copy_all(call);
-        // A few lanes at a time, so that a long sort can be interrupted.
-        const std::size_t together = call.out_rows > 4096 ? 8 : call.lanes.count;
-        for (std::size_t lane = 0; lane < call.lanes.count; lane += together) {
-          call.effort->interrupt->check();
-          simd::sort_rows(call.out + lane, call.out_rows, call.stride, std::min(together, call.lanes.count - lane));
-        }
-      },
-      {vector}, vector.rows(), {.cost = 10});
+  return builder.emit({.opcode = Opcode::sort, .inputs = {vector}, .traits = {.cost = 10}}, vector.rows());
 }
 
 /// Between the two nearest order statistics, as R's default does.
@@ -94,9 +66,9 @@ Value repeated(Builder& builder, const Value& value, const Value& times) {
   return builder.emit(
       [](const Call& call) {
         for (std::size_t row = 0; row < call.out_rows; ++row)
-          copy_row(call.inputs[0][row % call.inputs[0].count], call.lanes.count, call.row(row));
+          simd::copy(call.inputs[0][row % call.inputs[0].count], call.lanes.count, call.row(row));
       },
-      {value}, length, {});
+      {value}, length, {.name = "rep"});
 }
 
 Value range(Builder& builder, const Value& first, const Value& last) {
@@ -126,19 +98,6 @@ std::optional<Value> of_one(Builder& builder, std::string_view name, const Value
   if (name == "length") return Value::of(x.rows());
   if (name == "zeros") return repeated(builder, Value::of(0), x);
   return std::nullopt;
-}
-
-std::string bad_index(double index, std::size_t length) {
-  return fmt::format("the index {} is out of range: it must be a whole number from 1 to {}{}", index, length,
-                     index == 0 ? ". To select by zeros and ones, compare them, as in sum(X[I == 1])" : "");
-}
-
-std::size_t checked_row(double index, std::size_t length, const Call& call, std::size_t lane) {
-  if (index >= 1 && index <= static_cast<double>(length)) [[likely]] {
-    const auto row = static_cast<std::uint32_t>(index);
-    if (row == index) return row - 1;
-  }
-  throw RandomFault(call.lanes.replication(lane), bad_index(index, length));
 }
 
 void check_constant_indices(const Builder& builder, const Value& indices, std::uint32_t length) {
@@ -180,46 +139,22 @@ std::optional<Value> vector_function(Builder& builder, std::string_view name, co
 Value concatenate(Builder& builder, std::vector<Value> parts) {
   double length = 0;
   for (const Value& part : parts) length += part.rows();
-  const Value whole = builder.emit(copy_all, parts, builder.checked_length(length), {});
+  const Value whole = builder.emit({Opcode::join, parts}, builder.checked_length(length));
   return builder.made_from({Origin::Kind::joined, std::move(parts)}, whole);
 }
 
 Value elements_at(Builder& builder, const Value& vector, const Value& indices) {
   if (!vector.is_vector()) throw Fault(builder.offset, "only a vector can be indexed");
   check_constant_indices(builder, indices, vector.length);
-  const bool at_home = builder.is_home(vector);
-  const Value picked = builder.emit(
-      [at_home](const Call& call) {
-        const Rows& source = call.inputs[0];
-        const bool in_place = !at_home || call.lanes.listed == nullptr;
-        for (std::size_t row = 0; row < call.out_rows; ++row) {
-          const Operand index = call.inputs[1][row];
-          if (index.is_constant() && in_place) {
-            copy_row(source[checked_row(index.constant, source.count, call, 0)], call.lanes.count, call.row(row));
-            continue;
-          }
-          for (std::size_t lane = 0; lane < call.lanes.count; ++lane) {
-            call.row(row)[lane] =
-                source[checked_row(index[lane], source.count, call, lane)][in_place ? lane : call.home_of(lane)];
-          }
-        }
-      },
-      {vector, indices}, indices.length, {.checks = !indices.is_constant()});
+  const Value picked = builder.emit({.opcode = builder.is_home(vector) ? Opcode::pick_from_home : Opcode::pick,
+                                     .inputs = {vector, indices},
+                                     .traits = {.checks = !indices.is_constant(), .whole_inputs = 1}},
+                                    indices.length);
   return builder.made_from({Origin::Kind::picked, {vector, indices}}, picked);
 }
 
 void store_all(Builder& builder, const Value& home, const Value& values) {
-  builder.change_home(home,
-                      [](const Call& call) {
-                        if (call.inputs[0].data == call.out) return;
-                        if (call.lanes.listed == nullptr) return copy_all(call);
-                        for (std::size_t row = 0; row < call.out_rows; ++row) {
-                          const Operand from = call.inputs[0][row];
-                          for (std::size_t lane = 0; lane < call.lanes.count; ++lane)
-                            call.row(row)[call.home_of(lane)] = from[lane];
-                        }
-                      },
-                      {values});
+  builder.add_effect({Opcode::store, {values}, home});
 }
 
 void store_at(Builder& builder, const Value& home, const Value& indices, const Value& values) {
@@ -232,18 +167,7 @@ void store_at(Builder& builder, const Value& home, const Value& indices, const V
   const auto apart = [&](const Value& value) {
     return value.place == home.place ? concatenate(builder, {value}) : value;
   };
-  builder.change_home(home,
-                      [](const Call& call) {
-                        for (std::size_t row = 0; row < call.inputs[0].count; ++row) {
-                          const Operand index = call.inputs[0][row];
-                          const Operand value = call.inputs[1][row];
-                          for (std::size_t lane = 0; lane < call.lanes.count; ++lane) {
-                            call.row(checked_row(index[lane], call.out_rows, call, lane))[call.home_of(lane)] =
-                                value[lane];
-                          }
-                        }
-                      },
-                      {apart(indices), apart(values)});
+  builder.add_effect({Opcode::store_at, {apart(indices), apart(values)}, home});
 }
 
 }  // namespace simbatch::formula

@@ -37,6 +37,10 @@ struct Account {
   /// Bounds a pilot: it fails once this many variates have been booked.
   std::uint64_t draws_left = UINT64_MAX;
 
+  /// Whether any draw is entered here.
+  [[nodiscard]] bool is_kept() const {
+    return !log_weight.empty() || std::ranges::any_of(sums, [](const simd::Column& sum) { return !sum.empty(); });
+  }
   void spend(std::uint64_t draws) {
     if (draws > draws_left) throw RandomFault("the pilot has used up its draws");
     draws_left -= draws;

@@ -164,31 +164,51 @@ std::size_t first_outside_kernel(const double* x, double lowest, double highest,
   return count;
 }
 
-std::size_t list_kernel(const double* truths, bool wanted, std::size_t begin, std::size_t end, std::uint32_t* out) {
+namespace {
+
+template <bool some_are_idle>
+HWY_INLINE std::size_t list_matches(const double* truths, bool wanted, const double* active, std::size_t begin,
+                                    std::size_t end, std::uint32_t* out) {
   std::size_t found = 0;
   std::size_t at = begin;
   Mask numbers = hn::FirstN(Doubles(), lanes);
   const Mask flip = hn::FirstN(Doubles(), wanted ? lanes : 0);
   const auto matches = [&](std::size_t lane) HWY_ATTR {
-    const Vector values = load(truths + lane);
+    Vector values = load(truths + lane);
+    if constexpr (some_are_idle) values = hn::IfThenElse(hn::Eq(load(active + lane), all(0)), all(wanted ? 0 : 1), values);
     numbers = hn::And(numbers, hn::Eq(values, values));
     return hn::Xor(hn::Eq(values, all(0)), flip);
   };
-  // In a long loop, most groups have no lane that leaves.
-  for (; at + 8 * lanes <= end; at += 8 * lanes) {
-    std::array<Mask, 8> masks;
-    Mask any = hn::FirstN(Doubles(), 0);
-    for (std::size_t i = 0; i < masks.size(); ++i) any = hn::Or(any, masks[i] = matches(at + i * lanes));
-    if (hn::AllFalse(Doubles(), any)) continue;
-    for (std::size_t i = 0; i < masks.size(); ++i)
-      found += list_lanes(masks[i], static_cast<std::uint32_t>(at + i * lanes), out + found);
+  // The lanes are taken from a word of bits, so that the time goes with the count of those found.
+  for (; at + 64 <= end; at += 64) {
+    std::uint64_t bits = 0;
+#pragma GCC unroll 16
+    for (std::size_t i = 0; i < 64; i += lanes) bits |= std::uint64_t{mask_bits(matches(at + i))} << i;
+    const auto count = static_cast<std::size_t>(std::popcount(bits));
+    // Writing a few too many spares a branch that no predictor could foresee.
+    for (std::size_t written = 0; written < count; written += 4) {
+#pragma GCC unroll 4
+      for (std::size_t i = 0; i < 4; ++i, bits &= bits - 1)
+        out[found + written + i] = static_cast<std::uint32_t>(at + std::countr_zero(bits));
+    }
+    found += count;
   }
+  for (; at + lanes <= end; at += lanes) found += list_lanes(matches(at), static_cast<std::uint32_t>(at), out + found);
   for (; at < end; ++at) {
+    if (some_are_idle && active[at] == 0) continue;
     if (std::isnan(truths[at])) return SIZE_MAX;
     out[found] = static_cast<std::uint32_t>(at);
     found += (truths[at] != 0) == wanted ? 1 : 0;
   }
   return hn::AllTrue(Doubles(), numbers) ? found : SIZE_MAX;
+}
+
+}  // namespace
+
+std::size_t list_kernel(const double* truths, bool wanted, const double* active, std::size_t begin, std::size_t end,
+                        std::uint32_t* out) {
+  return active == nullptr ? list_matches<false>(truths, wanted, active, begin, end, out)
+                           : list_matches<true>(truths, wanted, active, begin, end, out);
 }
 
 void pack_kernel(const double* truths, std::size_t count, std::uint32_t* places, std::uint64_t* numbers,
@@ -209,26 +229,22 @@ void pack_kernel(const double* truths, std::size_t count, std::uint32_t* places,
   }
 }
 
-/// Batcher's merge exchange, whose comparisons do not depend on the values.
-void sort_kernel(double* values, std::size_t rows, std::size_t stride, std::size_t count) {
-  const auto order = [&](double* low, double* high) HWY_ATTR {
-    for (std::size_t at = 0; at < count; at += lanes) {
-      const Vector a = load(low + at);
-      const Vector b = load(high + at);
-      const Mask swapped = hn::Lt(b, a);
-      store(unless_nan(a, b, hn::IfThenElse(swapped, b, a)), low + at);
-      store(unless_nan(a, b, hn::IfThenElse(swapped, a, b)), high + at);
+std::size_t pick_kernel(const double* table, std::size_t length, const double* indices, std::size_t count, double* out) {
+  for (std::size_t at = 0; at < count; at += lanes) {
+    const Vector index = load(indices + at);
+    const Vector shifted = index + all(0x1p52 - 1);
+    const Mask fits = hn::And(hn::And(hn::Ge(index, all(1)), hn::Le(index, all(static_cast<double>(length)))),
+                              hn::Eq(shifted - all(0x1p52 - 1), index));
+    if (!hn::AllTrue(Doubles(), fits)) [[unlikely]] {
+      const std::size_t lane = at + static_cast<std::size_t>(std::countr_one(mask_bits(fits)));
+      if (lane < count) return lane;
     }
-  };
-  const std::size_t top = std::bit_ceil(rows) / 2;
-  for (std::size_t bit = top; bit > 0; bit /= 2) {
-    for (std::size_t span = 2 * top, distance = bit, wanted = 0; distance > 0;
-         span /= 2, distance = span - bit, wanted = bit) {
-      for (std::size_t row = 0; row + distance < rows; ++row) {
-        if ((row & bit) == wanted) order(values + row * stride, values + (row + distance) * stride);
-      }
-    }
+    std::array<std::uint64_t, lanes> rows{};
+    hn::StoreU(hn::BitCast(Unsigned(), hn::IfThenElseZero(fits, shifted)), Unsigned(), rows.data());
+#pragma GCC unroll 8
+    for (std::size_t i = 0; i < lanes; ++i) out[at + i] = table[static_cast<std::uint32_t>(rows[i])];
   }
+  return count;
 }
 
 }  // namespace simbatch::simd::HWY_NAMESPACE
@@ -247,7 +263,7 @@ HWY_EXPORT(select_kernel);
 HWY_EXPORT(first_outside_kernel);
 HWY_EXPORT(list_kernel);
 HWY_EXPORT(pack_kernel);
-HWY_EXPORT(sort_kernel);
+HWY_EXPORT(pick_kernel);
 
 void apply(Unary operation, const double* x, std::size_t count, double* out) {
   HWY_DYNAMIC_DISPATCH(unary_kernel)(operation, x, count, out);
@@ -279,8 +295,8 @@ std::size_t first_outside(const double* x, double lowest, double highest, std::s
   return HWY_DYNAMIC_DISPATCH(first_outside_kernel)(x, lowest, highest, count);
 }
 
-std::size_t list_where(const double* truths, bool wanted, std::size_t begin, std::size_t end, std::uint32_t* out) {
-  return HWY_DYNAMIC_DISPATCH(list_kernel)(truths, wanted, begin, end, out);
+std::size_t list_where(const double* truths, bool wanted, const double* active, std::size_t begin, std::size_t end, std::uint32_t* out) {
+  return HWY_DYNAMIC_DISPATCH(list_kernel)(truths, wanted, active, begin, end, out);
 }
 
 void pack_where(const double* truths, std::size_t count, std::uint32_t* places, std::uint64_t* numbers,
@@ -288,8 +304,8 @@ void pack_where(const double* truths, std::size_t count, std::uint32_t* places, 
   HWY_DYNAMIC_DISPATCH(pack_kernel)(truths, count, places, numbers, columns);
 }
 
-void sort_rows(double* values, std::size_t rows, std::size_t stride, std::size_t count) {
-  HWY_DYNAMIC_DISPATCH(sort_kernel)(values, rows, stride, count);
+std::size_t pick(std::span<const double> table, const double* indices, std::size_t count, double* out) {
+  return HWY_DYNAMIC_DISPATCH(pick_kernel)(table.data(), table.size(), indices, count, out);
 }
 
 }  // namespace simbatch::simd

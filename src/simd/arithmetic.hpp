@@ -49,15 +49,14 @@ void copy(Operand from, std::size_t count, double* out);
 void add_to_places(const std::uint32_t* places, std::uint64_t first, std::size_t count, std::uint64_t* out);
 
 /// Lists the lanes from `begin` to before `end` whose truth is `wanted`, and returns their count. If one of the
-/// values is NaN, it returns `SIZE_MAX`.
-std::size_t list_where(const double* truths, bool wanted, std::size_t begin, std::size_t end, std::uint32_t* out);
+/// values is NaN, it returns `SIZE_MAX`. If `active` is given, the lanes where that is 0 are passed over.
+std::size_t list_where(const double* truths, bool wanted, const double* active, std::size_t begin, std::size_t end, std::uint32_t* out);
 
 /// Moves the true lanes to the front, in `places`, in `numbers` unless that is null, and in each of `columns`.
 void pack_where(const double* truths, std::size_t count, std::uint32_t* places, std::uint64_t* numbers,
                 std::span<double* const> columns);
 
-/// Sorts the values of each lane, which stand in `rows` rows that are `stride` apart. One NaN makes all of its lane
-/// NaN.
-void sort_rows(double* values, std::size_t rows, std::size_t stride, std::size_t count);
+/// The elements of a table at indices that count from 1. Returns the first lane whose index is not one, or `count`.
+std::size_t pick(std::span<const double> table, const double* indices, std::size_t count, double* out);
 
 }  // namespace simbatch::simd

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "formula/event_score.hpp"
+#include "formula/listing.hpp"
 #include "formula/machine.hpp"
 
 namespace simbatch {
@@ -29,6 +30,7 @@ struct FormulaModel : Model {
   [[nodiscard]] std::string explain(std::size_t column, const std::string& message) const override {
     return texts.explain(columns[column].offset, message + hint);
   }
+  [[nodiscard]] std::optional<std::string> listing() const override { return formula::listing_of(program); }
 
   Texts texts;
   formula::Program program;
@@ -40,7 +42,7 @@ struct FormulaModel : Model {
 
 class FormulaSimulator : public Simulator {
  public:
-  explicit FormulaSimulator(const FormulaModel& model) : model_(model), machine_(model.program) {}
+  explicit FormulaSimulator(const FormulaModel& model) : model_(model), machine_(model.program, model.best_lanes.value_or(model.lanes)) {}
 
   void run(std::uint64_t first, std::size_t count, Account& account, const Interrupt& interrupt) override {
     try {
@@ -141,6 +143,8 @@ std::unique_ptr<Model> FormulaModelMaker::finish(std::function<Findings(const In
   model->outputs = std::move(outputs_);
   model->columns = std::move(columns_);
   model->lanes = model->least_lanes = model->program.lanes;
+  // A steering may treat the replications of a batch together.
+  if (!request_.sampling.steering) model->best_lanes = model->program.best_lanes;
   model->cost_is_a_guess = std::ranges::any_of(model->program.instructions,
                                                [](const formula::Instruction& step) { return step.region != nullptr; });
   model->cost = model->program.cost + 1;

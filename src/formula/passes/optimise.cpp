@@ -1,0 +1,81 @@
+#include <algorithm>
+#include <bit>
+#include <cstdlib>
+#include <utility>
+
+#include "formula/passes/passes.hpp"
+
+namespace simbatch::formula {
+namespace {
+
+/// Pilots decide by the count of operations, also by that before a fault. So each instruction that keeps its place
+/// takes on the cost of the others before it, which the passes are then free to move or drop.
+void pin_costs(std::vector<Instruction>& instructions) {
+  double cost = 0;
+  for (Instruction& instruction : instructions) {
+    if (instruction.region) pin_costs(instruction.region->body);
+    cost += std::exchange(instruction.traits.cost, 0);
+    instruction.traits.checks = instruction.traits.checks || instruction.traits.varies;
+    if (instruction.traits.checks) instruction.traits.cost = std::exchange(cost, 0);
+  }
+  if (cost > 0) instructions.push_back({.opcode = Opcode::count, .traits = {.checks = true, .cost = cost}});
+}
+
+bool does_no_harm(const Instruction& instruction) {
+  return !instruction.traits.checks || instruction.traits.is_harmless || instruction.opcode == Opcode::count ||
+         instruction.opcode == Opcode::check_condition;
+}
+
+void let_lanes_idle(Program& program) {
+  for_each_instruction(program.instructions, [](Instruction& instruction) {
+    if (instruction.region)
+      instruction.region->lanes_may_idle = std::ranges::all_of(instruction.region->body, does_no_harm);
+  });
+}
+
+/// A batch should stay in the cache. Where lanes leave a loop one by one it is larger, so that its few long replications
+/// still fill vectors.
+std::size_t best_lanes_for(Program& program) {
+  std::size_t most = batch_size;
+  bool has_sweep = false;
+  bool lanes_diverge = false;
+  for_each_instruction(program.instructions, [&](const Instruction& instruction) {
+    has_sweep = has_sweep || instruction.opcode == Opcode::sweep;
+    const Region* region = instruction.region.get();
+    lanes_diverge = lanes_diverge || (region != nullptr && region->is_loop && !region->again.is_constant() &&
+                                      !program.is(region->again, Register::Kind::shared));
+  });
+  if (has_sweep) most = batch_size / 2;
+  if (lanes_diverge) most = 8 * batch_size;
+  if (const char* lanes = std::getenv("TUNE_LANES")) return std::atoi(lanes);
+  const std::size_t cached_values = lanes_diverge ? 1 << 17 : 1 << 16;
+  return std::clamp(std::bit_floor(cached_values / (program.rows + 1)), simd::lane_group, most);
+}
+
+}  // namespace
+
+std::vector<bool> reserved_registers(Program& program) {
+  std::vector<bool> reserved(program.registers.size());
+  for_each_instruction(program.instructions, [&](const Instruction& instruction) {
+    if (!instruction.region) return;
+    for (const Transfer& transfer : instruction.region->exports) reserved[transfer.to.place] = true;
+    for (const Transfer& carry : instruction.region->carries) reserved[carry.from.place] = true;
+  });
+  return reserved;
+}
+
+void optimise(Program& program) {
+  pin_costs(program.instructions);
+  hoist_invariants(program);
+  simplify(program);
+  prune(program);
+  select_ranks(program);
+  share_numbers(program);
+  let_lanes_idle(program);
+  fuse(program);
+  generate_code(program);
+  assign_rows(program);
+  program.best_lanes = best_lanes_for(program);
+}
+
+}  // namespace simbatch::formula

@@ -1,0 +1,265 @@
+#include "simd/chain.hpp"
+
+#include <algorithm>
+#include <atomic>
+#include <bit>
+#include <map>
+#include <memory>
+#include <mutex>
+
+#include "simd/dispatch.hpp"
+
+#if SIMBATCH_XBYAK
+#include <xbyak/xbyak.h>
+#endif
+
+namespace simbatch::simd {
+namespace {
+
+std::atomic<bool> code_is_allowed{true};
+
+#if SIMBATCH_XBYAK
+
+/// Writes a loop for AVX2 that takes one vector through all the steps. The slots' addresses come in rdi, and the bytes
+/// of a column in rsi. The stack holds a vector for each constant of the code's own, and for each slot that is a number.
+class ChainWriter : public Xbyak::CodeGenerator {
+ public:
+  explicit ChainWriter(const ChainShape& shape)
+      : CodeGenerator(512 + 32 * shape.slots.size() + 256 * shape.steps.size(), Xbyak::DontSetProtectRWE),
+        shape_(shape) {
+    held_.fill(nothing);
+    push(rbp);
+    mov(rbp, rsp);
+    sub(rsp, static_cast<std::uint32_t>(vector_bytes * (own_constants.size() + shape.slots.size())));
+    and_(rsp, -static_cast<std::uint32_t>(vector_bytes));
+    spread_numbers();
+    xor_(ecx, ecx);
+    Xbyak::Label next;
+    L(next);
+    for (now_ = 0; now_ < shape.steps.size(); ++now_) write(shape.steps[now_]);
+    add(rcx, vector_bytes);
+    cmp(rcx, rsi);
+    jb(next, T_NEAR);
+    vzeroupper();
+    leave();
+    ret();
+    setProtectModeRE();
+  }
+
+ private:
+  using Ymm = Xbyak::Ymm;
+  static constexpr std::uint32_t vector_bytes = 32;
+  static constexpr std::size_t nothing = SIZE_MAX;
+  static constexpr std::array own_constants{0.0, 1.0, -0.0};
+
+  [[nodiscard]] Xbyak::Address on_stack(std::size_t index) const { return ptr[rsp + index * vector_bytes]; }
+  [[nodiscard]] Xbyak::Address zero() const { return on_stack(0); }
+  [[nodiscard]] Xbyak::Address one() const { return on_stack(1); }
+  [[nodiscard]] Xbyak::Address sign_bit() const { return on_stack(2); }
+  [[nodiscard]] bool is_number(std::size_t slot) const { return shape_.slots[slot] >= Slot::number; }
+  [[nodiscard]] bool is_proper(std::size_t slot) const { return shape_.slots[slot] == Slot::proper_number; }
+
+  void spread_numbers() {
+    for (std::size_t i = 0; i < own_constants.size(); ++i) {
+      mov(rax, std::bit_cast<std::uint64_t>(own_constants.at(i)));
+      vmovq(xmm0, rax);
+      vbroadcastsd(ymm0, xmm0);
+      vmovapd(on_stack(i), ymm0);
+    }
+    for (std::size_t slot = 0; slot < shape_.slots.size(); ++slot) {
+      if (!is_number(slot)) continue;
+      mov(rax, ptr[rdi + 8 * slot]);
+      vbroadcastsd(ymm0, ptr[rax]);
+      vmovapd(memory_of(slot), ymm0);
+    }
+  }
+
+  /// Valid until the next call.
+  Xbyak::Address memory_of(std::size_t slot) {
+    if (is_number(slot)) return on_stack(own_constants.size() + slot);
+    mov(rax, ptr[rdi + 8 * slot]);
+    return ptr[rax + rcx];
+  }
+
+  /// The first step from `from` on that reads a slot.
+  [[nodiscard]] std::size_t next_read(std::size_t slot, std::size_t from) const {
+    for (; from < shape_.steps.size(); ++from) {
+      if (std::ranges::count(shape_.steps[from].inputs, slot) > 0) return from;
+    }
+    return nothing;
+  }
+
+  /// Takes the register whose value is needed last, and saves that value if it is nowhere else.
+  Ymm take_register(std::size_t slot) {
+    const auto rank = [&](std::size_t held) { return held == nothing ? nothing : next_read(held, now_); };
+    const auto chosen = static_cast<std::size_t>(std::ranges::max_element(held_, {}, rank) - held_.begin());
+    const Ymm taken(static_cast<int>(chosen));
+    if (unsaved_.at(chosen) && rank(held_.at(chosen)) != nothing) vmovupd(memory_of(held_.at(chosen)), taken);
+    held_.at(chosen) = slot;
+    unsaved_.at(chosen) = false;
+    return taken;
+  }
+
+  Ymm register_of(std::size_t slot) {
+    const auto found = std::ranges::find(held_, slot) - held_.begin();
+    if (found < std::ssize(held_)) return Ymm(static_cast<int>(found));
+    const Ymm taken = take_register(slot);
+    vmovupd(taken, memory_of(slot));
+    return taken;
+  }
+
+  void write(const ChainStep& step) {
+    std::array<Ymm, 3> in;
+    for (std::size_t i = 0; i < in.size(); ++i) in.at(i) = register_of(step.inputs.at(i));
+    const Ymm out = take_register(nothing);
+    switch (step.kind) {
+      case ChainStep::Kind::copy:
+        vmovapd(out, in[0]);
+        break;
+      case ChainStep::Kind::unary:
+        write(step.unary, in[0], out);
+        break;
+      case ChainStep::Kind::binary:
+        write(step.binary, in[0], in[1], is_proper(step.inputs[1]), out);
+        break;
+      case ChainStep::Kind::select:
+        vcmpneqpd(out, in[0], zero());
+        vblendvpd(out, in[2], in[1], out);
+        keep_nan(in[0], in[0], out);
+    }
+    // A running total is written again, and its earlier value is gone.
+    std::ranges::replace(held_, std::size_t{step.out}, nothing);
+    held_.at(out.getIdx()) = step.out;
+    unsaved_.at(out.getIdx()) = shape_.slots[step.out] == Slot::scratch;
+    if (shape_.slots[step.out] == Slot::column) vmovupd(memory_of(step.out), out);
+  }
+
+  /// A mask of ones is a NaN.
+  void keep_nan(const Ymm& a, const Ymm& b, const Ymm& out) {
+    vcmpunordpd(ymm15, a, b);
+    vorpd(out, out, ymm15);
+  }
+
+  void mask_to_truth(const Ymm& a, const Ymm& b, const Ymm& out) {
+    vandpd(out, out, one());
+    keep_nan(a, b, out);
+  }
+
+  void write(Unary operation, const Ymm& x, const Ymm& out) {
+    // The rounding modes, each with the bit that keeps it from raising a flag.
+    constexpr std::uint8_t nearest = 8;
+    switch (operation) {
+      case Unary::negate:
+        return vxorpd(out, x, sign_bit());
+      case Unary::abs:
+        vmovapd(out, sign_bit());
+        return vandnpd(out, out, x);
+      case Unary::sign:
+        vcmpgtpd(out, x, zero());
+        vandpd(out, out, one());
+        vcmpltpd(ymm15, x, zero());
+        vandpd(ymm15, ymm15, one());
+        vsubpd(out, out, ymm15);
+        return keep_nan(x, x, out);
+      case Unary::sqrt:
+        return vsqrtpd(out, x);
+      case Unary::round:
+        return vroundpd(out, x, nearest);
+      case Unary::floor:
+        return vroundpd(out, x, nearest + 1);
+      case Unary::ceil:
+        return vroundpd(out, x, nearest + 2);
+      case Unary::trunc:
+        return vroundpd(out, x, nearest + 3);
+      case Unary::logical_not:
+        vcmpeqpd(out, x, zero());
+        return mask_to_truth(x, x, out);
+    }
+  }
+
+  void write(Binary operation, const Ymm& a, const Ymm& b, bool b_is_proper, const Ymm& out) {
+    switch (operation) {
+      case Binary::add:
+        return vaddpd(out, a, b);
+      case Binary::subtract:
+        return vsubpd(out, a, b);
+      case Binary::multiply:
+        return vmulpd(out, a, b);
+      case Binary::divide:
+        return vdivpd(out, a, b);
+      case Binary::min:
+      case Binary::max:
+        // These give their last operand if the two are equal or either is NaN.
+        operation == Binary::min ? vminpd(out, b, a) : vmaxpd(out, b, a);
+        if (!b_is_proper) keep_nan(b, b, out);
+        return;
+      case Binary::less:
+        vcmpltpd(out, a, b);
+        return mask_to_truth(a, b, out);
+      case Binary::less_equal:
+        vcmplepd(out, a, b);
+        return mask_to_truth(a, b, out);
+      case Binary::equal:
+        vcmpeqpd(out, a, b);
+        return mask_to_truth(a, b, out);
+      case Binary::not_equal:
+        vcmpneqpd(out, a, b);
+        return mask_to_truth(a, b, out);
+      case Binary::logical_and:
+        vcmpunordpd(out, a, b);
+        vorpd(out, out, one());
+        for (const Ymm& operand : {a, b}) {
+          vcmpneqpd(ymm15, operand, zero());
+          vandpd(out, out, ymm15);
+        }
+        return;
+      case Binary::logical_or:
+        vcmpunordpd(out, a, b);
+        for (const Ymm& operand : {a, b}) {
+          vcmpneq_oqpd(ymm15, operand, zero());
+          vblendvpd(out, out, one(), ymm15);
+        }
+    }
+  }
+
+  const ChainShape& shape_;
+  std::size_t now_ = 0;
+  /// The slot that each register holds. The last register is kept free for use within a step.
+  std::array<std::size_t, 15> held_{};
+  std::array<bool, 15> unsaved_{};
+};
+
+#endif
+
+}  // namespace
+
+std::optional<ChainCode> ChainCode::of([[maybe_unused]] const ChainShape& shape) {
+#if SIMBATCH_XBYAK
+  // Code is never freed, so that no thread can outlive what it runs. This bounds its memory.
+  constexpr std::size_t most_shapes = 4096;
+  static std::mutex mutex;
+  static auto& written = *new std::map<ChainShape, std::unique_ptr<ChainWriter>>;
+  const std::scoped_lock lock(mutex);
+  if (!is_usable() || (written.size() == most_shapes && !written.contains(shape))) return std::nullopt;
+  const auto [entry, is_new] = written.try_emplace(shape);
+  try {
+    if (is_new) entry->second = std::make_unique<ChainWriter>(entry->first);
+  } catch (const Xbyak::Error&) {
+    // The system does not let memory be executed.
+    return std::nullopt;
+  }
+  if (entry->second) return ChainCode(entry->second->getCode<Function>());
+#endif
+  return std::nullopt;
+}
+
+bool ChainCode::is_usable() {
+  const InstructionSet set = current_instruction_set();
+  return code_is_allowed && (set == InstructionSet::avx2 || set == InstructionSet::avx512);
+}
+
+void ChainCode::allow(bool allowed) { code_is_allowed = allowed; }
+
+void ChainCode::run(const double* const* slots, std::size_t count) const { function_(slots, count * sizeof(double)); }
+
+}  // namespace simbatch::simd
