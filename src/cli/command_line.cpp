@@ -196,6 +196,8 @@ void add_sample(CLI::App& app, Action& chosen) {
   parser->add_option("DISTRIBUTION", options->distribution, "As it would stand after ~ in a model");
   parser->add_option("-n", options->count, "How many variates or paths (default: 10000)")->type_name("N");
   parser->add_option("--seed", options->seed, "The seed (default: 0)")->type_name("S");
+  parser->add_option("--generator", options->generator, "As the key of a job (default: philox)")
+      ->check(CLI::IsMember({"philox", "ars"}));
   parser->add_option("-o,--output", options->output, "A new file: HDF5 if it ends in .h5, otherwise CSV")
       ->type_name("FILE");
   parser
@@ -214,19 +216,19 @@ void add_rng(CLI::App& app, Action& chosen) {
                                              "  simbatch rng --lcg 65539 0 2^31 --test\n"
                                              "  simbatch rng --raw --across replications | dieharder -g 200 -a",
                                              rng_command, chosen);
-  auto* generator = parser->add_option("--generator", options->generator, "Studies use philox")
-                        ->check(CLI::IsMember({"philox", "mt19937", "randu"}));
+  auto* generator = parser->add_option("--generator", options->generator, "Jobs use philox or ars (default: philox)")
+                        ->check(CLI::IsMember({"philox", "ars", "mt19937", "randu"}));
   parser->add_option("--lcg", options->lcg, "The generator x -> (A x + C) mod M, with a verdict on its period")
       ->expected(3)
       ->type_name("A C M")
       ->excludes(generator);
-  parser->add_option("--seed", options->seed, "The seed (default: 0 for philox, 5489 for mt19937, otherwise 1)")
+  parser->add_option("--seed", options->seed, "The seed (default: 0 for philox and ars, 5489 for mt19937, otherwise 1)")
       ->type_name("S");
   parser->add_option("-n", options->count, "How many numbers (default: 10; for --test, 1e6; for --raw, no end)")
       ->type_name("N");
   parser->add_option("--across", options->across, "What changes from one number to the next; --test tries all")
       ->check(CLI::IsMember({"draws", "replications", "names", "seeds"}));
-  auto* raw = parser->add_flag("--raw", options->raw, "Write bytes: 8 for each number of philox, otherwise 4");
+  auto* raw = parser->add_flag("--raw", options->raw, "Write bytes: 8 for each number of philox or ars, otherwise 4");
   parser->add_flag("--test", options->test, "Run the frequency, serial and autocorrelation tests")->excludes(raw);
 }
 

@@ -84,6 +84,7 @@ struct SampleOptions {
   std::string distribution;
   std::string count = "10000";
   std::string seed = "0";
+  std::string generator = "philox";
   std::string output;
   std::string format;
   Words limits;

@@ -8,7 +8,7 @@
 #include "cli/console.hpp"
 #include "cli/render.hpp"
 #include "random/generators.hpp"
-#include "simd/philox.hpp"
+#include "simd/counters.hpp"
 #include "stats/generator_tests.hpp"
 
 namespace simbatch {
@@ -56,29 +56,31 @@ WordSource source_of(const RngOptions& options, const std::optional<Congruential
   const auto seed = [&](const char* fallback, std::uint64_t most) {
     return count_argument("--seed", options.seed.empty() ? fallback : options.seed, 0, most);
   };
-  if (!congruential && options.generator == "philox") return philox_source(seed("0", INT64_MAX), across);
-  if (across == Across::replications || across == Across::names) refuse("only philox has replications and names");
+  if (const auto generator = generator_named(options.generator); generator && !congruential)
+    return counter_source({seed("0", INT64_MAX), *generator}, across);
+  if (across == Across::replications || across == Across::names)
+    refuse("only philox and ars have replications and names");
   if (!congruential) return mersenne_twister_source(static_cast<std::uint32_t>(seed("5489", UINT32_MAX)), across);
   return congruential_source(
       *congruential, seed("1", static_cast<std::uint64_t>(std::min<Modulus>(congruential->modulus - 1, INT64_MAX))),
       across);
 }
 
-double uniform_of(std::uint64_t word, bool is_philox) {
-  return is_philox ? simd::to_uniform(word) : std::min(std::ldexp(static_cast<double>(word), -64), 1 - 0x1p-53);
+double uniform_of(std::uint64_t word, bool has_counters) {
+  return has_counters ? simd::to_uniform(word) : std::min(std::ldexp(static_cast<double>(word), -64), 1 - 0x1p-53);
 }
 
-void run_tests(const RngOptions& options, const std::optional<Congruential>& congruential, bool is_philox) {
+void run_tests(const RngOptions& options, const std::optional<Congruential>& congruential, bool has_counters) {
   const std::uint64_t count = count_argument("-n", options.count.empty() ? "1e6" : options.count, 1000, 100'000'000);
   std::array<Words, 3> texts;
   std::array<std::vector<double>, 2> numbers;
   for (std::size_t direction = 0; direction < directions.size(); ++direction) {
     const auto across = static_cast<Across>(direction);
-    if (!is_philox && across != Across::draws && across != Across::seeds) continue;
+    if (!has_counters && across != Across::draws && across != Across::seeds) continue;
     std::vector<std::uint64_t> words(count);
     source_of(options, congruential, across)(words);
     std::vector<double> uniforms(count);
-    std::ranges::transform(words, uniforms.begin(), [&](std::uint64_t word) { return uniform_of(word, is_philox); });
+    std::ranges::transform(words, uniforms.begin(), [&](std::uint64_t word) { return uniform_of(word, has_counters); });
     for (const GeneratorTest& test : test_uniforms(uniforms)) {
       texts[0].push_back(directions[direction]);
       texts[1].push_back(test.name);
@@ -94,7 +96,7 @@ void run_tests(const RngOptions& options, const std::optional<Congruential>& con
                  {"verdict", "", texts[2]}}}});
 }
 
-void write_numbers(const RngOptions& options, const WordSource& source, bool is_philox) {
+void write_numbers(const RngOptions& options, const WordSource& source, bool has_counters) {
   std::uint64_t left =
       options.count.empty() ? (options.raw ? UINT64_MAX : 10) : count_argument("-n", options.count, 0, INT64_MAX);
   std::vector<std::uint64_t> words;
@@ -105,9 +107,9 @@ void write_numbers(const RngOptions& options, const WordSource& source, bool is_
     for (const std::uint64_t word : words) {
       const auto bytes = std::bit_cast<std::array<char, 8>>(word);
       if (options.raw) {
-        text.append(bytes.data() + (is_philox ? 0 : 4), is_philox ? 8 : 4);
+        text.append(bytes.data() + (has_counters ? 0 : 4), has_counters ? 8 : 4);
       } else {
-        text += fmt::format("{}\n", uniform_of(word, is_philox));
+        text += fmt::format("{}\n", uniform_of(word, has_counters));
       }
     }
     print(text);
@@ -118,17 +120,17 @@ void write_numbers(const RngOptions& options, const WordSource& source, bool is_
 
 ExitStatus rng_command(const RngOptions& options) {
   const auto congruential = congruential_of(options);
-  const bool is_philox = !congruential && options.generator == "philox";
+  const bool has_counters = !congruential && generator_named(options.generator).has_value();
   if (congruential) {
     const auto obstacle = congruential->obstacle_to_full_period();
     say(obstacle ? "This generator does not have full period (Hull-Dobell): " + *obstacle + "."
                  : "This generator has full period (Hull-Dobell).");
   }
   if (options.test) {
-    run_tests(options, congruential, is_philox);
+    run_tests(options, congruential, has_counters);
   } else {
     const auto across = static_cast<Across>(std::ranges::find(directions, options.across) - directions.begin());
-    write_numbers(options, source_of(options, congruential, across), is_philox);
+    write_numbers(options, source_of(options, congruential, across), has_counters);
   }
   return ExitStatus::done;
 }

@@ -23,7 +23,7 @@ constexpr double most_values_in_a_file = 1e8;
 /// The variable X of a model that has no other line.
 class Variates {
  public:
-  Variates(const SampleOptions& options, std::uint64_t seed)
+  Variates(const SampleOptions& options, Seed seed)
       : text_(std::make_shared<SourceText>(SourceText{"distribution", options.distribution})) {
     const Job limits = parse_job("--limit", "", options.limits);
     formula::Compiler compiler({}, seed, read_limits(&limits.root));
@@ -180,12 +180,17 @@ ExitStatus sample_command(const SampleOptions& options) {
   }
   if (options.distribution.empty()) refuse("name a distribution, such as 'normal(0, 1)'; --list shows them all");
   const std::uint64_t count = count_argument("-n", options.count, 1, most_replications);
-  const std::uint64_t seed = count_argument("--seed", options.seed, 0, INT64_MAX);
+  const Seed seed(count_argument("--seed", options.seed, 0, INT64_MAX),
+                  generator_named(options.generator).value_or(Generator::philox));
   const Variates source(options, seed);
   if (!options.output.empty()) {
-    say(write_file(
-        source, count, options.output,
-        {options.distribution, static_cast<std::int64_t>(seed), {}, source.draw.value.length, source.draw.times}));
+    say(write_file(source, count, options.output,
+                   {options.distribution,
+                    static_cast<std::int64_t>(seed.number),
+                    options.generator,
+                    {},
+                    source.draw.value.length,
+                    source.draw.times}));
   } else if (options.format == "histogram" || (options.format.empty() && isatty(STDOUT_FILENO) == 1)) {
     print_histogram(source, count);
   } else {

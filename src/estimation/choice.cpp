@@ -89,7 +89,7 @@ Choice choose_technique(const Scenarios& scenarios, std::size_t point, const Pla
   std::vector<Trial> trials;
   for (const Technique& technique : candidates(plan.technique, found.is_used(), size)) {
     try {
-      const Point candidate(scenarios, point, stream.child(trials.size()).key, technique,
+      const Point candidate(scenarios, point, stream.child(trials.size()).as_seed(), technique,
                             technique.finds_tilts ? found : Importance());
       if (!technique.uses_given_controls || !candidate.controls.empty())
         trials.push_back(measure(candidate, technique, size, interrupt));

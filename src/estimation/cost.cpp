@@ -7,9 +7,9 @@
 
 namespace simbatch {
 
-double cost_of(const Scenarios& scenarios, std::size_t point, const Interrupt& interrupt) {
+double cost_of(const Scenarios& scenarios, std::size_t point, Generator generator, const Interrupt& interrupt) {
   constexpr std::uint64_t budget = 200'000;
-  Sampling sampling(Stream::named(0, "cost pilot").key);
+  Sampling sampling(Stream::named({0, generator}, "cost pilot").as_seed());
   const auto model = scenarios.build(point, sampling);
   if (!model->cost_is_a_guess) return model->cost;
   for (const Source& source : sampling.sources()) sampling.watch(source.number());

@@ -20,7 +20,7 @@ std::optional<std::string> correction_for(const Experiment& experiment, const St
   for (std::size_t point = 0; point < scenarios.size(); ++point) {
     if (is_marked && state.sparse.at(description_key(point, Edition::first)).values.empty()) continue;
     leave_if_signalled();
-    Sampling sampling(0);
+    Sampling sampling(experiment.plan.seed);
     if (auto correction = scenarios.build(point, sampling)->correction()) return correction;
     if (experiment.plan.technique.finds_tilts && experiment.importance_of(point, Interrupt(leave_if_signalled)).mixture)
       return "the pilot did not find all the ways to this job's rare event";

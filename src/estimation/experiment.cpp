@@ -53,7 +53,7 @@ Experiment::Experiment(std::unique_ptr<const Scenarios> job_scenarios, Plan job_
   const std::size_t first = plan.baseline.value_or(0);
   check_points();
   for (const std::size_t number : std::set<std::size_t>{first, 0, scenarios->size() - 1})
-    plan.cost = std::max(plan.cost, cost_of(*scenarios, number, interrupt));
+    plan.cost = std::max(plan.cost, cost_of(*scenarios, number, plan.seed.generator, interrupt));
   if (plan.chooses_technique) {
     Choice choice = choose_technique(
         *scenarios, first, plan, [&] { return importance_of(first, interrupt); }, interrupt);
@@ -62,7 +62,7 @@ Experiment::Experiment(std::unique_ptr<const Scenarios> job_scenarios, Plan job_
     if (comparison.rows() == 0)
       notes.emplace_back("No technique was chosen: a pilot would take about as long as the run.");
   }
-  const Point sample(*scenarios, first, 0,
+  const Point sample(*scenarios, first, plan.seed,
                      {{}, {}, {}, plan.technique.uses_given_controls, plan.technique.uses_sources_as_controls}, {});
   size_point_set(sample);
   cut_into_blocks(sample);
@@ -75,7 +75,7 @@ void Experiment::check_points() const {
   const std::size_t count = std::min(scenarios->size(), few_points);
   for (std::size_t i = 0; count > 1 && i < count; ++i) {
     leave_if_signalled();
-    Sampling sampling(0);
+    Sampling sampling(plan.seed);
     static_cast<void>(scenarios->build(i * (scenarios->size() - 1) / (count - 1), sampling));
   }
 }
@@ -140,8 +140,8 @@ Importance Experiment::importance_of(std::size_t number, const Interrupt& interr
 }
 
 std::shared_ptr<const Point> Experiment::build(std::size_t number, const Interrupt& interrupt) const {
-  const std::uint64_t seed =
-      plan.common_random_numbers ? plan.seed : Stream::named(plan.seed, "sweep point").child(number).key;
+  const Seed seed =
+      plan.common_random_numbers ? plan.seed : Stream::named(plan.seed, "sweep point").child(number).as_seed();
   const Importance importance = plan.technique.finds_tilts ? importance_of(number, interrupt) : Importance();
   const auto point = std::make_shared<Point>(*scenarios, number, seed, plan.technique, importance);
   Findings& findings = point->description.findings = point->model->findings(interrupt);
@@ -149,7 +149,7 @@ std::shared_ptr<const Point> Experiment::build(std::size_t number, const Interru
   for (std::string& note : check_proposals(*scenarios, *point, interrupt)) findings.notes.push_back(std::move(note));
   if (plan.needs_distributions()) {
     const std::size_t count = std::bit_floor(static_cast<std::size_t>(std::clamp(1e7 / plan.cost, 4.0, 256.0)));
-    const Point pilot(*scenarios, number, Stream::named(seed, "bins").key, {}, {});
+    const Point pilot(*scenarios, number, Stream::named(seed, "bins").as_seed(), {}, {});
     Chunk first(pilot, count);
     try {
       first.simulate({0, count}, interrupt);

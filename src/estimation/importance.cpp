@@ -257,7 +257,7 @@ class RareSearch {
   std::size_t point_;
   const Plan& plan_;
   const Interrupt& interrupt_;
-  Sampling sampling_{0};
+  Sampling sampling_{plan_.seed};
   std::unique_ptr<Model> model_;
   std::optional<rare::Space> space_;
   /// Operations for a particle.

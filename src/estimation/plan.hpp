@@ -10,6 +10,7 @@
 
 #include "core/text.hpp"
 #include "random/points.hpp"
+#include "random/seed.hpp"
 
 namespace simbatch {
 
@@ -44,7 +45,7 @@ struct PrecisionRule {
 struct Plan {
   /// Such as "a model", for the summary.
   std::string subject;
-  std::uint64_t seed = 0;
+  Seed seed;
   std::uint64_t replications = 0;
   double confidence = 0.95;
 

@@ -35,7 +35,7 @@ void add_source_controls(Sampling& sampling, std::vector<Control>& controls) {
 
 }  // namespace
 
-Point::Point(const Scenarios& scenarios, std::size_t index, std::uint64_t seed, const Technique& technique,
+Point::Point(const Scenarios& scenarios, std::size_t index, Seed seed, const Technique& technique,
              const Importance& importance)
     : number(index), label(scenarios.label(index)), sampling(seed) {
   sampling.points = technique.points;

@@ -9,13 +9,14 @@
 #include "estimation/description.hpp"
 #include "estimation/importance.hpp"
 #include "estimation/plan.hpp"
+#include "random/seed.hpp"
 #include "stats/histogram.hpp"
 
 namespace simbatch {
 
 /// One model with its technique applied. Threads share it.
 struct Point {
-  Point(const Scenarios& scenarios, std::size_t index, std::uint64_t seed, const Technique& technique,
+  Point(const Scenarios& scenarios, std::size_t index, Seed seed, const Technique& technique,
         const Importance& importance);
 
   /// Starts a message with the point that it is about, if there is a sweep.

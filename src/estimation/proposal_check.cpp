@@ -9,7 +9,7 @@ namespace simbatch {
 
 Words check_proposals(const Scenarios& scenarios, const Point& point, const Interrupt& interrupt) {
   if (std::ranges::none_of(point.sampling.sources(), &Source::has_proposal)) return {};
-  Sampling sampling(Stream::named(point.sampling.seed, "probe").key);
+  Sampling sampling(Stream::named(point.sampling.seed, "probe").as_seed());
   sampling.probes = true;
   const auto model = scenarios.build(point.number, sampling);
   const auto simulator = model->simulator();

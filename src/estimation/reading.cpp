@@ -10,7 +10,7 @@ namespace {
 
 /// The first edition did not record what is known of an output beforehand, so the model is asked.
 Description completed(Description description, const Scenarios& scenarios, std::size_t point) {
-  Sampling sampling(0);
+  Sampling sampling({0, Generator::philox});
   const std::vector<Output> known = scenarios.build(point, sampling)->outputs;
   for (std::size_t i = 0; i < std::min(known.size(), description.outputs.size()); ++i) {
     description.outputs[i].is_constant = known[i].is_constant;

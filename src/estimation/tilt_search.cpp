@@ -60,7 +60,7 @@ class Search {
         point_(point),
         stream_(Stream::named(plan.seed, "tilt pilot")),
         interrupt_(interrupt),
-        sampling_(0),
+        sampling_(plan.seed),
         model_(scenarios.build(point, sampling_)) {
     const auto names = plan.technique.finds_tilts.value_or(std::set<std::string>());
     for (const Source& source : sampling_.sources()) {
@@ -122,7 +122,7 @@ class Search {
   }
 
   std::vector<Hit> simulate(const Thetas& thetas, const Ratio& ratio) {
-    Sampling sampling(stream_.child(++attempts_).key);
+    Sampling sampling(stream_.child(++attempts_).as_seed());
     sampling.tilts_by_number = as_found(thetas);
     const auto model = scenarios_.build(point_, sampling);
     for (const Source* source : sources_) sampling.watch(source->number());

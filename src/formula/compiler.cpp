@@ -33,7 +33,7 @@ void collect_targets(const std::vector<Statement>& statements, std::set<std::str
   }
 }
 
-Compiler::Compiler(Constants parameters, std::uint64_t seed, const Limits& limits)
+Compiler::Compiler(Constants parameters, Seed seed, const Limits& limits)
     : parameters_(std::move(parameters)), seed_(seed), builder_(limits), expressions_(builder_, *this) {}
 
 void Compiler::add(const std::vector<Statement>& statements) {

@@ -5,13 +5,14 @@
 
 #include "formula/draws.hpp"
 #include "formula/roughness.hpp"
+#include "random/seed.hpp"
 
 namespace simbatch::formula {
 
 /// Turns statements into a program. Whatever does not depend on a draw or a loop is computed here, once.
 class Compiler : public Scope {
  public:
-  Compiler(Constants parameters, std::uint64_t seed, const Limits& limits = {});
+  Compiler(Constants parameters, Seed seed, const Limits& limits = {});
   Compiler(const Compiler&) = delete;
   Compiler& operator=(const Compiler&) = delete;
   ~Compiler() override = default;
@@ -72,7 +73,7 @@ class Compiler : public Scope {
             Region details);
 
   Constants parameters_;
-  std::uint64_t seed_;
+  Seed seed_;
   Builder builder_;
   Expressions expressions_;
   Variables variables_;

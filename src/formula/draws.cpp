@@ -17,7 +17,7 @@ Draw draw_for(const Call& call, Stream stream, std::optional<std::uint32_t> elem
 
 Value draw_from(Builder& builder, CompiledDistribution compiled, Stream stream, std::uint32_t length, bool is_hidden) {
   // Where there is no variance reduction, the kernel keeps a plain sampling of its own.
-  const auto own = builder.sampling == nullptr ? std::make_shared<Sampling>(0) : nullptr;
+  const auto own = builder.sampling == nullptr ? std::make_shared<Sampling>(stream.as_seed()) : nullptr;
   const Source* source = nullptr;
   try {
     source = &(own ? *own : *builder.sampling)

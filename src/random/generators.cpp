@@ -40,7 +40,7 @@ std::optional<std::string> Congruential::obstacle_to_full_period() const {
   return std::nullopt;
 }
 
-WordSource philox_source(std::uint64_t seed, Across across) {
+WordSource counter_source(Seed seed, Across across) {
   return [seed, across, stream = Stream::named(seed, "X"),
           next = std::uint64_t{0}](std::span<std::uint64_t> words) mutable {
     while (across == Across::replications && !words.empty()) {
@@ -52,13 +52,11 @@ WordSource philox_source(std::uint64_t seed, Across across) {
       next += count;
     }
     for (std::uint64_t& word : words) {
-      // A lane of its own is the quickest way to one word.
-      const std::uint64_t replication = 0;
       const Stream own = across == Across::names   ? Stream::named(seed, fmt::format("X{}", next))
-                         : across == Across::seeds ? Stream::named(seed + next, "X")
+                         : across == Across::seeds ? Stream::named({seed.number + next, seed.generator}, "X")
                          : next >> 32U == 0        ? stream
                                                    : stream.child(next >> 32U);
-      word = first_word({own, across == Across::draws ? static_cast<std::uint32_t>(next) : 0, {0, 1, &replication}});
+      word = first_word({own, across == Across::draws ? static_cast<std::uint32_t>(next) : 0, {0, 1}});
       ++next;
     }
   };

@@ -6,7 +6,9 @@
 #include <span>
 #include <string>
 
-// Plain sequences of random words, for `simbatch rng`. Only Philox is used in studies.
+#include "random/seed.hpp"
+
+// Plain sequences of random words, for `simbatch rng`. Studies use only the counter-based ones.
 namespace simbatch {
 
 __extension__ using Modulus = unsigned __int128;
@@ -28,7 +30,7 @@ enum class Across { draws, replications, names, seeds };
 /// Fills words whose value over 2^64 is the uniform.
 using WordSource = std::function<void(std::span<std::uint64_t>)>;
 
-WordSource philox_source(std::uint64_t seed, Across across);
+WordSource counter_source(Seed seed, Across across);
 /// These have only `draws` and `seeds`.
 WordSource mersenne_twister_source(std::uint32_t seed, Across across);
 WordSource congruential_source(Congruential generator, std::uint64_t seed, Across across);

@@ -48,7 +48,7 @@ double NormalMixture::cost() const {
   return static_cast<double>(operations) / static_cast<double>(axes_.size());
 }
 
-void NormalMixture::open(Account& account, std::uint64_t seed, std::size_t count) const {
+void NormalMixture::open(Account& account, Seed seed, std::size_t count) const {
   const Stream stream = Stream::named(seed, "#component");
   account.components.resize(count);
   const std::size_t stride = simd::padded(count);

@@ -55,7 +55,7 @@ class NormalMixture : public Steering {
   /// The shares must add up to 1. It steers only the sources in which some component is not standard.
   NormalMixture(Coordinates coordinates, std::vector<Component> components);
 
-  void open(Account& account, std::uint64_t seed, std::size_t count) const override;
+  void open(Account& account, Seed seed, std::size_t count) const override;
   void supply(VariateId variate, const Draw& draw, double* normals) const override;
   void close(Account& account) const override;
   [[nodiscard]] double cost() const override;

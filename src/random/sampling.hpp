@@ -106,11 +106,11 @@ class Source {
 /// How one model gets its random numbers. The model adds its sites while it is built, and must not outlive this.
 class Sampling {
  public:
-  explicit Sampling(std::uint64_t model_seed) : seed(model_seed) {}
+  explicit Sampling(Seed model_seed) : seed(model_seed) {}
   Sampling(const Sampling&) = delete;
   Sampling& operator=(const Sampling&) = delete;
 
-  std::uint64_t seed;
+  Seed seed;
   PointSet points;
   /// The names that take part in the point set, or empty for all.
   std::set<std::string> in_point_set;

@@ -26,7 +26,7 @@ class Steering {
   virtual ~Steering() = default;
 
   /// Before a batch of `count` replications, from the account's first.
-  virtual void open(Account& /*account*/, std::uint64_t /*seed*/, std::size_t /*count*/) const {}
+  virtual void open(Account& /*account*/, Seed /*seed*/, std::size_t /*count*/) const {}
   /// The normal variate for each lane of a draw.
   virtual void supply(VariateId variate, const Draw& draw, double* normals) const = 0;
   /// After the batch. It adds to the account's log weights.

@@ -6,6 +6,7 @@
 #include "core/hash.hpp"
 #include "core/text.hpp"
 #include "random/points.hpp"
+#include "simd/ars.hpp"
 #include "simd/philox.hpp"
 
 namespace simbatch {
@@ -15,11 +16,13 @@ namespace {
 constexpr std::uint64_t own_counter = std::uint64_t{1} << 63U;
 constexpr std::uint64_t sequence_counter = std::uint64_t{1} << 62U;
 
-simd::PhiloxLine line_of(const Draw& draw, std::uint32_t slot, std::uint64_t use = 0) {
+simd::CounterLine line_of(const Draw& draw, std::uint32_t slot, std::uint64_t use = 0) {
   return {draw.stream.key, use | std::uint64_t{slot} << 32U | draw.number};
 }
 
-bool starts_a_pair(const Lanes& lanes) { return lanes.listed == nullptr && lanes.first % 2 == 0; }
+const simd::CounterKernels& kernels_of(Stream stream) {
+  return stream.generator == Generator::ars ? simd::ars_kernels() : simd::philox_kernels;
+}
 
 const std::uint64_t* replications_of(const Lanes& lanes, BatchOf<std::uint64_t>& room) {
   if (lanes.listed != nullptr) return lanes.listed;
@@ -27,41 +30,55 @@ const std::uint64_t* replications_of(const Lanes& lanes, BatchOf<std::uint64_t>&
   return room.data();
 }
 
+/// Lanes in a loop are listed even while none has left it.
+bool are_consecutive(const Lanes& lanes) {
+  if (lanes.listed == nullptr) return true;
+  const std::uint64_t first = lanes.listed[0];
+  if (lanes.listed[lanes.count - 1] - first != lanes.count - 1) return false;
+  std::uint64_t differences = 0;
+  for (std::size_t lane = 0; lane < lanes.count; ++lane) differences |= lanes.listed[lane] ^ (first + lane);
+  return differences == 0;
+}
+
+template <class Value>
+void fill_lanes(const Draw& draw, std::uint32_t slot, auto in_order, auto at_places, Value* out) {
+  const Lanes& lanes = draw.lanes;
+  if (lanes.count == 0) return;
+  if (draw.effort != nullptr) draw.effort->uniforms += lanes.count;
+  const simd::CounterLine line = line_of(draw, slot);
+  const std::uint64_t first = lanes.replication(0);
+  if (first % 2 == 0 && are_consecutive(lanes)) return in_order(line, first / 2, lanes.count, out);
+  BatchOf<std::uint64_t> room;
+  at_places(line, replications_of(lanes, room), lanes.count, out);
+}
+
 }  // namespace
 
-Stream Stream::named(std::uint64_t seed, std::string_view name) {
+Stream Stream::named(Seed seed, std::string_view name) {
   const auto [low, high] = hash_words(name);
-  return {simd::philox_block({seed, high}, low)[0]};
+  return {simd::philox_block({seed.number, high}, low)[0], seed.generator};
 }
 
 Stream Stream::child(std::uint64_t number) const {
-  return {simd::philox_block({key, own_counter | sequence_counter}, number)[0]};
+  return {simd::philox_block({key, own_counter | sequence_counter}, number)[0], generator};
 }
 
 void Draw::words(std::uint32_t slot, std::uint64_t* out) const {
-  const simd::PhiloxLine line = line_of(*this, slot);
-  if (effort != nullptr) effort->uniforms += lanes.count;
-  if (starts_a_pair(lanes)) return simd::philox_words(line, lanes.first / 2, lanes.count, out);
-  for (std::size_t lane = 0; lane < lanes.count; ++lane) {
-    const std::uint64_t replication = lanes.replication(lane);
-    out[lane] = simd::philox_block(line, replication / 2)[replication % 2];
-  }
+  const simd::CounterKernels& kernels = kernels_of(stream);
+  fill_lanes(*this, slot, kernels.words, kernels.words_at, out);
 }
 
 void Draw::uniforms(std::uint32_t slot, double* out) const {
   if (coordinates.points != nullptr) return coordinates.points->uniforms(*this, slot, out);
-  const simd::PhiloxLine line = line_of(*this, slot);
-  if (effort != nullptr) effort->uniforms += lanes.count;
-  if (starts_a_pair(lanes)) return simd::philox_uniforms(line, lanes.first / 2, lanes.count, out);
-  BatchOf<std::uint64_t> room;
-  simd::philox_uniforms_at(line, replications_of(lanes, room), lanes.count, out);
+  const simd::CounterKernels& kernels = kernels_of(stream);
+  fill_lanes(*this, slot, kernels.uniforms, kernels.uniforms_at, out);
 }
 
 void Draw::uniform_pairs(std::uint32_t attempt, double* first, double* second) const {
   if (effort != nullptr) effort->uniforms += 2 * lanes.count;
   BatchOf<std::uint64_t> room;
-  simd::philox_uniform_pairs(line_of(*this, attempt, own_counter), replications_of(lanes, room), lanes.count, first,
-                             second);
+  kernels_of(stream).uniform_pairs(line_of(*this, attempt, own_counter), replications_of(lanes, room), lanes.count,
+                                   first, second);
 }
 
 void Effort::iterate(std::uint64_t done, std::uint64_t replication, std::size_t lanes) {
@@ -74,7 +91,7 @@ void Effort::iterate(std::uint64_t done, std::uint64_t replication, std::size_t 
 }
 
 double LaneUniforms::operator()() {
-  if (taken_ % 2 == 0) words_ = simd::philox_block(line_of(draw_, taken_ / 2, own_counter), replication_);
+  if (taken_ % 2 == 0) words_ = kernels_of(draw_.stream).block(line_of(draw_, taken_ / 2, own_counter), replication_);
   ++draw_.effort->uniforms;
   return simd::to_uniform(words_[taken_++ % 2]);
 }
@@ -87,7 +104,7 @@ void Sequence::fill(std::span<std::uint64_t> words) {
   while (!words.empty()) {
     std::size_t count = next_ < buffer_.size() ? 0 : words.size() / buffer_.size() * buffer_.size();
     if (count > 0) {
-      simd::philox_words({stream_.key, sequence_counter | replication_}, counter_, count, words.data());
+      kernels_of(stream_).words({stream_.key, sequence_counter | replication_}, counter_, count, words.data());
       counter_ += count / 2;
     } else {
       if (next_ == buffer_.size()) refill();
@@ -100,7 +117,7 @@ void Sequence::fill(std::span<std::uint64_t> words) {
 }
 
 void Sequence::refill() {
-  simd::philox_words({stream_.key, sequence_counter | replication_}, counter_, buffer_.size(), buffer_.data());
+  kernels_of(stream_).words({stream_.key, sequence_counter | replication_}, counter_, buffer_.size(), buffer_.data());
   counter_ += buffer_.size() / 2;
   next_ = 0;
 }

@@ -9,6 +9,7 @@
 #include <string_view>
 
 #include "core/interrupt.hpp"
+#include "random/seed.hpp"
 #include "simd/column.hpp"
 
 namespace simbatch {
@@ -24,13 +25,19 @@ template <class T>
 struct alignas(64) BatchOf : std::array<T, batch_size> {};
 using Batch = BatchOf<double>;
 
-/// A Philox key: one source of randomness of one seed.
+/// One source of randomness of one seed: a key for its generator. Keys themselves are always derived with Philox.
 struct Stream {
-  std::uint64_t key = 0;
+  constexpr Stream() = default;
+  constexpr Stream(std::uint64_t its_key, Generator its_generator) : key(its_key), generator(its_generator) {}
 
-  static Stream named(std::uint64_t seed, std::string_view name);
+  static Stream named(Seed seed, std::string_view name);
   /// An unrelated stream for each `number`.
   [[nodiscard]] Stream child(std::uint64_t number) const;
+  /// For a run within the run, such as a pilot, which names streams of its own.
+  [[nodiscard]] Seed as_seed() const { return {key, generator}; }
+
+  std::uint64_t key = 0;
+  Generator generator = Generator::philox;
 };
 
 /// The replications that sit in the lanes: consecutive ones from `first`, or those `listed`, which are padded like a
@@ -152,6 +159,8 @@ class Sequence {
   /// The same as a `word` for each.
   void fill(std::span<std::uint64_t> words);
   double uniform();
+  /// A new stream, keyed by the next word.
+  Stream split() { return {word(), stream_.generator}; }
   double exponential() { return exponential_of(word()); }
   static double exponential_of(std::uint64_t word);
   /// Uniform on 0 to `bound` - 1, without bias.

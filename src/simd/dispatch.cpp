@@ -2,6 +2,8 @@
 
 #include <array>
 
+#include "simd/ars.hpp"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "simd/dispatch.cpp"
 #include <hwy/foreach_target.h>
@@ -48,6 +50,7 @@ void cap_instruction_set(InstructionSet widest) {
   if (widest < InstructionSet::avx2) disabled |= HWY_AVX2;
   hwy::DisableTargets(disabled);
   hwy::GetChosenTarget().Update(hwy::SupportedTargets());
+  use_aes_unit(widest == InstructionSet::scalar ? AesUnit::portable : available_aes_units().back());
 }
 
 InstructionSet current_instruction_set() { return HWY_DYNAMIC_DISPATCH(running_set)(); }

@@ -21,7 +21,7 @@ struct Output {
 /// widening multiplication ignores.
 class Generator {
  public:
-  explicit Generator(PhiloxLine line) : draw_(line.draw) {
+  explicit Generator(CounterLine line) : draw_(line.draw) {
     for (std::size_t round = 0; round < rounds; ++round) {
       low_keys_[round] = all_words(line.key + round * philox_key_steps[0]);
       high_keys_[round] = all_words((line.key >> 32U) + round * philox_key_steps[1]);
@@ -87,7 +87,7 @@ HWY_INLINE void for_streams(std::size_t count, Step step) {
 }
 
 template <class Emit>
-HWY_INLINE void consecutive(PhiloxLine line, std::uint64_t index, std::size_t count, Emit emit) {
+HWY_INLINE void consecutive(CounterLine line, std::uint64_t index, std::size_t count, Emit emit) {
   const Generator generator(line);
   // In this order of the counters, interleaving within pairs of lanes puts the words in theirs.
   std::array<std::uint64_t, lanes> offsets{};
@@ -114,19 +114,19 @@ HWY_INLINE void consecutive(PhiloxLine line, std::uint64_t index, std::size_t co
   });
 }
 
-void words_kernel(PhiloxLine line, std::uint64_t index, std::size_t count, std::uint64_t* out) {
+void words_kernel(CounterLine line, std::uint64_t index, std::size_t count, std::uint64_t* out) {
   consecutive(line, index, count,
               [out](WordVector words, std::size_t at) HWY_ATTR { hn::StoreU(words, Unsigned(), out + at); });
 }
 
-void uniforms_kernel(PhiloxLine line, std::uint64_t index, std::size_t count, double* out) {
+void uniforms_kernel(CounterLine line, std::uint64_t index, std::size_t count, double* out) {
   consecutive(line, index, count,
               [out](WordVector words, std::size_t at) HWY_ATTR { store(uniform(words), out + at); });
 }
 
 /// The counters are `numbers` shifted right by `shift`.
 template <int shift, class Emit>
-HWY_INLINE void listed(PhiloxLine line, const std::uint64_t* numbers, std::size_t count, Emit emit) {
+HWY_INLINE void listed(CounterLine line, const std::uint64_t* numbers, std::size_t count, Emit emit) {
   const Generator generator(line);
   for_streams<lanes>(count, [&](std::size_t at, auto streams) HWY_ATTR {
     std::array<WordVector, streams> indices;
@@ -138,19 +138,41 @@ HWY_INLINE void listed(PhiloxLine line, const std::uint64_t* numbers, std::size_
   });
 }
 
-void scattered_kernel(PhiloxLine line, const std::uint64_t* places, std::size_t count, double* out) {
+HWY_INLINE void put(WordVector words, std::uint64_t* out) { hn::StoreU(words, Unsigned(), out); }
+HWY_INLINE void put(WordVector words, double* out) { store(uniform(words), out); }
+
+template <class Value>
+HWY_INLINE void scattered(CounterLine line, const std::uint64_t* places, std::size_t count, Value* out) {
   listed<1>(line, places, count, [=](const Output& output, std::size_t at) HWY_ATTR {
-    store(uniform(hn::IfThenElse(hn::TestBit(hn::LoadU(Unsigned(), places + at), all_words(1)), output.second,
-                                 output.first)),
-          out + at);
+    put(hn::IfThenElse(hn::TestBit(hn::LoadU(Unsigned(), places + at), all_words(1)), output.second, output.first),
+        out + at);
   });
 }
 
-void pairs_kernel(PhiloxLine line, const std::uint64_t* indices, std::size_t count, double* first, double* second) {
+template <class Value>
+HWY_INLINE void pairs(CounterLine line, const std::uint64_t* indices, std::size_t count, Value* first, Value* second) {
   listed<0>(line, indices, count, [=](const Output& output, std::size_t at) HWY_ATTR {
-    store(uniform(output.first), first + at);
-    store(uniform(output.second), second + at);
+    put(output.first, first + at);
+    put(output.second, second + at);
   });
+}
+
+void words_at_kernel(CounterLine line, const std::uint64_t* places, std::size_t count, std::uint64_t* out) {
+  scattered(line, places, count, out);
+}
+
+void uniforms_at_kernel(CounterLine line, const std::uint64_t* places, std::size_t count, double* out) {
+  scattered(line, places, count, out);
+}
+
+void word_pairs_kernel(CounterLine line, const std::uint64_t* indices, std::size_t count, std::uint64_t* first,
+                       std::uint64_t* second) {
+  pairs(line, indices, count, first, second);
+}
+
+void uniform_pairs_kernel(CounterLine line, const std::uint64_t* indices, std::size_t count, double* first,
+                          double* second) {
+  pairs(line, indices, count, first, second);
 }
 
 }  // namespace
@@ -163,25 +185,38 @@ namespace simbatch::simd {
 
 HWY_EXPORT(words_kernel);
 HWY_EXPORT(uniforms_kernel);
-HWY_EXPORT(pairs_kernel);
-HWY_EXPORT(scattered_kernel);
+HWY_EXPORT(words_at_kernel);
+HWY_EXPORT(uniforms_at_kernel);
+HWY_EXPORT(word_pairs_kernel);
+HWY_EXPORT(uniform_pairs_kernel);
 
-void philox_words(PhiloxLine line, std::uint64_t index, std::size_t count, std::uint64_t* out) {
-  HWY_DYNAMIC_DISPATCH(words_kernel)(line, index, count, out);
-}
-
-void philox_uniforms(PhiloxLine line, std::uint64_t index, std::size_t count, double* out) {
-  HWY_DYNAMIC_DISPATCH(uniforms_kernel)(line, index, count, out);
-}
-
-void philox_uniforms_at(PhiloxLine line, const std::uint64_t* places, std::size_t count, double* out) {
-  HWY_DYNAMIC_DISPATCH(scattered_kernel)(line, places, count, out);
-}
-
-void philox_uniform_pairs(PhiloxLine line, const std::uint64_t* indices, std::size_t count, double* first,
-                          double* second) {
-  HWY_DYNAMIC_DISPATCH(pairs_kernel)(line, indices, count, first, second);
-}
+const CounterKernels philox_kernels{
+    philox_block,
+    [](auto... given) {
+      HWY_DYNAMIC_DISPATCH(words_kernel)
+      (given...);
+    },
+    [](auto... given) {
+      HWY_DYNAMIC_DISPATCH(uniforms_kernel)
+      (given...);
+    },
+    [](auto... given) {
+      HWY_DYNAMIC_DISPATCH(words_at_kernel)
+      (given...);
+    },
+    [](auto... given) {
+      HWY_DYNAMIC_DISPATCH(uniforms_at_kernel)
+      (given...);
+    },
+    [](auto... given) {
+      HWY_DYNAMIC_DISPATCH(word_pairs_kernel)
+      (given...);
+    },
+    [](auto... given) {
+      HWY_DYNAMIC_DISPATCH(uniform_pairs_kernel)
+      (given...);
+    },
+};
 
 }  // namespace simbatch::simd
 #endif

@@ -299,6 +299,11 @@ std::string encode_result_file(const ResultFile& file, const Progress& progress)
   root.set("status", file.complete ? "complete" : "partial");
   root.set("simbatch_version", file.simbatch_version);
   root.set("stream_version", file.identity.stream_version);
+  const auto generator = file.identity.settings.find("generator");
+  // A setting is in the form of TOML, with its quotes.
+  root.set("generator", generator == file.identity.settings.end()
+                            ? "philox"
+                            : generator->second.substr(1, generator->second.size() - 2));
   {
     write_results(root, file.results, file.outline.has_value());
 

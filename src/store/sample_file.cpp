@@ -8,6 +8,7 @@ std::string encode_sample_file(const SampleFile& sample) {
   const hdf5::Node root = hdf5::Node::create_in_memory();
   root.set("distribution", sample.distribution);
   root.set("seed", sample.seed);
+  root.set("generator", sample.generator);
   if (sample.length == 0) {
     root.write("x", sample.values, "the variates");
   } else {

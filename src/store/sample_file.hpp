@@ -9,6 +9,7 @@ namespace simbatch {
 struct SampleFile {
   std::string distribution;
   std::int64_t seed = 0;
+  std::string generator;
   /// By rows, one for each variate or path.
   std::vector<double> values;
   /// 0 for single numbers.

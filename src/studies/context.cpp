@@ -3,7 +3,9 @@
 namespace simbatch {
 
 Context::Context(const Job& whole_job, DataSource& source) : job(whole_job), root(job.root), data(source) {
-  if (const Setting* given = root.find("seed")) seed = given->count(0, INT64_MAX);
+  if (const Setting* given = root.find("seed")) seed.number = given->count(0, INT64_MAX);
+  if (const Setting* given = root.find("generator"))
+    seed.generator = static_cast<Generator>(given->choice(Words(generator_names.begin(), generator_names.end())));
   replications = root.at("replications").count(1, most_replications);
   if (const Setting* given = root.find("confidence")) confidence = given->fraction();
   if (root.find("sweep") == nullptr && root.find("parameters") != nullptr) bind(root.at("parameters"));

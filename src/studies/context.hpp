@@ -4,6 +4,7 @@
 
 #include "core/study.hpp"
 #include "input/data_source.hpp"
+#include "random/seed.hpp"
 #include "studies/bindings.hpp"
 
 namespace simbatch {
@@ -17,7 +18,7 @@ struct Context : Bindings {
   const Job& job;
   const Setting& root;
   DataSource& data;
-  std::uint64_t seed = 0;
+  Seed seed;
   std::uint64_t replications = 0;
   double confidence = 0.95;
 };

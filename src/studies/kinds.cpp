@@ -19,7 +19,7 @@ Words joined(Words first, const Words& second) {
 }
 
 std::vector<Kind> kinds() {
-  const Words common{"kind", "seed", "replications", "confidence", "parameters", "slurm"};
+  const Words common{"kind", "seed", "generator", "replications", "confidence", "parameters", "slurm"};
   const Words estimate =
       joined(common, {"variance_reduction", "stop", "sweep", "quantiles", "histogram", "raw_replications", "limits"});
   const Words events = joined(estimate, {"outputs"});

@@ -28,6 +28,9 @@ void flatten(const Setting& table, std::map<std::string, std::string>& settings)
 std::map<std::string, std::string> result_settings(const Job& job) {
   std::map<std::string, std::string> settings{{"seed", "0"}, {"confidence", "0.95"}};
   flatten(job.root, settings);
+  // Files from before there was a choice do not name Philox, and their runs can still be continued.
+  if (const Setting* given = job.root.find("generator"); given != nullptr && given->text() == "philox")
+    settings.erase("generator");
   return settings;
 }
 

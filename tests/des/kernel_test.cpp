@@ -51,10 +51,11 @@ BOOST_AUTO_TEST_CASE(the_event_list_agrees_with_a_sorted_set) {
 
 BOOST_AUTO_TEST_CASE(variates_do_not_depend_on_what_was_drawn_ahead) {
   for (const bool antithetic : {false, true}) {
-    Sampling sampling(0);
+    Sampling sampling({0, Generator::philox});
     sampling.points.antithetic = antithetic;
     const auto law = of_family({find_family("uniform"), {Given{0}, Given{1}}});
-    const Input input{"u", Input::Rule::time, &sampling.add({"u", law, 1, true}), 0, Stream::named(1, "u")};
+    const Input input{"u", Input::Rule::time, &sampling.add({"u", law, 1, true}), 0,
+                      Stream::named({1, Generator::philox}, "u")};
     const Interrupt interrupt;
     Effort effort{&interrupt};
     Supply shared(input, effort);

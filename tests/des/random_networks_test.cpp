@@ -101,7 +101,8 @@ class NetworkMaker {
 /// The variates that a job with this seed has in one replication.
 class SeededStreams {
  public:
-  SeededStreams(std::uint64_t seed, std::uint64_t replication) : sampling_(seed), replication_(replication) {}
+  SeededStreams(std::uint64_t seed, std::uint64_t replication)
+      : sampling_({seed, Generator::philox}), replication_(replication) {}
 
   double next(const std::string& name, const std::string& law) {
     auto [entry, is_new] = streams_.try_emplace(name);

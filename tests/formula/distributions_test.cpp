@@ -54,7 +54,7 @@ Cdf zeta_cdf(double s) {
 }
 
 SharedDistribution compile(const std::string& text) {
-  formula::Compiler compiler({}, 0);
+  formula::Compiler compiler({}, {0, Generator::philox});
   compiler.add(formula::parse_statements("X ~ " + text));
   return compiler.last_draw().distribution;
 }

@@ -8,7 +8,7 @@ using namespace simbatch::testing;
 
 BOOST_AUTO_TEST_SUITE(formula_random_programs)
 
-constexpr std::uint64_t seed = 11;
+constexpr Seed seed{11, Generator::philox};
 const Words variables{"a", "b", "c", "d", "M", "V", "W"};
 
 BOOST_AUTO_TEST_CASE(lanes_and_a_plain_interpreter_give_equal_bits) {

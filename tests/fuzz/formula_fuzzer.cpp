@@ -10,8 +10,8 @@ using namespace simbatch;
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   const std::string_view text(reinterpret_cast<const char*>(data), size);
   try {
-    formula::Compiler compiler({{"p", formula::Value::of(0.5)}, {"v", formula::Value::of({3, 1, 2})}}, 0,
-                               {200, 200, 300, 10'000'000});
+    formula::Compiler compiler({{"p", formula::Value::of(0.5)}, {"v", formula::Value::of({3, 1, 2})}},
+                               {0, Generator::ars}, {200, 200, 300, 10'000'000});
     compiler.add(formula::parse_statements(text));
     std::vector<formula::Value> outputs;
     for (const std::string& name : compiler.variables()) {

@@ -38,7 +38,7 @@ std::uint32_t group_of(const Layout& layout, std::uint32_t sample) {
 }
 
 Design design_of(const Layout& layout) {
-  Sequence random(Stream::named(1, "design"), 0);
+  Sequence random(Stream::named({1, Generator::philox}, "design"), 0);
   std::vector<permutation::Slot> slots;
   for (std::uint32_t i = 0; i < layout.samples; ++i) {
     permutation::Slot& slot = slots.emplace_back();
@@ -105,7 +105,7 @@ struct Data {
 
 Matrix matrix_of(const Layout& layout, const Data& data) {
   Matrix matrix(std::size_t{layout.samples} * (layout.paired ? 2 : 1));
-  Sequence random(Stream::named(2, "values"), 0);
+  Sequence random(Stream::named({2, Generator::philox}, "values"), 0);
   for (std::size_t row = 0; row < data.features; ++row) {
     matrix.row_names.push_back(std::to_string(row));
     std::vector<double> values(matrix.columns());

@@ -13,7 +13,7 @@ BOOST_AUTO_TEST_SUITE(inference_walks)
 using permutation::Statistic;
 
 BOOST_AUTO_TEST_CASE(words_in_bulk_are_those_one_by_one) {
-  Sequence bulk(Stream::named(1, "words"), 3);
+  Sequence bulk(Stream::named({1, Generator::philox}, "words"), 3);
   Sequence single = bulk;
   for (const std::size_t count : {0U, 128U, 5U, 123U, 700U, 1U, 256U}) {
     std::vector<std::uint64_t> words(count);
@@ -23,7 +23,7 @@ BOOST_AUTO_TEST_CASE(words_in_bulk_are_those_one_by_one) {
 }
 
 BOOST_AUTO_TEST_CASE(swaps_in_vectors_are_the_steps_of_any_scale) {
-  Sequence random(Stream::named(2, "words"), 0);
+  Sequence random(Stream::named({2, Generator::philox}, "words"), 0);
   for (const std::uint32_t places : {2U, 38U, 64U, 1'000'000U}) {
     for (const std::size_t count : {1U, 3U, 8U, 1003U}) {
       std::vector<std::uint64_t> words(count);
@@ -47,7 +47,7 @@ BOOST_AUTO_TEST_CASE(swaps_in_vectors_are_the_steps_of_any_scale) {
 /// On 20 samples or pairs, with many ties.
 Walks walks_of(Statistic statistic, Alternative side) {
   const bool paired = info(statistic).contrast == permutation::Contrast::pairs;
-  Sequence random(Stream::named(3, "values"), 0);
+  Sequence random(Stream::named({3, Generator::philox}, "values"), 0);
   std::vector<double> values(40);
   for (double& value : values) value = 0.1 * random.below(5);
   std::vector<permutation::Slot> slots;
@@ -76,7 +76,7 @@ BOOST_AUTO_TEST_CASE(particles_in_step_keep_just_the_moves_that_reach_the_level)
     for (const Alternative side : {Alternative::greater, Alternative::less}) {
       const Walks walks = walks_of(statistic, side);
       auto& walk = dynamic_cast<WordWalk&>(*walks.front());
-      Sequence random(Stream::named(4, "moves"), 0);
+      Sequence random(Stream::named({4, Generator::philox}, "moves"), 0);
       for (int repeat = 0; repeat < 6; ++repeat) {
         const double level = walk.draw(random)->score();
         std::vector<std::uint64_t> words(WordWalk::most_movers * tries);

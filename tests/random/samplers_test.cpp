@@ -99,7 +99,7 @@ BOOST_AUTO_TEST_CASE(a_variate_depends_on_neither_its_lane_nor_the_width) {
     on_each_instruction_set([&, family = name] {
       const simd::Bits scattered{699, 3, 4, 512, 77, 1};
       Batch out{};
-      sample({Stream::named(7, "test"), 0, {0, scattered.size(), scattered.data()}}, out.data());
+      sample({Stream::named({7, Generator::philox}, "test"), 0, {0, scattered.size(), scattered.data()}}, out.data());
       for (std::size_t i = 0; i < scattered.size(); ++i) BOOST_TEST(out[i] == expected[scattered[i]], family);
       BOOST_TEST(same_bits(draw_many(sample, 700), expected), family);
     });
@@ -111,7 +111,7 @@ BOOST_AUTO_TEST_CASE(lanes_in_different_regimes_do_not_disturb_each_other) {
     Batch parameter;
     for (std::size_t lane = 0; lane < batch_size; ++lane) parameter[lane] = lane % 3 == 0 ? 0.4 : 31.5;
     Batch mixed{};
-    find_family(name)->sample({Stream::named(7, "test"), 0, {0, batch_size}},
+    find_family(name)->sample({Stream::named({7, Generator::philox}, "test"), 0, {0, batch_size}},
                               {Operand::of(parameter.data()), Operand::all(1)}, mixed.data());
     const auto small = draw_many(sampler_of({find_family(name), {0.4, 1}}), batch_size);
     const auto large = draw_many(sampler_of({find_family(name), {31.5, 1}}), batch_size);
@@ -138,7 +138,7 @@ BOOST_AUTO_TEST_CASE(with_varying_parameters_a_variate_depends_on_neither_its_ne
     std::vector<double> alone(300);
     for (std::size_t replication = 0; replication < alone.size(); ++replication) {
       Batch out{};
-      sample({Stream::named(7, "test"), 0, {replication, 1}}, out.data());
+      sample({Stream::named({7, Generator::philox}, "test"), 0, {replication, 1}}, out.data());
       alone[replication] = out[0];
     }
     on_each_instruction_set([&] { BOOST_TEST(same_bits(draw_many(sample, alone.size()), alone), family.name); });
@@ -203,7 +203,8 @@ BOOST_AUTO_TEST_CASE(log_probabilities_keep_their_digits_for_huge_counts) {
 BOOST_AUTO_TEST_CASE(seeds_and_names_give_unrelated_streams) {
   std::set<std::uint64_t> keys;
   for (std::uint64_t seed = 0; seed < 300; ++seed) {
-    for (int name = 0; name < 300; ++name) keys.insert(Stream::named(seed, "X" + std::to_string(name)).key);
+    for (int name = 0; name < 300; ++name)
+      keys.insert(Stream::named({seed, Generator::philox}, "X" + std::to_string(name)).key);
   }
   BOOST_TEST(keys.size() == 90'000U);
 }

@@ -17,7 +17,7 @@ inline std::vector<double> draw_many(const Sampler& sample, std::size_t count, s
   Batch batch{};
   while (values.size() < count) {
     const std::size_t lanes = std::min(batch_size, count - values.size());
-    sample({Stream::named(7, stream), 0, {values.size(), lanes}}, batch.data());
+    sample({Stream::named({7, Generator::philox}, stream), 0, {values.size(), lanes}}, batch.data());
     values.insert(values.end(), batch.begin(), batch.begin() + static_cast<std::ptrdiff_t>(lanes));
   }
   return values;

@@ -6,13 +6,15 @@
 #include <string>
 #include <vector>
 
+#include "random/seed.hpp"
+
 // Random models, each as text and as plain scalar code. That code uses neither the parser nor the compiler, so it is a
 // second opinion on both.
 namespace simbatch::testing {
 
 /// One replication, as it goes through a model.
 struct Replication {
-  std::uint64_t seed = 0;
+  Seed seed;
   std::uint64_t number = 0;
   std::map<std::string, std::vector<double>> variables;
   /// For each open loop, the passes before this one.

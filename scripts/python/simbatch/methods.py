@@ -24,12 +24,14 @@ STATISTICS = {
     "g": "the likelihood ratio G",
     "fisher": "the table's probability, as in Fisher's test",
 }
+GENERATORS = {"philox": "Philox4x32-10", "ars": "ARS-7"}
 REFERENCES = {
     "Benjamini and Hochberg 1995": "J. R. Stat. Soc. B 57, 289-300",
     "Besag and Clifford 1991": "Biometrika 78, 301-304",
     "Freedman and Lane 1983": "J. Bus. Econ. Stat. 1, 292-298",
     "Holm 1979": "Scand. J. Stat. 6, 65-70",
     "Phipson and Smyth 2010": "Stat. Appl. Genet. Mol. Biol. 9, article 39",
+    "Salmon et al. 2011": "Proc. SC11, article 16",
     "Westfall and Young 1993": "Resampling-Based Multiple Testing, Wiley",
     "Winkler et al. 2014": "NeuroImage 92, 381-397",
 }
@@ -93,7 +95,11 @@ def _corrections(result: Result) -> Iterator[str]:
 
 def methods_paragraph(result: Result) -> str:
     seed = result.settings.get("seed", "0")
-    software = f"All was computed with simbatch {result.provenance['simbatch_version']} and the seed {seed}."
+    generator = GENERATORS[result.settings.get("generator", "philox").strip('"')]
+    software = (
+        f"All was computed with simbatch {result.provenance['simbatch_version']}, "
+        f"the generator {generator} (Salmon et al. 2011) and the seed {seed}."
+    )
     text = " ".join([*_design(result), *_p_values(result), *_corrections(result), software])
     cited = [f"{authors}, {where}" for authors, where in REFERENCES.items() if f"({authors})" in text]
     return f"{text} References: {'; '.join(cited)}." if cited else text

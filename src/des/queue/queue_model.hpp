@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "des/queue/measures.hpp"
+#include "random/seed.hpp"
 
 namespace simbatch {
 
@@ -57,7 +58,7 @@ class QueueModel : public EventModel {
   /// In place of the network's. `make_pilot` builds the same model on other streams and with no variance reduction.
   std::shared_ptr<FoundWarmup> found_warmup;
   std::function<std::unique_ptr<QueueModel>(Sampling&)> make_pilot;
-  std::uint64_t pilot_seed = 0;
+  Seed pilot_seed;
   bool uses_recursion = false;
 
  protected:

@@ -42,7 +42,7 @@ Numbers Space::Replications::values(std::size_t column) const {
 
 Space::Space(const Scenarios& scenarios, std::size_t point, Stream stream, std::set<std::size_t> steered,
              const std::set<std::size_t>& watched, const Interrupt& interrupt)
-    : dice(stream.child(0)), interrupt_(interrupt), sampling_(stream.child(1).key) {
+    : dice(stream.child(0)), interrupt_(interrupt), sampling_(stream.child(1).as_seed()) {
   const auto replay = std::make_shared<Replay>(*this);
   replay->sources = std::move(steered);
   sampling_.steering = replay;

@@ -12,7 +12,7 @@ class Outcome : public FreeParticle {
  public:
   Outcome(Counts& counts, Sequence& random)
       : counts_(&counts), cells_(counts.observed().size()), terms_(cells_.size()) {
-    counts.sample({Stream{random.word()}, 0, {0, 1}}, false, [&](std::size_t cell, const double* values) {
+    counts.sample({random.split(), 0, {0, 1}}, false, [&](std::size_t cell, const double* values) {
       cells_[cell] = values[0];
       terms_[cell] = counts.term(cell, values[0]);
     });

@@ -10,7 +10,7 @@ namespace {
 
 class SeparateTests : public Battery {
  public:
-  SeparateTests(Words names, TestMaker maker, Alternative alternative, std::uint64_t seed, std::uint64_t listing_limit)
+  SeparateTests(Words names, TestMaker maker, Alternative alternative, Seed seed, std::uint64_t listing_limit)
       : maker_(std::move(maker)), seed_(seed) {
     names_ = std::move(names);
     shape_.alternative = alternative;
@@ -53,7 +53,7 @@ class SeparateTests : public Battery {
 
  private:
   TestMaker maker_;
-  std::uint64_t seed_;
+  Seed seed_;
 };
 
 class Sampler : public NullSampler {
@@ -97,7 +97,7 @@ std::unique_ptr<NullSampler> SeparateTests::sampler() const { return std::make_u
 
 }  // namespace
 
-std::unique_ptr<Battery> separate_tests(Words names, TestMaker maker, Alternative alternative, std::uint64_t seed,
+std::unique_ptr<Battery> separate_tests(Words names, TestMaker maker, Alternative alternative, Seed seed,
                                         std::uint64_t listing_limit) {
   return std::make_unique<SeparateTests>(std::move(names), std::move(maker), alternative, seed, listing_limit);
 }

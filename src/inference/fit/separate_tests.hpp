@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "inference/battery.hpp"
+#include "random/seed.hpp"
 
 namespace simbatch {
 
@@ -32,7 +33,7 @@ struct TestMaker {
 };
 
 /// Each test draws from a stream that goes with its name, so its result does not depend on its place among the others.
-std::unique_ptr<Battery> separate_tests(Words names, TestMaker maker, Alternative alternative, std::uint64_t seed,
+std::unique_ptr<Battery> separate_tests(Words names, TestMaker maker, Alternative alternative, Seed seed,
                                         std::uint64_t listing_limit);
 
 }  // namespace simbatch

@@ -4,12 +4,13 @@
 #include "core/ranks.hpp"
 #include "inference/battery.hpp"
 #include "inference/permutation/preparation.hpp"
+#include "random/seed.hpp"
 
 namespace simbatch::permutation {
 
 struct Options {
   Alternative alternative = Alternative::two_sided;
-  std::uint64_t seed = 0;
+  Seed seed;
   /// The arrangements are listed if there are at most this many.
   std::uint64_t listing_limit = 0;
   /// Whether simulated draws will be used for a step-down correction. Listed ones always are.

@@ -7,6 +7,7 @@
 #include "core/study.hpp"
 #include "inference/battery.hpp"
 #include "inference/splitting.hpp"
+#include "random/seed.hpp"
 
 namespace simbatch {
 
@@ -18,7 +19,7 @@ struct StopRule {
 };
 
 struct TestPlan {
-  std::uint64_t seed = 0;
+  Seed seed;
   std::uint64_t replications = 0;
   double confidence = 0.95;
   std::optional<StopRule> stop;

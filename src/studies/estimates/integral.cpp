@@ -170,7 +170,7 @@ std::vector<std::array<bool, 2>> write_integrand(const Integral& integral, Write
 /// On an even grid of the variables' quantiles. An end at infinity counts as 0.
 double trapezium_rule(const Integral& integral, const formula::Constants& parameters, const Interrupt& interrupt) {
   const std::size_t dimensions = integral.variables.size();
-  formula::Compiler compiler(parameters, 0);
+  formula::Compiler compiler(parameters, Seed());
   for (std::size_t i = 0; i < dimensions; ++i) compiler.add_input(fmt::format("#u{}", i));
   Writer writer(compiler);
   const auto infinite_ends = write_integrand(integral, writer, true);

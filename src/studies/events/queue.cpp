@@ -293,12 +293,12 @@ std::unique_ptr<QueueModel> read_network(const ModelRequest& job) {
   return model;
 }
 
-std::unique_ptr<Model> read_queue(const ModelRequest& job, std::uint64_t seed, Warmups& warmups) {
+std::unique_ptr<Model> read_queue(const ModelRequest& job, Seed seed, Warmups& warmups) {
   std::unique_ptr<QueueModel> model = read_network(job);
   const auto warmup = job.find("warmup");
   if (warmup && warmup->is_text() && warmup->text() == "auto") {
     model->found_warmup = warmups.at(job.point);
-    model->pilot_seed = Stream::named(seed, "warm-up pilot").key;
+    model->pilot_seed = Stream::named(seed, "warm-up pilot").as_seed();
     model->make_pilot = [job, root = std::make_shared<const Setting>(job.root)](Sampling& sampling) {
       Plan unused;
       return read_network({Bindings(job), *root, job.sweep, job.point, Reduction(nullptr, unused), sampling});
