@@ -4,6 +4,7 @@
 
 #include "random/lane_math.hpp"
 #include "random/rejection.hpp"
+#include "random/ziggurat.hpp"
 #include "simd/variates.hpp"
 
 namespace simbatch {
@@ -18,6 +19,12 @@ constexpr double longest_product = 4;
 void stretch(const Draw& draw, Operand factor, Operand offset, double* values) {
   const bool identity = factor.is_constant() && factor.constant == 1 && offset.is_constant() && offset.constant == 0;
   if (!identity) simd::multiply_add(values, factor, offset, draw.lanes.count, values);
+}
+
+void from_ziggurat(const Ziggurat& ziggurat, const Draw& draw, Operand factor, Operand offset, double* out) {
+  if (factor.is_constant() && offset.is_constant()) return ziggurat.sample(draw, factor.constant, offset.constant, out);
+  ziggurat.sample(draw, 1, 0, out);
+  stretch(draw, factor, offset, out);
 }
 
 void sum_of_exponentials(const Draw& draw, std::uint32_t terms, Operand scale, double* out) {
@@ -37,9 +44,9 @@ void gamma_from_one(const Draw& draw, Operand shape, double* out) {
     simd::gamma_attempt(values, v, shapes[0], count, values);
   };
   Batch v;
-  draw.uniforms(0, out);
+  sample_normal(draw, Operand::all(0), Operand::all(1), out);
   draw.uniforms(1, v.data());
-  attempt(out, v.data(), {shape}, draw.lanes.count, out);
+  simd::gamma_attempt(out, v.data(), shape, draw.lanes.count, out);
   retry_rejected<1>(draw, {shape}, out, attempt);
 }
 
@@ -86,9 +93,13 @@ void sample_uniform(const Draw& draw, Operand lower, Operand upper, double* out)
   stretch(draw, LaneMath(draw.lanes.count)(Binary::subtract, upper, lower, width.data()), lower, out);
 }
 
-void sample_exponential(const Draw& draw, Operand scale, double* out) { sum_of_exponentials(draw, 1, scale, out); }
+void sample_exponential(const Draw& draw, Operand scale, double* out) {
+  if (draw.takes_fastest_sampler()) return from_ziggurat(Ziggurat::exponential(), draw, scale, Operand::all(0), out);
+  sum_of_exponentials(draw, 1, scale, out);
+}
 
 void sample_normal(const Draw& draw, Operand mean, Operand sd, double* out) {
+  if (draw.takes_fastest_sampler()) return from_ziggurat(Ziggurat::normal(), draw, sd, mean, out);
   draw.uniforms(0, out);
   simd::normal_quantile(out, draw.lanes.count, out);
   stretch(draw, sd, mean, out);

@@ -4,6 +4,7 @@
 #include "random/lane_math.hpp"
 #include "random/log_factorial.hpp"
 #include "random/rejection.hpp"
+#include "simd/small_counts.hpp"
 #include "simd/tables.hpp"
 #include "simd/variates.hpp"
 
@@ -56,6 +57,16 @@ struct Folded {
   Batch flags_;
 };
 
+/// For the lanes of `out` that hold NaN.
+void reject_for_binomial(const Draw& draw, Operand trials, Operand p, double* out) {
+  retry_rejected<2>(draw, {trials, p}, out,
+                    [](const double* u, const double* v, const auto& given, std::size_t lanes, double* values) {
+                      const Folded chance(LaneMath(lanes), given[1], Operand::all(1));
+                      simd::binomial_attempt(u, v, given[0], chance.value, lanes, values);
+                      reflect(chance.flipped, given[0], lanes, values);
+                    });
+}
+
 }  // namespace
 
 void sample_bernoulli(const Draw& draw, Operand p, double* out) {
@@ -65,6 +76,11 @@ void sample_bernoulli(const Draw& draw, Operand p, double* out) {
 
 void sample_binomial(const Draw& draw, Operand trials, Operand p, double* out) {
   const std::size_t count = draw.lanes.count;
+  if (draw.takes_fastest_sampler()) {
+    draw.uniforms(0, out);
+    if (simd::search_binomial(out, trials, p, count, out)) reject_for_binomial(draw, trials, p, out);
+    return;
+  }
   const LaneMath math(count);
   const Folded chance(math, p, Operand::all(1));
   std::array<Batch, 3> room;
@@ -74,19 +90,19 @@ void sample_binomial(const Draw& draw, Operand trials, Operand p, double* out) {
     const Operand none = math(Function::exp, math(Binary::multiply, trials, log_q, room[1].data()), room[1].data());
     const Operand q = math(Binary::subtract, Operand::all(1), chance.value, room[2].data());
     search(draw, mean, {.at_zero = none, .a = trials, .b = chance.value, .c = q, .a_step = -1}, out);
+    reflect(chance.flipped, trials, count, out);
   } else {
     std::fill_n(out, simd::padded(count), NAN);
   }
-  retry_rejected<2>(draw, {trials, chance.value}, out,
-                    [](const double* u, const double* v, const auto& given, std::size_t lanes, double* values) {
-                      simd::binomial_attempt(u, v, given[0], given[1], lanes, values);
-                    });
-  reflect(chance.flipped, trials, count, out);
+  reject_for_binomial(draw, trials, p, out);
 }
 
 void sample_poisson(const Draw& draw, Operand mean, double* out) {
   const LaneMath math(draw.lanes.count);
-  if (any_below(mean, search_limit, draw.lanes.count)) {
+  if (draw.takes_fastest_sampler()) {
+    draw.uniforms(0, out);
+    if (!simd::search_poisson(out, mean, draw.lanes.count, out)) return;
+  } else if (any_below(mean, search_limit, draw.lanes.count)) {
     Batch room;
     const Operand none = math(Function::exp, math(Unary::negate, mean, room.data()), room.data());
     search(draw, mean, {.at_zero = none, .a = mean}, out);
@@ -104,8 +120,7 @@ void sample_geometric(const Draw& draw, Operand p, double* out) {
   const LaneMath math(count);
   Batch room;
   const Operand log_q = math(Function::log1p, math(Unary::negate, p, room.data()), room.data());
-  draw.uniforms(0, out);
-  simd::scaled_negative_log(out, math(Binary::divide, Operand::all(-1), log_q, room.data()), count, out);
+  sample_exponential(draw, math(Binary::divide, Operand::all(-1), log_q, room.data()), out);
   simd::apply(Unary::floor, out, count, out);
   simd::apply(Binary::add, Operand::of(out), Operand::all(1), count, out);
 }
@@ -165,7 +180,7 @@ void sample_discrete_uniform(const Draw& draw, Operand lower, Operand upper, dou
          static_cast<std::uint64_t>(product) < choices && static_cast<std::uint64_t>(product) < (0 - choices) % choices;
          ++slot) {
       std::array<std::uint64_t, simd::lane_group> word{};
-      draw.on({draw.lanes.replication(lane), 1}).words(slot, word.data());
+      draw.only(lane).words(slot, word.data());
       product = Wide{word[0]} * choices;
     }
     out[lane] = lower[lane] + static_cast<double>(static_cast<std::int64_t>(product >> 64U));

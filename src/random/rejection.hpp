@@ -5,6 +5,7 @@
 #include <cmath>
 
 #include "random/stream.hpp"
+#include "simd/variates.hpp"
 
 namespace simbatch {
 
@@ -13,23 +14,16 @@ namespace simbatch {
 template <std::size_t parameter_count, class Attempt>
 void retry_rejected(const Draw& draw, const std::array<simd::Operand, parameter_count>& parameters, double* out,
                     Attempt attempt) {
-  BatchOf<std::uint32_t> places;
-  std::size_t count = 0;
-  for (std::size_t lane = 0; lane < draw.lanes.count; ++lane) {
-    places[count] = static_cast<std::uint32_t>(lane);
-    count += std::isnan(out[lane]) ? 1 : 0;
-  }
+  std::array<std::uint32_t, batch_size + simd::lane_group> places;
+  std::size_t count = simd::list_rejected(out, draw.lanes.count, places.data());
   if (count == 0) return;
   // Where some lanes came with a value, these have had their first attempt.
   const bool retried = count < draw.lanes.count;
-  BatchOf<std::uint64_t> replications;
   std::array<Batch, parameter_count> columns;
-  Batch u;
-  Batch v;
+  alignas(64) std::array<double, batch_size + simd::lane_group> u;
+  alignas(64) std::array<double, batch_size + simd::lane_group> v;
   Batch values;
   for (std::uint32_t number = 1; count > 0; ++number) {
-    for (std::size_t i = 0; i < count; ++i) replications[i] = draw.lanes.replication(places[i]);
-    std::fill(replications.begin() + count, replications.begin() + simd::padded(count), 0);
     if (draw.effort != nullptr && (retried || number > 1)) draw.effort->iterations += count;
     auto packed = parameters;
     for (std::size_t p = 0; p < parameter_count; ++p) {
@@ -38,7 +32,7 @@ void retry_rejected(const Draw& draw, const std::array<simd::Operand, parameter_
       std::fill(columns[p].begin() + count, columns[p].begin() + simd::padded(count), columns[p][0]);
       packed[p].column = columns[p].data();
     }
-    draw.on({0, count, replications.data()}).uniform_pairs(number, u.data(), v.data());
+    draw.uniform_pairs_at(number, std::span(places).first(count), u.data(), v.data());
     attempt(u.data(), v.data(), packed, count, values.data());
     std::size_t left = 0;
     for (std::size_t i = 0; i < count; ++i) {

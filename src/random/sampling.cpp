@@ -35,6 +35,32 @@ void Source::sample(const Draw& draw, Varying varying, double* out, double* log_
   probe(draw, varying, out);
 }
 
+void Source::sample_rows(const Draw& draw, Varying varying, LaneRows rows) const {
+  site_.distribution->check(varying, draw.lanes);
+  const std::size_t width = draw.lanes.count;
+  const std::size_t together = std::min(batch_size / width, rows.count);
+  std::vector<simd::Operand> repeated(varying.begin(), varying.end());
+  std::vector<simd::Column> columns;
+  for (simd::Operand& parameter : repeated) {
+    if (parameter.is_constant()) continue;
+    simd::Column& column = columns.emplace_back(together * width);
+    for (std::size_t row = 0; row < together; ++row) std::copy_n(parameter.column, width, &column[row * width]);
+    parameter.column = column.data();
+  }
+  Draw several = draw;
+  several.row_width = width;
+  Batch values;
+  for (std::size_t first = 0; first < rows.count; first += together, several.number += static_cast<std::uint32_t>(together)) {
+    const std::size_t count = std::min(together, rows.count - first);
+    several.lanes.count = count * width;
+    double* out = rows.data + first * rows.stride;
+    const bool in_place = rows.stride == width && several.lanes.count % simd::lane_group == 0;
+    sampler_->sample(several, repeated, in_place ? out : values.data());
+    for (std::size_t row = 0; !in_place && row < count; ++row)
+      std::copy_n(&values[row * width], width, out + row * rows.stride);
+  }
+}
+
 void Source::steer(VariateId variate, const Draw& draw, Varying varying, double* out) const {
   site_.distribution->check(varying, draw.lanes);
   draw.effort->account->spend(draw.lanes.count);

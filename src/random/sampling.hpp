@@ -12,6 +12,7 @@
 
 #include "random/distributions/from_normal.hpp"
 #include "random/distributions/tilt.hpp"
+#include "random/picks.hpp"
 #include "random/points.hpp"
 #include "random/steering.hpp"
 
@@ -70,6 +71,8 @@ class Source {
   [[nodiscard]] bool has_proposal() const { return proposal_ != nullptr; }
   [[nodiscard]] bool is_steered() const { return from_normal_.has_value(); }
   [[nodiscard]] bool is_watched() const { return watched_; }
+  /// No variance reduction places, weights, steers or watches its variates.
+  [[nodiscard]] bool is_plain() const { return !in_point_set_ && !is_weighted() && !is_steered() && !watched_; }
   /// Rough operations for a variate.
   [[nodiscard]] double cost() const;
 
@@ -77,6 +80,12 @@ class Source {
   void locate(Draw& draw, std::uint64_t pass, std::uint32_t element) const;
   /// Checks the parameters and draws. `log_weights` is set only if the source is weighted.
   void sample(const Draw& draw, Varying varying, double* out, double* log_weights) const;
+  /// Whether `sample_rows` can be used, and is the faster for so few lanes.
+  [[nodiscard]] bool prefers_rows(std::size_t lanes) const {
+    return lanes <= batch_size / 4 && is_plain() && sampler_->takes_rows();
+  }
+  /// What `sample` gives for the draws that are numbered from `draw.number` on, all with the same parameters.
+  void sample_rows(const Draw& draw, Varying varying, LaneRows rows) const;
   /// In place of `sample`, for a source that is steered.
   void steer(VariateId variate, const Draw& draw, Varying varying, double* out) const;
   /// Books a variate for each lane.

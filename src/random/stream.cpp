@@ -15,6 +15,8 @@ namespace {
 // The upper word of a counter holds the draw's number, the slot or attempt, and two bits that say which use it has.
 constexpr std::uint64_t own_counter = std::uint64_t{1} << 63U;
 constexpr std::uint64_t sequence_counter = std::uint64_t{1} << 62U;
+/// Attempts are fewer than this, so the spare blocks can follow theirs.
+constexpr std::uint32_t first_spare = 1U << 29U;
 
 simd::CounterLine line_of(const Draw& draw, std::uint32_t slot, std::uint64_t use = 0) {
   return {draw.stream.key, use | std::uint64_t{slot} << 32U | draw.number};
@@ -42,14 +44,22 @@ bool are_consecutive(const Lanes& lanes) {
 
 template <class Value>
 void fill_lanes(const Draw& draw, std::uint32_t slot, auto in_order, auto at_places, Value* out) {
-  const Lanes& lanes = draw.lanes;
-  if (lanes.count == 0) return;
-  if (draw.effort != nullptr) draw.effort->uniforms += lanes.count;
-  const simd::CounterLine line = line_of(draw, slot);
+  const std::size_t count = draw.lanes.count;
+  if (count == 0) return;
+  if (draw.effort != nullptr) draw.effort->uniforms += count;
+  const Lanes lanes{draw.lanes.first, draw.row_width == 0 ? count : draw.row_width, draw.lanes.listed};
   const std::uint64_t first = lanes.replication(0);
-  if (first % 2 == 0 && are_consecutive(lanes)) return in_order(line, first / 2, lanes.count, out);
   BatchOf<std::uint64_t> room;
-  at_places(line, replications_of(lanes, room), lanes.count, out);
+  const std::uint64_t* places = first % 2 == 0 && are_consecutive(lanes) ? nullptr : replications_of(lanes, room);
+  BatchOf<Value> last;
+  simd::CounterLine line = line_of(draw, slot);
+  for (std::size_t at = 0; at < count; at += lanes.count, ++line.draw) {
+    // The padding of a row falls on the next ones, and must not reach beyond that of all.
+    const bool fits = at + simd::padded(lanes.count) <= simd::padded(count);
+    Value* to = fits ? out + at : last.data();
+    places == nullptr ? in_order(line, first / 2, lanes.count, to) : at_places(line, places, lanes.count, to);
+    if (!fits) std::copy_n(to, lanes.count, out + at);
+  }
 }
 
 }  // namespace
@@ -81,6 +91,27 @@ void Draw::uniform_pairs(std::uint32_t attempt, double* first, double* second) c
                                    first, second);
 }
 
+void Draw::uniform_pairs_at(std::uint32_t attempt, std::span<const std::uint32_t> places, double* first,
+                            double* second) const {
+  const std::size_t width = row_width == 0 ? lanes.count : row_width;
+  BatchOf<std::uint64_t> replications;
+  for (std::size_t done = 0; done < places.size();) {
+    const auto row = static_cast<std::uint32_t>(places[done] / width);
+    std::size_t count = 0;
+    for (; done + count < places.size() && places[done + count] - row * width < width; ++count)
+      replications[count] = lanes.replication(places[done + count] - row * width);
+    std::fill(replications.begin() + count, replications.begin() + simd::padded(count), 0);
+    numbered(number + row).on({0, count, replications.data()}).uniform_pairs(attempt, first + done, second + done);
+    done += count;
+  }
+}
+
+std::array<std::uint64_t, 2> Draw::spare_block(std::size_t lane, std::uint32_t attempt) const {
+  if (effort != nullptr) effort->uniforms += 2;
+  const Draw own = only(lane);
+  return kernels_of(stream).block(line_of(own, first_spare + attempt, own_counter), own.lanes.first);
+}
+
 void Effort::iterate(std::uint64_t done, std::uint64_t replication, std::size_t lanes) {
   if (interrupt != nullptr) interrupt->check();
   if (done >= limit) {
@@ -91,7 +122,7 @@ void Effort::iterate(std::uint64_t done, std::uint64_t replication, std::size_t 
 }
 
 double LaneUniforms::operator()() {
-  if (taken_ % 2 == 0) words_ = kernels_of(draw_.stream).block(line_of(draw_, taken_ / 2, own_counter), replication_);
+  if (taken_ % 2 == 0) words_ = kernels_of(draw_.stream).block(line_of(draw_, taken_ / 2, own_counter), replication());
   ++draw_.effort->uniforms;
   return simd::to_uniform(words_[taken_++ % 2]);
 }

@@ -108,6 +108,9 @@ struct Draw {
   Lanes lanes;
   Effort* effort = nullptr;
   Coordinates coordinates;
+  /// If not 0, this stands for several draws with consecutive numbers. They lie one after another, each in the first
+  /// `row_width` replications of `lanes`, whose count is that of all. See `Distribution::takes_rows`.
+  std::size_t row_width = 0;
 
   /// For samplers that take a fixed count of numbers, one for each `slot`. Two neighbouring replications share a
   /// counter and take half of its output each. Only `uniforms` follows the point set.
@@ -116,8 +119,22 @@ struct Draw {
 
   /// For rejection samplers: two uniforms from a counter that the replication has to itself.
   void uniform_pairs(std::uint32_t attempt, double* first, double* second) const;
+  /// The same for some lanes, in rising order. It may write a group of lanes beyond them.
+  void uniform_pairs_at(std::uint32_t attempt, std::span<const std::uint32_t> places, double* first, double* second) const;
+  /// Two more words for a lane that its first word has not settled. They are none of those above.
+  [[nodiscard]] std::array<std::uint64_t, 2> spare_block(std::size_t lane, std::uint32_t attempt) const;
 
-  [[nodiscard]] Draw numbered(std::uint32_t other) const { return {stream, other, lanes, effort, coordinates}; }
+  /// Philox keeps the samplers that its results were released with, and a point set needs those that invert.
+  [[nodiscard]] bool takes_fastest_sampler() const {
+    return stream.generator == Generator::ars && coordinates.points == nullptr;
+  }
+
+  /// The draw of one lane alone.
+  [[nodiscard]] Draw only(std::size_t lane) const {
+    const std::size_t row = row_width == 0 ? 0 : lane / row_width;
+    return {stream, number + static_cast<std::uint32_t>(row), {lanes.replication(lane - row * row_width), 1}, effort, coordinates};
+  }
+  [[nodiscard]] Draw numbered(std::uint32_t other) const { return {stream, other, lanes, effort, coordinates, row_width}; }
   [[nodiscard]] Draw on(Lanes others) const { return {stream, number, others, effort, coordinates}; }
   /// An independent draw for each `index`, for a variate that is made of others.
   [[nodiscard]] Draw part(std::uint64_t index) const {
@@ -125,7 +142,8 @@ struct Draw {
             number,
             lanes,
             effort,
-            {coordinates.points, Coordinates::no_dimension, coordinates.width_bits}};
+            {coordinates.points, Coordinates::no_dimension, coordinates.width_bits},
+ row_width};
   }
 };
 
@@ -133,15 +151,14 @@ struct Draw {
 class LaneUniforms {
  public:
   /// The draw must have an `Effort`.
-  LaneUniforms(const Draw& draw, std::size_t lane) : draw_(draw), replication_(draw.lanes.replication(lane)) {}
+  LaneUniforms(const Draw& draw, std::size_t lane) : draw_(draw.only(lane)) {}
 
   double operator()();
-  void iterate() { draw_.effort->iterate(iterations_++, replication_); }
-  [[nodiscard]] std::uint64_t replication() const { return replication_; }
+  void iterate() { draw_.effort->iterate(iterations_++, replication()); }
+  [[nodiscard]] std::uint64_t replication() const { return draw_.lanes.first; }
 
  private:
-  const Draw& draw_;
-  std::uint64_t replication_;
+  Draw draw_;
   std::uint64_t iterations_ = 0;
   std::uint32_t taken_ = 0;
   std::array<std::uint64_t, 2> words_{};

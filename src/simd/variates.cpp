@@ -134,6 +134,14 @@ void normal_quantile_kernel(const double* u, std::size_t count, double* out) {
   }
 }
 
+std::size_t rejected_kernel(const double* values, std::size_t count, std::uint32_t* places) {
+  std::size_t found = 0;
+  for (std::size_t at = 0; at < count; at += lanes)
+    found += list_lanes(hn::IsNaN(load(values + at)), static_cast<std::uint32_t>(at), places + found);
+  while (found > 0 && places[found - 1] >= count) --found;
+  return found;
+}
+
 void gamma_kernel(const double* normal, const double* u, Operand shape, std::size_t count, double* out) {
   const Vector constant_c = all(1 / std::sqrt(9 * (shape.constant - 1.0 / 3)));
   for (std::size_t at = 0; at < count; at += lanes) {
@@ -143,14 +151,15 @@ void gamma_kernel(const double* normal, const double* u, Operand shape, std::siz
     const Vector x = c * z;
     const Vector z_squared = z * z;
     const Vector uniform = load(u + at);
-    Mask accepted = hn::Lt(uniform, fused(all(-0.0331) * z_squared, z_squared, all(1)));
+    const Vector root = x + all(1);
+    // The logarithm of the chance of acceptance is at least -z^4 / (108 d min(1, 1 + x)), which settles most lanes.
+    Mask accepted = hn::Gt((all(1) - uniform) * all(108) * d * hn::Min(root, all(1)), z_squared * z_squared);
     if (!hn::AllTrue(Doubles(), accepted)) {
       // z^2/2 + d (1 - v + log v) for v = (1 + x)^3, arranged so that a huge d does not magnify rounding.
       const Vector bound =
           fused(all(0.5), z_squared, hn::Neg(d) * fused(x * x, x + all(3), all(3) * log1p_shortfall(x)));
       accepted = hn::Or(accepted, hn::Lt(log_of_normal_number(uniform), bound));
     }
-    const Vector root = x + all(1);
     store(hn::IfThenElse(hn::And(accepted, hn::Gt(root, all(0))), d * (root * root * root), all(NAN)), out + at);
   }
 }
@@ -266,6 +275,7 @@ namespace simbatch::simd {
 
 HWY_EXPORT(negative_log_kernel);
 HWY_EXPORT(normal_quantile_kernel);
+HWY_EXPORT(rejected_kernel);
 HWY_EXPORT(gamma_kernel);
 HWY_EXPORT(binomial_kernel);
 HWY_EXPORT(poisson_kernel);
@@ -278,6 +288,10 @@ void scaled_negative_log(const double* u, Operand scale, std::size_t count, doub
 
 void normal_quantile(const double* u, std::size_t count, double* out) {
   HWY_DYNAMIC_DISPATCH(normal_quantile_kernel)(u, count, out);
+}
+
+std::size_t list_rejected(const double* values, std::size_t count, std::uint32_t* places) {
+  return HWY_DYNAMIC_DISPATCH(rejected_kernel)(values, count, places);
 }
 
 void gamma_attempt(const double* normal, const double* u, Operand shape, std::size_t count, double* out) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
 
 #include "simd/column.hpp"
 
@@ -12,6 +13,9 @@ void scaled_negative_log(const double* u, Operand scale, std::size_t count, doub
 
 /// The standard normal quantile by Wichura's AS 241, within 2e-15 relative, for u from 1e-300. `out` may be `u`.
 void normal_quantile(const double* u, std::size_t count, double* out);
+
+/// Lists the lanes that hold NaN, and returns their count. It may write a group of places more.
+std::size_t list_rejected(const double* values, std::size_t count, std::uint32_t* places);
 
 /// One attempt at gamma(shape, 1) for shape >= 1 by the method of Marsaglia and Tsang. `out` may be `normal`.
 void gamma_attempt(const double* normal, const double* u, Operand shape, std::size_t count, double* out);

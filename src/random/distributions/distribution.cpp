@@ -46,6 +46,8 @@ class OfFamily : public Distribution {
         draw, {call_.parameters[0].in(varying), call_.parameters[1].in(varying), call_.parameters[2].in(varying)}, out);
   }
 
+  [[nodiscard]] bool takes_rows() const override { return true; }
+
   [[nodiscard]] double cdf(Lane at, double x) const override { return law_.cdf(call_.in(at), x); }
   [[nodiscard]] double survival(Lane at, double x) const override { return law_.survival(call_.in(at), x); }
   [[nodiscard]] double density(Lane at, double x) const override { return law_.density(call_.in(at), x); }

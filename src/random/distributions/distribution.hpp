@@ -69,6 +69,8 @@ class Distribution {
   virtual void check(Varying /*varying*/, const Lanes& /*lanes*/) const {}
   /// The draw must have an `Effort`. The default is inversion.
   virtual void sample(const Draw& draw, Varying varying, double* out) const;
+  /// Whether `sample` may be given several draws as one. See `Draw::row_width`.
+  [[nodiscard]] virtual bool takes_rows() const { return false; }
 
   // As in `Law`, except that a point of positive probability has that as its `density` also in a mixed distribution.
   [[nodiscard]] virtual double cdf(Lane at, double x) const = 0;

@@ -50,6 +50,8 @@ class Finite : public Distribution {
     for (std::size_t lane = 0; lane < draw.lanes.count; ++lane) out[lane] = points_.values[alias_.pick(0, words[lane])];
   }
 
+  [[nodiscard]] bool takes_rows() const override { return true; }
+
   [[nodiscard]] double cdf(Lane /*at*/, double x) const override { return share(up_to_, count_up_to(x)); }
   [[nodiscard]] double survival(Lane /*at*/, double x) const override {
     return share(from_top_, up_to_.size() - count_up_to(x));
