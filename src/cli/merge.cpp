@@ -7,6 +7,7 @@
 #include "cli/provenance.hpp"
 #include "cli/render.hpp"
 #include "engine/engine.hpp"
+#include "estimation/outline.hpp"
 #include "inference/study/outline.hpp"
 #include "store/output_file.hpp"
 
@@ -29,6 +30,10 @@ std::string misfit(const ResultFile& first, const std::string& first_name, const
   if (shard.shard.count != first.shard.count) {
     return fmt::format("is one of {}, but {} is one of {}", counted(shard.shard.count, "shard"), first_name,
                        first.shard.count);
+  }
+  if (first.outline && shard.outline && is_outline_of_estimates(*first.outline) &&
+      !are_cut_alike(first.progress.state, shard.progress.state)) {
+    return fmt::format("is from a version that cuts the work otherwise than that of {}", first_name);
   }
   return shard.complete ? ""
                         : fmt::format("is unfinished (partial); continue it with --shard {}/{}", shard.shard.index,
@@ -117,6 +122,10 @@ Results results_from_data(const ResultFile& merged, const MergeOptions& options)
 
 Results results_of_shards(const ResultFile& merged, const MergeOptions& options) {
   if (!merged.outline) return results_from_data(merged, options);
+  if (is_outline_of_estimates(*merged.outline)) {
+    std::optional<Results> estimates = estimates_from_outline(*merged.outline, merged.progress.state);
+    return estimates ? std::move(*estimates) : results_from_data(merged, options);
+  }
   Outlined outlined = results_from_outline(*merged.outline, merged.results, merged.progress.state);
   if (!outlined.lacks_null_table) return std::move(outlined.results);
   try {

@@ -19,11 +19,11 @@ std::vector<Bin> single_values(const Window& raw) {
 
 }  // namespace
 
-std::vector<std::vector<Bin>> bins_of(const Experiment& experiment, const SparseSums& sums, std::size_t point,
+std::vector<std::vector<Bin>> bins_of(const ExperimentFrame& frame, const SparseSums& sums, std::size_t point,
                                       std::size_t outputs) {
   std::vector<std::vector<Bin>> bins(outputs);
-  if (!experiment.plan.needs_distributions()) {
-    for (std::size_t i = 0; i < outputs && experiment.keeping.raw > 0; ++i)
+  if (!frame.plan.needs_distributions()) {
+    for (std::size_t i = 0; i < outputs && frame.keeping.raw > 0; ++i)
       bins[i] = single_values(sums.at(key_of(Kept::raw_values, point, 0, i)));
     return bins;
   }

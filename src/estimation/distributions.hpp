@@ -10,7 +10,7 @@ namespace simbatch {
 
 /// The fine bins of each output of a point, ascending. Unless the plan needs distributions, they are single values of
 /// the first replications.
-std::vector<std::vector<Bin>> bins_of(const Experiment& experiment, const SparseSums& sums, std::size_t point,
+std::vector<std::vector<Bin>> bins_of(const ExperimentFrame& frame, const SparseSums& sums, std::size_t point,
                                       std::size_t outputs);
 
 /// The tables that show how outputs are distributed. `row` is that of an output in the results.

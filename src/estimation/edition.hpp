@@ -24,6 +24,9 @@ constexpr std::uint64_t description_key(std::size_t point, Edition edition = Edi
 /// For the state at the start of a run.
 void mark_edition(State& state);
 
+/// Whether some of a point's sums may have been made by the first edition.
+bool may_be_of_first_edition(const State& state, std::size_t point);
+
 /// The mistake of the first edition, if the state may have sums that it spoilt.
 std::optional<std::string> correction_for(const Experiment& experiment, const State& state);
 

@@ -48,9 +48,9 @@ void report_on(const Importance& importance, const Point& point, Findings& findi
 }  // namespace
 
 Experiment::Experiment(std::unique_ptr<const Scenarios> job_scenarios, Plan job_plan)
-    : scenarios(std::move(job_scenarios)), plan(std::move(job_plan)) {
+    : ExperimentFrame{std::move(job_scenarios), std::move(job_plan)} {
   const Interrupt interrupt(leave_if_signalled);
-  const std::size_t first = plan.baseline.value_or(0);
+  const std::size_t first = reference_number();
   check_points();
   for (const std::size_t number : std::set<std::size_t>{first, 0, scenarios->size() - 1})
     plan.cost = std::max(plan.cost, cost_of(*scenarios, number, interrupt));
@@ -67,6 +67,7 @@ Experiment::Experiment(std::unique_ptr<const Scenarios> job_scenarios, Plan job_
   size_point_set(sample);
   cut_into_blocks(sample);
   reference_ = build(first, interrupt);
+  of_reference = reference_->description;
   if (scenarios->size() <= most_points_kept && (plan.stop || plan.replications > block))
     built_.resize(scenarios->size());
 }

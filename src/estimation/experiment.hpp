@@ -8,12 +8,13 @@
 #include <vector>
 
 #include "estimation/collector.hpp"
+#include "estimation/frame.hpp"
 
 namespace simbatch {
 
 /// A plan made definite: its technique chosen, and its replications cut into blocks. It builds each point when that is
 /// first needed, and threads share it.
-class Experiment {
+class Experiment : public ExperimentFrame {
  public:
   /// Refuses a job whose models are at fault, as far as a sample of its points shows.
   Experiment(std::unique_ptr<const Scenarios> job_scenarios, Plan job_plan);
@@ -23,25 +24,18 @@ class Experiment {
   [[nodiscard]] const Point& reference() const { return *reference_; }
   /// Null if this point is compared with none.
   [[nodiscard]] const Point* baseline_of(std::size_t number) const {
-    return plan.baseline && *plan.baseline != number ? reference_.get() : nullptr;
+    return has_baseline_for(number) ? reference_.get() : nullptr;
   }
   /// What the pilots find for a point, whether the technique uses it or not.
   [[nodiscard]] Importance importance_of(std::size_t number, const Interrupt& interrupt) const;
-  [[nodiscard]] std::uint64_t step() const { return plan.technique.points.step(); }
   /// Equal for two experiments if one can go on from the other's state.
   [[nodiscard]] Window fingerprint() const;
 
-  std::unique_ptr<const Scenarios> scenarios;
-  /// With its replications rounded up to whole steps.
-  Plan plan;
   /// In replications, of whole steps. A block has whole chunks.
   std::uint64_t chunk = 0;
   std::uint64_t block = 0;
   /// The points of a block, which share one run of the baseline.
   std::size_t group = 1;
-  Keeping keeping;
-  Results::Extra comparison;
-  Words notes;
 
  private:
   void check_points() const;

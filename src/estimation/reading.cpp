@@ -20,25 +20,24 @@ Description completed(Description description, const Scenarios& scenarios, std::
   return description;
 }
 
-Description description_in(const Experiment& experiment, const SparseSums& sums, std::size_t point) {
+Description description_in(const ExperimentFrame& frame, const SparseSums& sums, std::size_t point) {
   if (const Window& recorded = sums.at(description_key(point)); !recorded.values.empty())
     return Description::decode(recorded);
   if (const Window& recorded = sums.at(description_key(point, Edition::first)); !recorded.values.empty())
-    return completed(Description::decode(recorded), *experiment.scenarios, point);
-  Description description = experiment.reference().description;
-  if (point != experiment.reference().number) description.findings = {};
+    return completed(Description::decode(recorded), *frame.scenarios, point);
+  Description description = frame.of_reference;
+  if (point != frame.reference_number()) description.findings = {};
   return description;
 }
 
 }  // namespace
 
-Reading::Reading(const Experiment& experiment, const SparseSums& sums, std::size_t point)
-    : description(description_in(experiment, sums, point)),
+Reading::Reading(const ExperimentFrame& frame, const SparseSums& sums, std::size_t point)
+    : description(description_in(frame, sums, point)),
       sums_(sums),
       point_(point),
-      is_sequential_(experiment.plan.stop.has_value()),
-      layout_(description, experiment.plan.technique.points,
-              experiment.baseline_of(point) == nullptr ? nullptr : &experiment.reference().description),
+      is_sequential_(frame.plan.stop.has_value()),
+      layout_(description, frame.plan.technique.points, frame.has_baseline_for(point) ? &frame.of_reference : nullptr),
       total_(layout_),
       stages_(stages_in(sums, point)) {}
 

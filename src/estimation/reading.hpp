@@ -4,14 +4,14 @@
 #include <vector>
 
 #include "estimation/estimator.hpp"
-#include "estimation/experiment.hpp"
+#include "estimation/frame.hpp"
 
 namespace simbatch {
 
 /// One point's part of a state, added up stage by stage.
 class Reading {
  public:
-  Reading(const Experiment& experiment, const SparseSums& sums, std::size_t point);
+  Reading(const ExperimentFrame& frame, const SparseSums& sums, std::size_t point);
 
   /// Takes in the next stage, or returns false if there is none.
   bool advance();

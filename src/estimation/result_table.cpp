@@ -87,25 +87,25 @@ class NoteBook {
 
 class TableMaker {
  public:
-  TableMaker(const Experiment& experiment, const Stopping* stopping, const State& state)
-      : experiment_(experiment),
-        plan_(experiment.plan),
+  TableMaker(const ExperimentFrame& frame, const Stopping* stopping, const State& state)
+      : frame_(frame),
+        plan_(frame.plan),
         stopping_(stopping),
         state_(state),
         confidence_(plan_.confidence),
         distributions_(plan_) {}
 
   Results make() {
-    for (std::size_t point = 0; point < experiment_.scenarios->size(); ++point) add_point(point);
+    for (std::size_t point = 0; point < frame_.scenarios->size(); ++point) add_point(point);
     Results results;
     add_columns(results);
     add_rules(results);
-    results.notes = experiment_.notes;
+    results.notes = frame_.notes;
     if (!capped_.empty()) results.notes.push_back(stopping_->explain_shortfall(state_, capped_));
-    notes_.append_to(results.notes, *experiment_.scenarios);
+    notes_.append_to(results.notes, *frame_.scenarios);
     if (!sobol_note_.empty()) results.notes.push_back(sobol_note_);
     distributions_.move_into(results);
-    if (experiment_.comparison.rows() > 0) results.extras["techniques"] = experiment_.comparison;
+    if (frame_.comparison.rows() > 0) results.extras["techniques"] = frame_.comparison;
     if (trace_rows_.empty()) return results;
     Results::Extra& trace = results.extras["trace"];
     trace.description = "the estimates as the replications grew";
@@ -117,13 +117,13 @@ class TableMaker {
 
  private:
   void add_point(std::size_t point) {
-    Reading reading(experiment_, state_.sparse, point);
+    Reading reading(frame_, state_.sparse, point);
     const Description& description = reading.description;
     const std::size_t outputs = description.outputs.size();
-    if (experiment_.keeping.stages) add_trace(reading);
+    if (frame_.keeping.stages) add_trace(reading);
     const Estimator estimator = reading.finish();
     const auto bins = description.is_weighted ? std::vector<std::vector<Bin>>(outputs)
-                                              : bins_of(experiment_, state_.sparse, point, outputs);
+                                              : bins_of(frame_, state_.sparse, point, outputs);
     for (const Words* notes : {&description.findings.notes, &estimator.notes()}) {
       for (const std::string& note : *notes) notes_.add(note, point);
     }
@@ -132,8 +132,7 @@ class TableMaker {
       capped_.push_back(point);
     for (const Findings::Fact& fact : description.findings.facts) {
       auto [column, is_new] = facts_.try_emplace(fact.name);
-      if (is_new)
-        column->second = {fact.name, fact.description, std::vector<double>(experiment_.scenarios->size(), NAN)};
+      if (is_new) column->second = {fact.name, fact.description, std::vector<double>(frame_.scenarios->size(), NAN)};
       std::get<std::vector<double>>(column->second.values)[point] = fact.value;
     }
     is_weighted_ = is_weighted_ || description.is_weighted;
@@ -173,16 +172,16 @@ class TableMaker {
   }
 
   void suggest_a_power_of_two() {
-    const std::uint64_t steps = plan_.replications / experiment_.step();
+    const std::uint64_t steps = plan_.replications / frame_.step();
     if (!std::has_single_bit(steps))
       sobol_note_ =
           fmt::format("Sobol points are most even at powers of two, so {} replications may well give a smaller error.",
-                      with_commas(std::bit_floor(steps) * experiment_.step()));
+                      with_commas(std::bit_floor(steps) * frame_.step()));
   }
 
   void add_difference(const Estimate& difference, const Output& output, bool has_varied, std::size_t point) {
     differences_.add(difference, confidence_);
-    const std::vector<Output>& baseline = experiment_.reference().description.outputs;
+    const std::vector<Output>& baseline = frame_.of_reference.outputs;
     if (const auto other = std::ranges::find(baseline, output.name, &Output::name); other != baseline.end())
       differences_.confine(output.least - other->most, output.most - other->least);
     if (has_varied && difference.value == 0 && difference.std_error == 0)
@@ -242,7 +241,7 @@ class TableMaker {
   void add_columns(Results& results) {
     results.add("name", "the output", std::move(names_));
     Words swept;
-    for (const ResultColumn& column : experiment_.scenarios->swept().columns) {
+    for (const ResultColumn& column : frame_.scenarios->swept().columns) {
       results.columns.push_back(column.picked(points_));
       swept.push_back(column.name);
     }
@@ -274,20 +273,20 @@ class TableMaker {
     results.rules["interval"] =
         "Student's t over the independent units, or Clopper-Pearson for a plain output that is always 0 or 1";
     if (plan_.reduces_variance) {
-      const std::string name = name_of(plan_.technique, !experiment_.reference().controls.empty());
+      const std::string name = name_of(plan_.technique, !frame_.of_reference.controls.empty());
       const bool has_weights = is_weighted_ && !plan_.technique.finds_tilts;
       results.rules["technique"] = !has_weights      ? name
                                    : name == "plain" ? "importance sampling"
                                                      : "importance sampling + " + name;
-      results.rules["step"] = fmt::format("{}", experiment_.step());
+      results.rules["step"] = fmt::format("{}", frame_.step());
     }
     if (stopping_ != nullptr) results.rules["stop"] = stopping_->in_words();
-    if (plan_.baseline) results.rules["baseline"] = experiment_.reference().label;
-    if (experiment_.scenarios->size() > 1)
+    if (plan_.baseline) results.rules["baseline"] = frame_.scenarios->label(*plan_.baseline);
+    if (frame_.scenarios->size() > 1)
       results.rules["common_random_numbers"] = plan_.common_random_numbers ? "true" : "false";
   }
 
-  const Experiment& experiment_;
+  const ExperimentFrame& frame_;
   const Plan& plan_;
   const Stopping* stopping_;
   const State& state_;
@@ -336,8 +335,8 @@ Words result_column_names() {
           "row"};
 }
 
-Results results_of(const Experiment& experiment, const Stopping* stopping, const State& state) {
-  return TableMaker(experiment, stopping, state).make();
+Results results_of(const ExperimentFrame& frame, const Stopping* stopping, const State& state) {
+  return TableMaker(frame, stopping, state).make();
 }
 
 }  // namespace simbatch

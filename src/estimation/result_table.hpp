@@ -8,6 +8,6 @@ namespace simbatch {
 Words result_column_names();
 
 /// `stopping` is null without a stopping rule.
-Results results_of(const Experiment& experiment, const Stopping* stopping, const State& state);
+Results results_of(const ExperimentFrame& frame, const Stopping* stopping, const State& state);
 
 }  // namespace simbatch

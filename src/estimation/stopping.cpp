@@ -18,29 +18,29 @@ constexpr const char* expected_array = "expected_end";
 constexpr double beyond_any_cap = 2e18;
 
 /// Enough units for their variance to be trusted.
-std::uint64_t least_steps(const Experiment& experiment) {
-  const PointSet::Kind kind = experiment.plan.technique.points.kind;
+std::uint64_t least_steps(const ExperimentFrame& frame) {
+  const PointSet::Kind kind = frame.plan.technique.points.kind;
   if (kind == PointSet::Kind::sobol) return 16;
-  if (experiment.plan.cost > 1e6) return 32;
+  if (frame.plan.cost > 1e6) return 32;
   return kind == PointSet::Kind::independent ? 128 : 64;
 }
 
 }  // namespace
 
-Stopping::Stopping(const Experiment& experiment)
-    : experiment_(experiment),
-      rule_(*experiment.plan.stop),
-      first_look_(next_look(
-          static_cast<double>(rule_.minimum > 0 ? rule_.minimum : least_steps(experiment) * experiment.step()))) {}
+Stopping::Stopping(const ExperimentFrame& frame)
+    : frame_(frame),
+      rule_(*frame.plan.stop),
+      first_look_(
+          next_look(static_cast<double>(rule_.minimum > 0 ? rule_.minimum : least_steps(frame) * frame.step()))) {}
 
 std::uint64_t Stopping::next_look(double replications) const {
   const std::uint64_t steps =
-      divide_up(static_cast<std::uint64_t>(std::ceil(std::min(replications, beyond_any_cap))), experiment_.step());
-  return stage_end(stage_after(std::max<std::uint64_t>(steps, 1) - 1)) * experiment_.step();
+      divide_up(static_cast<std::uint64_t>(std::ceil(std::min(replications, beyond_any_cap))), frame_.step());
+  return stage_end(stage_after(std::max<std::uint64_t>(steps, 1) - 1)) * frame_.step();
 }
 
 void Stopping::start(State& state) const {
-  state.arrays[reached_array] = state.arrays[goal_array] = Integers(experiment_.scenarios->size());
+  state.arrays[reached_array] = state.arrays[goal_array] = Integers(frame_.scenarios->size());
   state.arrays[expected_array] = {0};
 }
 
@@ -52,7 +52,7 @@ bool Stopping::has_converged(const State& state, std::size_t point) {
 std::optional<Round> Stopping::next_round(const State& state) const {
   const Integers& reached = state.arrays.at(reached_array);
   const Shard shard = shard_of(state);
-  std::uint64_t begin = experiment_.plan.replications;
+  std::uint64_t begin = frame_.plan.replications;
   for (std::size_t point = shard.index; point < reached.size(); point += shard.count) {
     if (!has_converged(state, point)) begin = std::min<std::uint64_t>(begin, reached[point]);
   }
@@ -60,10 +60,9 @@ std::optional<Round> Stopping::next_round(const State& state) const {
 }
 
 std::optional<Round> Stopping::round_from(std::uint64_t begin) const {
-  const std::uint64_t cap = experiment_.plan.replications;
+  const std::uint64_t cap = frame_.plan.replications;
   if (begin >= cap) return std::nullopt;
-  const std::uint64_t end =
-      std::max(first_look_, stage_end(stage_after(begin / experiment_.step())) * experiment_.step());
+  const std::uint64_t end = std::max(first_look_, stage_end(stage_after(begin / frame_.step())) * frame_.step());
   return Round{.replications = {begin, std::min(end, cap)}, .provisional = end > cap};
 }
 
@@ -79,7 +78,7 @@ std::vector<std::size_t> Stopping::points_in(const State& state, const Round& ro
 }
 
 Stopping::Shortfall Stopping::shortfall(const State& state, std::size_t point, Confidence& confidence) const {
-  Reading reading(experiment_, state.sparse, point);
+  Reading reading(frame_, state.sparse, point);
   const Estimator estimator = reading.finish();
   Shortfall worst;
   for (std::size_t i = 0; i < reading.description.outputs.size(); ++i) {
@@ -99,7 +98,7 @@ Stopping::Shortfall Stopping::shortfall(const State& state, std::size_t point, C
 }
 
 void Stopping::look(State& state, const std::vector<std::size_t>& points, std::uint64_t reached) const {
-  Confidence confidence(experiment_.plan.confidence);
+  Confidence confidence(frame_.plan.confidence);
   double expected = 0;
   for (const std::size_t point : points) {
     state.arrays.at(reached_array)[point] = static_cast<std::int64_t>(reached);
@@ -116,7 +115,7 @@ void Stopping::look(State& state, const std::vector<std::size_t>& points, std::u
 }
 
 void Stopping::reopen(State& state) const {
-  Confidence confidence(experiment_.plan.confidence);
+  Confidence confidence(frame_.plan.confidence);
   Integers& goals = state.arrays.at(goal_array);
   for (std::size_t point = 0; point < goals.size() && !rule_.is_two_stage; ++point) {
     if (goals[point] != 0 && shortfall(state, point, confidence).factor > 1) goals[point] = 0;
@@ -129,19 +128,19 @@ std::uint64_t Stopping::likely_end(const State& state) {
 
 std::optional<std::uint64_t> Stopping::expected_end(const State& state) const {
   const std::uint64_t expected = likely_end(state);
-  return expected > state.position && expected < experiment_.plan.replications ? std::optional(expected) : std::nullopt;
+  return expected > state.position && expected < frame_.plan.replications ? std::optional(expected) : std::nullopt;
 }
 
 std::string Stopping::explain_shortfall(const State& state, const std::vector<std::size_t>& points) const {
-  const std::uint64_t cap = experiment_.plan.replications;
-  const Scenarios& scenarios = *experiment_.scenarios;
+  const std::uint64_t cap = frame_.plan.replications;
+  const Scenarios& scenarios = *frame_.scenarios;
   const std::string start =
       fmt::format("The cap of {} was reached before the stopping rule was met{}", counted(cap, "replication"),
                   scenarios.size() > 1
                       ? fmt::format(" at {} of {} points", with_commas(points.size()), with_commas(scenarios.size()))
                       : "");
   if (cap < first_look_) return fmt::format("{}: its first look is at {}.", start, with_commas(first_look_));
-  Confidence confidence(experiment_.plan.confidence);
+  Confidence confidence(frame_.plan.confidence);
   Shortfall worst;
   std::string where;
   for (const std::size_t point : points) {
@@ -155,7 +154,7 @@ std::string Stopping::explain_shortfall(const State& state, const std::vector<st
   if (worst.factor == HUGE_VAL)
     return fmt::format("{}: {} has not varied yet{}. If it cannot, list only the others as 'outputs' under [stop].",
                        start, quote(worst.output), where);
-  const bool is_sobol = experiment_.plan.technique.points.kind == PointSet::Kind::sobol;
+  const bool is_sobol = frame_.plan.technique.points.kind == PointSet::Kind::sobol;
   return fmt::format("{}: {} needs about {}{}{}. A higher 'replications' continues the run.", start,
                      quote(worst.output), with_commas(next_look(worst.factor * static_cast<double>(cap))), where,
                      is_sobol ? ", or far fewer if Sobol points go on gaining" : "");

@@ -8,7 +8,7 @@
 
 #include "core/progress.hpp"
 #include "estimation/estimator.hpp"
-#include "estimation/experiment.hpp"
+#include "estimation/frame.hpp"
 
 namespace simbatch {
 /// Runs the points stage by stage, each until it meets the rule.
@@ -17,7 +17,7 @@ namespace simbatch {
 /// of this one, and can go on from its state. No point has a say in another's looks, so a shard takes whole points.
 class Stopping {
  public:
-  explicit Stopping(const Experiment& experiment);
+  explicit Stopping(const ExperimentFrame& frame);
 
   void start(State& state) const;
   [[nodiscard]] std::optional<Round> next_round(const State& state) const;
@@ -47,7 +47,7 @@ class Stopping {
   /// The first count from `replications` on at which a stage ends.
   [[nodiscard]] std::uint64_t next_look(double replications) const;
 
-  const Experiment& experiment_;
+  const ExperimentFrame& frame_;
   const PrecisionRule& rule_;
   std::uint64_t first_look_;
 };

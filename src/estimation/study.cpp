@@ -12,6 +12,8 @@
 #include <vector>
 
 #include "estimation/edition.hpp"
+#include "estimation/experiment.hpp"
+#include "estimation/outline.hpp"
 #include "estimation/result_table.hpp"
 
 namespace simbatch {
@@ -181,6 +183,9 @@ class EstimationStudy : public Study {
   }
   [[nodiscard]] Results results(const State& state) const override {
     return results_of(experiment_, stopping_.get(), state);
+  }
+  [[nodiscard]] std::optional<Results> outline(const Results& /*results*/, Shard /*shard*/) const override {
+    return outline_of(experiment_);
   }
 
   void trace(Trace& trace) const override {

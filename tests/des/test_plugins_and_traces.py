@@ -36,7 +36,9 @@ def test_plugins_run_on_ranks_and_in_shards_and_a_changed_library_is_noticed(sim
     simbatch("run", job, ranks=2)
     for i in range(2):
         simbatch("run", job, "--shard", f"{i}/2")
+    away = library.rename(simbatch.folder / "away.so")
     simbatch("merge", "job.shard-1-of-2.h5", "job.shard-0-of-2.h5", "-o", "merged.h5")
+    away.rename(library)
     assert bits(simbatch.folder / "job.h5") == bits(simbatch.folder / "merged.h5")
     library.write_bytes(library.read_bytes() + b"\0")
     assert 'model.so" has changed' in simbatch("run", job, "--set", "replications=3e4", expect=2).stderr

@@ -1,5 +1,6 @@
 #include <fstream>
 
+#include "estimation/outline.hpp"
 #include "inference/study/outline.hpp"
 #include "store/result_file.hpp"
 #include "support/every_kind.hpp"
@@ -93,13 +94,11 @@ BOOST_AUTO_TEST_CASE(divide_the_tests_and_the_points) {
   }
 }
 
-BOOST_AUTO_TEST_CASE(an_outline_gives_the_results_of_every_kind_of_test) {
+BOOST_AUTO_TEST_CASE(an_outline_gives_the_results_of_every_kind) {
   if (!world().is_root()) return;
   std::vector<SampleJob> jobs = deciding_jobs();
   jobs.insert(jobs.end(), every_kind().begin(), every_kind().end());
-  int outlines = 0;
   for (const SampleJob& job : jobs) {
-    if (job.body.find("statistic = ") == std::string::npos) continue;
     const auto study = study_of(job.text(std::min<std::uint64_t>(job.replications, 40'001)), sample_files());
     Cluster alone = Cluster::alone();
     Progress progress{study->start()};
@@ -110,11 +109,13 @@ BOOST_AUTO_TEST_CASE(an_outline_gives_the_results_of_every_kind_of_test) {
     std::ofstream(folder.path / "shard.h5", std::ios::binary)
         << encode_result_file({.results = study->results(study->start()), .outline = study->outline(results, {})}, {});
     const ResultFile file = read_result_file(folder.path / "shard.h5");
-    const Outlined outlined = results_from_outline(file.outline.value(), file.results, progress.state);
-    BOOST_TEST((same_bits(outlined.results, results) && outlined.results.rules == results.rules), job.name);
-    ++outlines;
+    const Results& outline = file.outline.value();
+    const Results outlined = is_outline_of_estimates(outline)
+                                 ? estimates_from_outline(outline, progress.state).value()
+                                 : results_from_outline(outline, file.results, progress.state).results;
+    BOOST_TEST((same_bits(outlined, results) && outlined.rules == results.rules && outlined.notes == results.notes),
+               job.name);
   }
-  BOOST_TEST(outlines > 20);
 }
 
 BOOST_AUTO_TEST_SUITE_END()

@@ -122,6 +122,60 @@ def test_a_shard_with_a_changed_table_is_not_merged(simbatch, genes, name):
     assert "checksum" in simbatch("merge", *shards, "-o", "merged.h5", expect=2).stderr
 
 
+@pytest.fixture
+def claims(simbatch):
+    """The keys of a job of estimates that reads a table and a file of scenarios."""
+    (simbatch.folder / "claims.csv").write_text("size\n1.5\n2\n7\n0.25\n")
+    (simbatch.folder / "cases.csv").write_text("scenario,k\nlow,0.5\nusual,1\nhigh,30\n")
+    return {
+        "kind": "model",
+        "replications": 70_001,
+        "outputs": ["y", "large"],
+        "data": {"file": "claims.csv"},
+        "model": "X ~ normal(0, 1)\ny = k * X + mean(size)\nlarge = X > 3",
+        "sweep": {"file": "cases.csv"},
+    }
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"confidence": 0.9, "raw_replications": 5},
+        {"quantiles": [0.1, 0.5], "histogram": 7, "sweep": {"file": "cases.csv", "baseline": "usual"}},
+        {"stop": {"std_error": 0.01, "outputs": ["y"]}, "sweep": {"file": "cases.csv", "baseline": "high"}},
+        {"stop": {"half_width": 0.02, "minimum": 300}, "sweep": {"k": [2, 1], "common_random_numbers": False}},
+        {"variance_reduction": {"points": "sobol", "antithetic": True}},
+        {"variance_reduction": {"auto": True}, "replications": 3_000_000, "sweep": {"k": [2]}},
+    ],
+    ids=str,
+)
+def test_shards_of_estimates_merge_without_the_data(simbatch, claims, more):
+    job = simbatch.job(**claims | more)
+    simbatch("run", job, "-o", "one.h5")
+    shards = run_shards(simbatch, 3, job)
+    for name in "claims.csv", "cases.csv", job:
+        (simbatch.folder / name).unlink()
+    for order in shards, shards[::-1]:
+        simbatch("merge", *order, "-o", "merged.h5")
+        assert everything(simbatch.folder / "merged.h5") == everything(simbatch.folder / "one.h5")
+
+
+def test_shards_of_estimates_without_a_sound_outline_need_the_data_or_are_refused(simbatch, claims):
+    job = simbatch.job(**claims)
+    simbatch("run", job, "-o", "one.h5")
+    shards = run_shards(simbatch, 2, job)
+    with h5py.File(simbatch.folder / shards[0], "r+") as file:
+        file["continuation/outline/details/confidence/confidence"][0] = 0.5
+    assert "checksum" in simbatch("merge", *shards, "-o", "merged.h5", expect=2).stderr
+
+    with h5py.File(simbatch.folder / shards[0], "r+") as file:
+        del file["continuation/outline"]
+    simbatch("merge", *shards, "-o", "merged.h5")
+    assert everything(simbatch.folder / "merged.h5") == everything(simbatch.folder / "one.h5")
+    (simbatch.folder / "claims.csv").unlink()
+    assert "needs the job's data" in simbatch("merge", *shards, "-o", "merged.h5", expect=2).stderr
+
+
 def test_shards_of_format_2_still_merge(simbatch, genes):
     shards = sorted((ROOT / "tests" / "fixtures" / "format_2").glob("genes.*.h5"))
     simbatch("merge", *shards, "-o", "merged.h5")

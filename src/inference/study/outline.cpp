@@ -4,11 +4,11 @@
 
 #include <algorithm>
 #include <optional>
-#include <ranges>
 #include <string>
-#include <type_traits>
 #include <utility>
 #include <vector>
+
+#include "core/outline_tables.hpp"
 
 namespace simbatch {
 namespace {
@@ -16,33 +16,6 @@ namespace {
 using Reals = std::vector<double>;
 
 std::string null_table_name(std::size_t test) { return fmt::format("null_{}", test); }
-
-[[noreturn]] void refuse_outline(std::string_view part) {
-  refuse("the shards cannot be merged, because {} in their /continuation/outline is damaged", quote(part));
-}
-
-template <class Cells>
-const Cells& cells_of(const ResultTable& table, std::string_view name, std::size_t rows) {
-  const ResultColumn* column = table.find(name);
-  const Cells* cells = column == nullptr ? nullptr : std::get_if<Cells>(&column->values);
-  if (cells == nullptr || cells->size() != rows) refuse_outline(name);
-  return *cells;
-}
-
-/// Each of these is a table of its own, with one column of its name.
-template <class Cells>
-void add_list(Results& outline, const std::string& name, const std::string& description, Cells cells) {
-  Results::Extra& table = outline.extras[name];
-  table.description = description;
-  table.add(name, description, std::move(cells));
-}
-
-template <class Cells>
-const Cells& list_in(const Results& outline, const std::string& name) {
-  const auto found = outline.extras.find(name);
-  if (found == outline.extras.end()) refuse_outline(name);
-  return cells_of<Cells>(found->second, name, found->second.rows());
-}
 
 /// The numbers of the plan and the shape, for writing and reading alike. Their names are part of the file format.
 template <class Visit>
@@ -60,9 +33,6 @@ void for_each_number(TestPlan& plan, StopRule& stop, SplittingOptions& splitting
   visit("cost_per_draw", shape.cost_per_draw);
   visit("cost_per_tail_and_draw", shape.cost_per_tail_and_draw);
 }
-
-template <class Number>
-using CellsFor = std::conditional_t<std::is_floating_point_v<Number>, Reals, Integers>;
 
 /// Tests whose data is gone. It notes which test's null distribution it was asked for.
 class OutlinedBattery : public Battery {
@@ -122,10 +92,8 @@ Results outline_of(const Battery& battery, const TestPlan& plan, std::map<std::s
   StopRule stop = plan.stop.value_or(StopRule{});
   SplittingOptions splitting = plan.splitting.value_or(SplittingOptions{.repeats = 0});
   Battery::Shape shape = battery.shape();
-  for_each_number(numbers, stop, splitting, shape, [&]<class Number>(const char* name, Number number) {
-    using Cells = CellsFor<Number>;
-    add_list(outline, name, "a setting of the study", Cells{static_cast<std::ranges::range_value_t<Cells>>(number)});
-  });
+  for_each_number(numbers, stop, splitting, shape,
+                  [&](const char* name, auto number) { add_setting(outline, name, number); });
 
   for (auto& [test, table] : null_tables) {
     if (table.rows() == 0) table.description = "this test has no histogram";
@@ -141,21 +109,15 @@ Outlined results_from_outline(const Results& outline, const Results& of_shard, c
   StopRule stop;
   SplittingOptions splitting;
   Battery::Shape shape;
-  for_each_number(plan, stop, splitting, shape, [&]<class Number>(const char* name, Number& number) {
-    const auto& cells = list_in<CellsFor<Number>>(outline, name);
-    if (cells.size() != 1) refuse_outline(name);
-    number = static_cast<Number>(cells.front());
-  });
+  for_each_number(plan, stop, splitting, shape,
+                  [&](const char* name, auto& number) { read_setting(outline, name, number); });
   if (stop.exceedances > 0) plan.stop = stop;
   if (splitting.repeats > 0) plan.splitting = splitting;
 
   std::optional<std::size_t> asked;
   const auto study =
       make_test_study(std::make_unique<OutlinedBattery>(outline, of_shard, shape, asked), std::move(plan));
-  for (const auto& [name, values] : study->start().arrays) {
-    const auto found = state.arrays.find(name);
-    if (found == state.arrays.end() || found->second.size() != values.size()) refuse_outline("the count of tests");
-  }
+  check_arrays_of_outline(study->start(), state, "the count of tests");
   Outlined outlined{study->results(state)};
   if (!asked) return outlined;
   const auto table = outline.extras.find(null_table_name(*asked));
