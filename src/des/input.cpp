@@ -50,7 +50,7 @@ double Input::mean() const {
 bool Input::is_memoryless() const {
   if (is_constant()) return constant == HUGE_VAL;
   const FamilyCall* call = source->site().distribution->family_call();
-  return call != nullptr && std::string_view(call->family->name) == "exponential";
+  return call != nullptr && call->family->is_memoryless;
 }
 
 bool Input::is_continuous() const { return !has_atoms() && source->site().distribution->family_call() != nullptr; }

@@ -151,22 +151,16 @@ class DistributionReader {
   }
 
   bool take_copies(FamilyCall& call, std::array<Value, most_parameters>& values, double copies) {
-    const std::string_view name = call.family->name;
-    const auto scale = [&](std::size_t i, double factor) {
-      values.at(i) = builder_.apply(Binary::multiply, values.at(i), Value::of(factor));
-    };
-    if (name == "exponential" || name == "bernoulli") {
-      call = {find_family(name == "bernoulli" ? "binomial" : "gamma"),
-              {},
-              {"n", call.names[0]},
-              {false, call.reciprocal[0]}};
+    const SumOfCopies& sums = call.family->sums;
+    if (!sums.counted_by.empty()) {
+      call = {find_family(sums.counted_by), {}, {"n", call.names[0]}, {false, call.reciprocal[0]}};
       values = {Value::of(copies), values[0]};
       return true;
     }
-    const Words closed{"normal", "cauchy", "gamma", "erlang", "chi_square", "poisson", "binomial", "negative_binomial"};
-    if (std::ranges::find(closed, name) == closed.end()) return false;
-    scale(0, copies);
-    if (name == "normal" || name == "cauchy") scale(1, name == "normal" ? std::sqrt(copies) : copies);
+    if (sums.factors == nullptr) return false;
+    const std::vector<double> factors = sums.factors(copies);
+    for (std::size_t i = 0; i < factors.size(); ++i)
+      values.at(i) = builder_.apply(Binary::multiply, values.at(i), Value::of(factors[i]));
     return true;
   }
 

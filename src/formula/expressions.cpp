@@ -17,9 +17,11 @@ using simd::Binary;
 
 [[noreturn]] void reject_call(const Expression& call) {
   if (names_a_distribution(call.name) || names_a_vector_draw(call.name)) {
+    const Family* family = find_family(call.name);
+    const std::string_view namesake = family == nullptr ? "" : family->namesake;
     throw Fault(call.offset,
-                fmt::format("{0} is a distribution; draw from it on a line of its own, as in X ~ {0}(...){1}",
-                            call.name, call.name == "gamma" ? ". The gamma function is tgamma" : ""));
+                fmt::format("{0} is a distribution; draw from it on a line of its own, as in X ~ {0}(...){1}{2}",
+                            call.name, namesake.empty() ? "" : ". ", namesake));
   }
   Words names = vector_function_names();
   names.insert(names.end(), {"pow", "mod", "pdf", "cdf", "survival"});

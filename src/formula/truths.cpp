@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <span>
 
+#include "random/families.hpp"
+
 namespace simbatch::formula {
 namespace {
 
@@ -21,7 +23,8 @@ Logic logic_of(const Expression& expression, const LogicOfName& of_name) {
   const std::vector<Expression>& arguments = expression.arguments;
   if (arguments.empty()) return Logic::numbers;
   if (expression.calls({"<", "<=", ">", ">=", "==", "!=", "and", "or", "not", "any", "all"})) return Logic::truths;
-  if (expression.calls({"bernoulli"})) return Logic::doubtful;
+  const Family* family = expression.kind == Expression::Kind::call ? find_family(expression.name) : nullptr;
+  if (family != nullptr && family->is_like_a_truth) return Logic::doubtful;
   if (expression.calls({"[]"})) return logic_of_all(arguments, of_name);
   if (expression.calls({"ifelse"}) && arguments.size() == 3)
     return logic_of_all(std::span(arguments).subspan(1), of_name);

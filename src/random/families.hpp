@@ -1,7 +1,9 @@
 #pragma once
 
 #include <array>
+#include <functional>
 #include <limits>
+#include <optional>
 #include <span>
 #include <string_view>
 #include <utility>
@@ -69,18 +71,104 @@ struct Law {
   [[nodiscard]] double log_survival(const Parameters& given, double x) const;
 };
 
-/// One row of the table of distributions.
+using FamilySampler = void (*)(const Draw&, const ParameterLanes&, double* out);
+
+/// How to sample as a monotone function of one uniform. Without any of these, the law's quantiles serve.
+struct Inversion {
+  /// The family's sampler is such a function, for a draw that lies in a point set.
+  bool is_the_sampler = false;
+  FamilySampler sample = nullptr;
+  /// The parameter that only scales the variate, so that one table of quantiles serves all its values.
+  std::optional<std::size_t> scale;
+};
+
+/// What a tilt by theta does to a distribution: the log weight of x is offset - theta (x - centre). Where there is no
+/// such tilt, `parameter` or `offset` is not finite.
+struct TiltChange {
+  /// The new value of the parameter that changes.
+  double parameter = 0;
+  double offset = 0;
+  double centre = 0;
+  /// The tilted variate is this times one of the family.
+  double factor = 1;
+};
+
+struct OwnTilt {
+  TiltChange change;
+  /// Empty if the tilt is too weak to change anything.
+  std::function<void(const Draw&, double* out)> sample;
+};
+
+struct FixedDistribution;
+
+/// Without any of these, the tilt of a constant distribution is tabulated.
+struct Tilting {
+  /// For a family that tilting leaves closed, and whose parameters may therefore vary.
+  TiltChange (*rule)(const Parameters&, double theta) = nullptr;
+  /// The one that the rule changes.
+  std::size_t parameter = 0;
+  /// For constant parameters: the same distribution in a family that has a rule.
+  FixedDistribution (*same_as)(const Parameters&) = nullptr;
+  /// For constant parameters: a tilt that leaves the family. `inverts`: it is to be sampled by inversion.
+  OwnTilt (*own)(const Parameters&, double theta, bool inverts) = nullptr;
+};
+
+/// A truth for each parameter.
+using Fitted = std::array<bool, most_parameters>;
+
+struct Fitting {
+  /// Replaces the `fitted` parameters by their estimates from a sample in any order.
+  void (*fit)(std::span<const double> sample, const Fitted& fitted, Parameters&) = nullptr;
+  /// Those that can be fitted.
+  Fitted parameters{};
+  /// The least and greatest values that can occur for some choice of those.
+  std::pair<double, double> (*range)(const Parameters&) = nullptr;
+};
+
+/// The sum of independent copies, where that is of a family too.
+struct SumOfCopies {
+  /// It is of the same family, with its first parameters multiplied by these.
+  std::vector<double> (*factors)(double copies) = nullptr;
+  /// It is of this family, whose parameters are the count of copies and then the only one of each copy.
+  std::string_view counted_by;
+};
+
+/// An exact but slow algorithm, for teaching and comparison.
+struct TextbookMethod {
+  std::string_view name;
+  double (*sample)(const Parameters&, LaneUniforms&);
+};
+
+/// One row of the table of distributions: all that is known of a family. What follows `law` may be left out.
 struct Family {
   std::string_view name;
   std::string_view description;
-  bool discrete;
+  bool discrete = false;
   std::vector<Parameter> parameters;
-  void (*sample)(const Draw&, const ParameterLanes&, double* out);
-  Law law;
   /// Pairs of parameters of which the first may not exceed the second.
   std::vector<std::array<std::size_t, 2>> ordered;
   /// No order of the parameters is usual, so they must be named.
   bool needs_names = false;
+  FamilySampler sample;
+  Law law;
+
+  Inversion inversion;
+  /// The quantiles at the probabilities of standard normal variates. `out` may be `z`.
+  void (*from_normal)(const ParameterLanes&, const double* z, std::size_t count, double* out) = nullptr;
+  /// Returns false, with nothing done, for parameters that it does not serve.
+  bool (*log_densities)(const ParameterLanes&, const double* x, std::size_t count, double* out) = nullptr;
+  /// The log of the smaller tail where that is below the least double, or NaN. Anderson-Darling weighs outliers by it.
+  double (*log_outer_tail)(const Parameters&, double x) = nullptr;
+  Tilting tilting;
+  Fitting fitting;
+  SumOfCopies sums;
+  std::vector<TextbookMethod> methods;
+
+  bool is_memoryless = false;
+  /// Its values are 0 and 1, which a model's author may take for truths.
+  bool is_like_a_truth = false;
+  /// A sentence for someone who meant a function of the same name.
+  std::string_view namesake;
 };
 
 std::span<const Family> families();

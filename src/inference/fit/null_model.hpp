@@ -1,6 +1,5 @@
 #pragma once
 
-#include <array>
 #include <span>
 
 #include "random/families.hpp"
@@ -10,7 +9,7 @@ namespace simbatch {
 /// A distribution under test, some of whose parameters may be left to the data.
 struct NullModel {
   FixedDistribution distribution;
-  std::array<bool, most_parameters> fitted{};
+  Fitted fitted{};
 
   [[nodiscard]] int fitted_count() const { return (fitted[0] ? 1 : 0) + (fitted[1] ? 1 : 0) + (fitted[2] ? 1 : 0); }
 
@@ -24,7 +23,5 @@ struct NullModel {
   /// Whether a value can occur for some choice of the fitted parameters.
   [[nodiscard]] bool allows(double value) const;
 };
-
-bool can_fit(const Family& family, std::size_t parameter);
 
 }  // namespace simbatch

@@ -1,7 +1,7 @@
 #include "inference/fit/sample_scorer.hpp"
 
 #include <algorithm>
-#include <numbers>
+#include <cmath>
 #include <utility>
 
 #include "random/log_factorial.hpp"
@@ -15,18 +15,8 @@ std::pair<double, double> bulk_of(const FixedDistribution& distribution) {
 }
 
 std::optional<double> log_of_far_tail(const FixedDistribution& distribution, double x) {
-  const std::string_view name = distribution.family->name;
-  const Parameters& given = distribution.parameters;
-  double result = NAN;
-  if (name == "exponential" && x > given[0]) result = -x / given[0];
-  if (name == "weibull" && x > given[1]) result = -std::pow(x / given[1], given[0]);
-  if (name == "normal" || name == "lognormal") {
-    const double z = std::abs((name == "normal" ? x : std::log(x)) - given[0]) / given[1];
-    const double w = 1 / (z * z);
-    // Mills's ratio by its series, which is good to 1e-13 this far out.
-    result = -z * z / 2 - std::log(z * std::sqrt(2 * std::numbers::pi)) +
-             std::log1p(-w * (1 - 3 * w * (1 - 5 * w * (1 - 7 * w))));
-  }
+  const auto log_tail = distribution.family->log_outer_tail;
+  const double result = log_tail == nullptr ? NAN : log_tail(distribution.parameters, x);
   return std::isfinite(result) ? std::optional(result) : std::nullopt;
 }
 

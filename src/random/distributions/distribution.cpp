@@ -11,6 +11,7 @@
 #include "core/signals.hpp"
 #include "random/log_tails.hpp"
 #include "simd/arithmetic.hpp"
+#include "simd/functions.hpp"
 
 namespace simbatch {
 namespace {
@@ -42,8 +43,7 @@ class OfFamily : public Distribution {
 
   void sample(const Draw& draw, Varying varying, double* out) const override {
     draw.effort->iterations += draw.lanes.count;
-    call_.family->sample(
-        draw, {call_.parameters[0].in(varying), call_.parameters[1].in(varying), call_.parameters[2].in(varying)}, out);
+    call_.family->sample(draw, call_.lanes(varying), out);
   }
 
   [[nodiscard]] double cdf(Lane at, double x) const override { return law_.cdf(call_.in(at), x); }
@@ -140,6 +140,14 @@ void Distribution::sample(const Draw& draw, Varying varying, double* out) const 
       throw RandomFault(draw.lanes.replication(lane), fault.message);
     }
   }
+}
+
+void Distribution::log_densities(Varying varying, const double* x, std::size_t count, double* out) const {
+  const FamilyCall* call = family_call();
+  const auto in_lanes = call == nullptr ? nullptr : call->family->log_densities;
+  if (in_lanes != nullptr && in_lanes(call->lanes(varying), x, count, out)) return;
+  for (std::size_t lane = 0; lane < count; ++lane) out[lane] = density({varying, lane}, x[lane]);
+  simd::apply(simd::Function::log, out, count, out);
 }
 
 std::optional<double> Distribution::atom_near(Lane /*at*/, double x, double tolerance) const {

@@ -167,6 +167,9 @@ struct FamilyCall {
   std::array<bool, most_parameters> reciprocal{};
 
   [[nodiscard]] Parameters in(Lane at) const { return {at[parameters[0]], at[parameters[1]], at[parameters[2]]}; }
+  [[nodiscard]] ParameterLanes lanes(Varying varying) const {
+    return {parameters[0].in(varying), parameters[1].in(varying), parameters[2].in(varying)};
+  }
 };
 
 SharedDistribution of_family(const FamilyCall& call);

@@ -6,24 +6,20 @@
 #include <numbers>
 #include <utility>
 
-#include "random/laws.hpp"
-#include "simd/arithmetic.hpp"
-#include "simd/functions.hpp"
-
 namespace simbatch {
 namespace {
 
 /// The extrema of Chebyshev's polynomial of degree 8, moved to [0, 1] and rounded.
 constexpr std::array<double, 9> lobatto_nodes{0, 0.0381, 0.1464, 0.3087, 0.5, 0.6913, 0.8536, 0.9619, 1};
 
-bool is_of_family(const Distribution& law, std::string_view name) {
-  return law.family_call() != nullptr && law.family_call()->family->name == name;
+bool has_own_map(const Distribution& law) {
+  return law.family_call() != nullptr && law.family_call()->family->from_normal != nullptr;
 }
 
 }  // namespace
 
 FromNormal::FromNormal(SharedDistribution law) : law_(std::move(law)) {
-  if (!law_->is_constant() || is_of_family(*law_, "normal") || is_of_family(*law_, "lognormal")) return;
+  if (!law_->is_constant() || has_own_map(*law_)) return;
   if (law_->is_discrete()) {
     list_atoms();
     return;
@@ -60,7 +56,7 @@ FromNormal::Cell FromNormal::fit(double from) const {
 }
 
 void FromNormal::list_atoms() {
-  const Law normal = laws::normal();
+  const Law& normal = find_family("normal")->law;
   double end = -reach;
   while (end < reach) {
     // The step is just large enough for the distribution to tell, lest it pass over a rare value.
@@ -84,7 +80,7 @@ void FromNormal::move_rare_atoms_out() {
     return law_->point_mass({}, atom) >= 1e-4 * std::min(law_->cdf({}, atom), law_->survival({}, atom));
   };
   if (std::ranges::stable_partition(atoms_, is_common).empty()) return;
-  const Law normal = laws::normal();
+  const Law& normal = find_family("normal")->law;
   double above = 0;
   for (std::size_t i = atoms_.size() - 1; i > 0; --i) {
     above += law_->point_mass({}, atoms_[i]);
@@ -96,18 +92,14 @@ void FromNormal::move_rare_atoms_out() {
 }
 
 double FromNormal::cost() const {
-  if (is_of_family(*law_, "normal") || is_of_family(*law_, "lognormal")) return 4;
+  if (has_own_map(*law_)) return 4;
   return cells_.empty() && atoms_.empty() ? 1000 : 20;
 }
 
 void FromNormal::apply(const Draw& draw, Varying varying, const double* z, double* out) const {
   const std::size_t count = draw.lanes.count;
-  if (const bool takes_exp = is_of_family(*law_, "lognormal"); takes_exp || is_of_family(*law_, "normal")) {
-    const auto& parameters = law_->family_call()->parameters;
-    simd::multiply_add(z, parameters[1].in(varying), parameters[0].in(varying), count, out);
-    if (takes_exp) simd::apply(simd::Function::exp, out, count, out);
-    return;
-  }
+  if (has_own_map(*law_))
+    return law_->family_call()->family->from_normal(law_->family_call()->lanes(varying), z, count, out);
   draw.effort->interrupt->check();
   for (std::size_t lane = 0; lane < count; ++lane) {
     const double place = (z[lane] + reach) * cells_per_unit;

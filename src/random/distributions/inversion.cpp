@@ -1,9 +1,8 @@
 #include <algorithm>
 #include <bit>
-#include <cmath>
 #include <cstdint>
 #include <numeric>
-#include <string_view>
+#include <utility>
 #include <vector>
 
 #include "random/distributions/combinations.hpp"
@@ -49,25 +48,22 @@ SharedDistribution invert_law(const SharedDistribution& law) {
 }
 
 SharedDistribution invert_family(const SharedDistribution& law, const FamilyCall& call) {
-  const Words inverted_anyway{"uniform", "exponential", "normal",     "lognormal", "weibull",  "pareto",
-                              "cauchy",  "logistic",    "triangular", "bernoulli", "geometric"};
-  const std::string_view name = call.family->name;
-  if (std::ranges::find(inverted_anyway, name) != inverted_anyway.end()) return of_family(call);
-  if (name == "discrete_uniform") {
+  const Inversion& inversion = call.family->inversion;
+  if (inversion.is_the_sampler) return of_family(call);
+  if (inversion.sample != nullptr) {
     return with_sampler(law, [call](const Draw& draw, Varying varying, double* out) {
-      draw.uniforms(0, out);
-      for (std::size_t lane = 0; lane < draw.lanes.count; ++lane) {
-        const auto [lower, upper, unused] = call.in({varying, lane});
-        out[lane] = std::min(lower + std::floor(out[lane] * (upper - lower + 1)), upper);
-      }
+      call.family->inversion.sample(draw, call.lanes(varying), out);
     });
   }
-  if ((name != "gamma" && name != "erlang") || !call.parameters[0].is_constant()) return invert_law(law);
-  const SharedDistribution standard = invert_law(of_family({call.family, {call.parameters[0], Given{1}}, call.names}));
-  return with_sampler(law, [standard, scale = call.parameters[1]](const Draw& draw, Varying varying, double* out) {
-    standard->sample(draw, {}, out);
-    simd::apply(simd::Binary::multiply, simd::Operand::of(out), scale.in(varying), draw.lanes.count, out);
-  });
+  if (!inversion.scale) return invert_law(law);
+  FamilyCall unscaled{call.family, call.parameters, call.names};
+  const Given scale = std::exchange(unscaled.parameters.at(*inversion.scale), Given{1});
+  if (!std::ranges::all_of(unscaled.parameters, &Given::is_constant)) return invert_law(law);
+  return with_sampler(
+      law, [standard = invert_law(of_family(unscaled)), scale](const Draw& draw, Varying varying, double* out) {
+        standard->sample(draw, {}, out);
+        simd::apply(simd::Binary::multiply, simd::Operand::of(out), scale.in(varying), draw.lanes.count, out);
+      });
 }
 
 }  // namespace

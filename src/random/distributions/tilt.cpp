@@ -5,72 +5,36 @@
 #include <cmath>
 #include <span>
 #include <string>
-#include <string_view>
 
 #include "random/distributions/finite.hpp"
 #include "random/distributions/user_defined.hpp"
 #include "simd/arithmetic.hpp"
-#include "simd/functions.hpp"
 
 namespace simbatch {
 namespace {
 
-using Change = Tilt::Change;
-
-Change scale_change(double shape, double scale, double theta) {
-  return {theta * scale < 1 ? scale / (1 - theta * scale) : NAN, -shape * std::log1p(-theta * scale)};
-}
-
-Change trials_change(double trials, double p, double theta) {
-  const double excess = p * std::expm1(theta);
-  const double tilted = p == 1 ? 1 : p * std::exp(theta) / (1 + excess);
-  // A probability that rounds to 0 or 1 would leave outcomes out.
-  return {(tilted > 0 && tilted < 1) || tilted == p ? tilted : NAN, trials * std::log1p(excess)};
-}
-
-Change failures_change(double successes, double p, double theta, double least) {
-  const double tilted = 1 - (1 - p) * std::exp(theta);
-  return {tilted >= 1e-15 && (tilted < 1 || p == 1) ? tilted : NAN, successes * std::log(p / tilted), least};
-}
-
-struct ClosedFamily {
-  std::string_view name;
-  /// The one that changes.
-  std::size_t parameter;
-  Tilt::Rule rule;
-};
-
-const ClosedFamily* closed_family(const Distribution& distribution) {
-  using P = const Parameters&;
-  constexpr Tilt::Rule of_gamma = [](P p, double theta) { return scale_change(p[0], p[1], theta); };
-  static constexpr auto table = std::to_array<ClosedFamily>({
-      {"normal", 0,
-       [](P p, double theta) {
-         return Change{p[0] + theta * p[1] * p[1], theta * p[1] * theta * p[1] / 2, p[0]};
-       }},
-      {"exponential", 0, [](P p, double theta) { return scale_change(1, p[0], theta); }},
-      {"gamma", 1, of_gamma},
-      {"erlang", 1, of_gamma},
-      {"bernoulli", 0, [](P p, double theta) { return trials_change(1, p[0], theta); }},
-      {"binomial", 1, [](P p, double theta) { return trials_change(p[0], p[1], theta); }},
-      {"poisson", 0,
-       [](P p, double theta) {
-         const double mean = p[0] * std::exp(theta);
-         return Change{mean <= 1e15 ? mean : NAN, p[0] * std::expm1(theta)};
-       }},
-      {"geometric", 0, [](P p, double theta) { return failures_change(1, p[0], theta, 1); }},
-      {"negative_binomial", 1, [](P p, double theta) { return failures_change(p[0], p[1], theta, 0); }},
-  });
+/// Null unless the distribution is of a family that tilting leaves closed.
+const Tilting* closed_family(const Distribution& distribution) {
   const FamilyCall* call = distribution.family_call();
-  if (call == nullptr) return nullptr;
-  const auto* found = std::ranges::find(table, call->family->name, &ClosedFamily::name);
-  return found == table.end() ? nullptr : found;
+  return call != nullptr && call->family->tilting.rule != nullptr ? &call->family->tilting : nullptr;
 }
 
-SharedDistribution chi_square_as_gamma(const SharedDistribution& base) {
-  const FamilyCall* call = base->family_call();
-  if (call == nullptr || call->family->name != "chi_square" || !base->is_constant()) return base;
-  return of_family({find_family("gamma"), {Given{call->parameters[0].constant / 2}, Given{2}}, {"shape", "scale"}});
+/// Empty unless it is of a family and constant.
+Tilting tilting_if_constant(const Distribution& distribution) {
+  const FamilyCall* call = distribution.family_call();
+  return call != nullptr && distribution.is_constant() ? call->family->tilting : Tilting{};
+}
+
+SharedDistribution in_closed_form(const SharedDistribution& base) {
+  const auto same_as = tilting_if_constant(*base).same_as;
+  if (same_as == nullptr) return base;
+  const FixedDistribution same = same_as(base->family_call()->in({}));
+  FamilyCall call{same.family};
+  for (std::size_t i = 0; i < same.family->parameters.size(); ++i) {
+    call.parameters.at(i) = {same.parameters.at(i)};
+    call.names.at(i) = same.family->parameters[i].names.front();
+  }
+  return of_family(call);
 }
 
 std::string too_strong(double theta) {
@@ -78,28 +42,33 @@ std::string too_strong(double theta) {
                      theta);
 }
 
-bool is_usable(const Change& change) { return std::isfinite(change.parameter) && std::isfinite(change.offset); }
+bool is_usable(const TiltChange& change) { return std::isfinite(change.parameter) && std::isfinite(change.offset); }
 
 }  // namespace
 
 Tilt::Tilt(const SharedDistribution& base, double theta, bool inverts) : theta_(theta) {
-  const SharedDistribution law = chi_square_as_gamma(base);
-  if (const ClosedFamily* closed = closed_family(*law)) {
-    FamilyCall call = call_ = *law->family_call();
+  const SharedDistribution law = in_closed_form(base);
+  if (const Tilting* closed = closed_family(*law)) {
+    FamilyCall call = *law->family_call();
     call.reciprocal = {};
     if (law->is_constant()) {
       constant_ = closed->rule(call.in({}), theta);
       if (!is_usable(constant_)) throw RandomFault(too_strong(theta));
       call.parameters.at(closed->parameter) = {constant_.parameter};
     } else {
-      rule_ = closed->rule;
+      call_ = *law->family_call();
       for (const Given given : call.parameters)
         varying_count_ = std::max(varying_count_, given.is_constant() ? 0 : given.index + 1);
       call.parameters.at(closed->parameter) = {0, varying_count_};
     }
     tilted_ = of_family(call);
-  } else if (law->is_constant() && law->family_call() != nullptr && law->family_call()->family->name == "uniform") {
-    tilt_uniform(law);
+  } else if (const auto own = tilting_if_constant(*law).own) {
+    const OwnTilt tilt = own(law->family_call()->in({}), theta, inverts);
+    constant_ = tilt.change;
+    if (!is_usable(constant_)) throw RandomFault(too_strong(theta));
+    tilted_ = !tilt.sample ? of_family(*law->family_call())
+                           : with_sampler(law, [sample = tilt.sample](const Draw& draw, Varying /*varying*/,
+                                                                      double* out) { sample(draw, out); });
     return;
   } else if (law->is_constant()) {
     tabulate(law);
@@ -107,25 +76,6 @@ Tilt::Tilt(const SharedDistribution& base, double theta, bool inverts) : theta_(
     throw RandomFault("this distribution can be tilted only if its parameters are constant; give a 'proposal' instead");
   }
   if (inverts) tilted_ = by_inversion(tilted_);
-}
-
-/// An exponential distribution cut to the range, inverted from the end that it piles up at.
-void Tilt::tilt_uniform(const SharedDistribution& base) {
-  const auto [lower, upper, unused] = base->family_call()->in({});
-  const double reach = std::abs(theta_) * (upper - lower);
-  tilted_ = of_family(*base->family_call());
-  if (reach < 1e-100) return;
-  const double drop = std::expm1(-reach);
-  constant_ = {0, std::log(-drop / reach), theta_ > 0 ? upper : lower};
-  tilted_ = with_sampler(
-      base, [drop, theta = theta_, end = constant_.centre](const Draw& draw, Varying /*varying*/, double* out) {
-        using simd::Operand;
-        draw.uniforms(0, out);
-        simd::multiply_add(out, Operand::all(theta > 0 ? -drop : drop), Operand::all(theta > 0 ? drop : 0),
-                           draw.lanes.count, out);
-        simd::apply(simd::Function::log1p, out, draw.lanes.count, out);
-        simd::multiply_add(out, Operand::all(1 / theta), Operand::all(end), draw.lanes.count, out);
-      });
 }
 
 void Tilt::tabulate(const SharedDistribution& base) {
@@ -171,8 +121,10 @@ void Tilt::tabulate(const SharedDistribution& base) {
 
 void Tilt::sample(const Draw& draw, Varying varying, double* out, double* log_weights) const {
   const std::size_t count = draw.lanes.count;
-  if (rule_ == nullptr) {
+  if (call_.family == nullptr) {
     tilted_->sample(draw, {}, out);
+    if (constant_.factor != 1)
+      simd::apply(simd::Binary::multiply, simd::Operand::of(out), simd::Operand::all(constant_.factor), count, out);
     simd::apply(simd::Binary::subtract, simd::Operand::of(out), simd::Operand::all(constant_.centre), count,
                 log_weights);
     simd::multiply_add(log_weights, simd::Operand::all(-theta_), simd::Operand::all(constant_.offset), count,
@@ -181,25 +133,28 @@ void Tilt::sample(const Draw& draw, Varying varying, double* out, double* log_we
   }
   Batch changed;
   Batch centres;
+  Batch factors;
   for (std::size_t lane = 0; lane < count; ++lane) {
-    const Change change = rule_(call_.in({varying, lane}), theta_);
+    const TiltChange change = call_.family->tilting.rule(call_.in({varying, lane}), theta_);
     if (!is_usable(change)) throw RandomFault(draw.lanes.replication(lane), too_strong(theta_));
     changed[lane] = change.parameter;
     log_weights[lane] = change.offset;
     centres[lane] = change.centre;
+    factors[lane] = change.factor;
   }
   std::fill(changed.begin() + count, changed.begin() + simd::padded(count), changed[0]);
   std::vector<simd::Operand> parameters(varying.begin(), varying.begin() + varying_count_);
   parameters.push_back(simd::Operand::of(changed.data()));
   tilted_->sample(draw, parameters, out);
-  for (std::size_t lane = 0; lane < count; ++lane) log_weights[lane] -= theta_ * (out[lane] - centres[lane]);
+  for (std::size_t lane = 0; lane < count; ++lane) {
+    out[lane] *= factors[lane];
+    log_weights[lane] -= theta_ * (out[lane] - centres[lane]);
+  }
 }
 
 bool TiltFinder::suits(const Distribution& base) {
   if (!base.is_constant()) return false;
-  if (closed_family(base) != nullptr ||
-      (base.family_call() != nullptr && base.family_call()->family->name == "chi_square"))
-    return true;
+  if (closed_family(base) != nullptr || tilting_if_constant(base).same_as != nullptr) return true;
   try {
     const auto width = [&](double p) { return base.upper_quantile({}, p) - base.quantile({}, p); };
     // A tail that only rounding cuts off reaches far beyond the rest.
@@ -209,7 +164,7 @@ bool TiltFinder::suits(const Distribution& base) {
   }
 }
 
-TiltFinder::TiltFinder(const SharedDistribution& base) : base_(chi_square_as_gamma(base)) {
+TiltFinder::TiltFinder(const SharedDistribution& base) : base_(in_closed_form(base)) {
   double total = 0;
   for (int node = -240; node <= 240; ++node) {
     const double tail = 1 / (1 + std::exp(std::abs(node) / 8.0));
@@ -225,11 +180,12 @@ TiltFinder::TiltFinder(const SharedDistribution& base) : base_(chi_square_as_gam
 
 /// Infinite, to the side of theta, where there is no such tilt.
 double TiltFinder::mean_at(double theta) const {
-  if (const ClosedFamily* closed = closed_family(*base_)) {
+  if (const Tilting* closed = closed_family(*base_)) {
     Parameters parameters = base_->family_call()->in({});
-    const Change change = closed->rule(parameters, theta);
+    const TiltChange change = closed->rule(parameters, theta);
     parameters.at(closed->parameter) = change.parameter;
-    return is_usable(change) ? base_->family_call()->family->law.mean(parameters) : std::copysign(HUGE_VAL, theta);
+    return is_usable(change) ? change.factor * base_->family_call()->family->law.mean(parameters)
+                             : std::copysign(HUGE_VAL, theta);
   }
   const double end = theta > 0 ? values_.back() : values_.front();
   double sum = 0;

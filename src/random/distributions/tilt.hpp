@@ -20,23 +20,13 @@ class Tilt {
     return count * constant_.offset - theta_ * (sum - count * constant_.centre);
   }
 
-  /// What a tilt does to a family: the log weight of x is offset - theta (x - centre).
-  struct Change {
-    double parameter = 0;
-    double offset = 0;
-    double centre = 0;
-  };
-  using Rule = Change (*)(const Parameters&, double theta);
-
  private:
-  void tilt_uniform(const SharedDistribution& base);
   void tabulate(const SharedDistribution& base);
 
   double theta_;
   SharedDistribution tilted_;
-  Change constant_;
-  /// Only for varying parameters.
-  Rule rule_ = nullptr;
+  TiltChange constant_;
+  /// The family is null unless the parameters vary.
   FamilyCall call_;
   std::size_t varying_count_ = 0;
 };

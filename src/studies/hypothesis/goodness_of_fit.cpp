@@ -77,7 +77,7 @@ NullModel read_null(const Context& context, const Setting& text) {
     for (std::size_t i = 0; i < family.parameters.size(); ++i) {
       const auto& [argument, reciprocal, name] = binding.parameters.at(i);
       if (argument != nullptr && argument->kind == formula::Expression::Kind::name && argument->name == "fit") {
-        if (!can_fit(family, i))
+        if (!family.fitting.parameters.at(i))
           throw formula::Fault(argument->offset,
                                fmt::format("'{}' of {} cannot be fitted; give its value", name, family.name));
         null.fitted.at(i) = true;
