@@ -7,38 +7,61 @@ if(DEFINED ENV{CONDA_PREFIX})
   endif()
 endif()
 
+# MPI is loaded when the program runs. The library that is here now is remembered, for when no other has been chosen.
 set(MPI_CXX_SKIP_MPICXX ON)
-find_package(MPI 3.0 REQUIRED COMPONENTS CXX)
+find_package(MPI 3.0 QUIET COMPONENTS CXX)
+foreach(library IN LISTS MPI_CXX_LIBRARIES)
+  if(NOT default_mpi AND library MATCHES "/libmpi(ch|_ibm|_cray|_gnu[_0-9]*)?\\.so[.0-9]*$")
+    set(default_mpi ${library})
+  endif()
+endforeach()
+
+# A module that does not set CMAKE_PREFIX_PATH still names its folders in one of these.
+foreach(variable CPATH LIBRARY_PATH LD_LIBRARY_PATH)
+  cmake_path(CONVERT "$ENV{${variable}}" TO_CMAKE_PATH_LIST folders NORMALIZE)
+  list(FILTER folders INCLUDE REGEX "./(include|lib|lib64)/?$")
+  list(TRANSFORM folders REPLACE "/(include|lib|lib64)/?$" "")
+  list(APPEND CMAKE_SYSTEM_PREFIX_PATH ${folders})
+endforeach()
+
+include(cmake/Missing.cmake)
+simbatch_require_compiler()
 find_package(OpenMP REQUIRED COMPONENTS CXX)
 find_package(Threads REQUIRED)
-find_package(HDF5 1.10 REQUIRED COMPONENTS C)
-find_package(Boost 1.74 REQUIRED CONFIG)
-find_package(ZLIB REQUIRED)
-find_package(EXPAT REQUIRED)
-find_package(Iconv REQUIRED)
-find_package(hwy 1.0 REQUIRED)
-find_package(fmt 9 REQUIRED)
-find_package(tomlplusplus 3 REQUIRED)
-find_package(CLI11 2 REQUIRED)
 
-# For libraries that install no CMake package. CMAKE_PREFIX_PATH, which cluster modules set, is searched here too.
-function(simbatch_find name header)
-  add_library(${name} INTERFACE)
-  find_path(${name}_INCLUDE_DIR ${header} REQUIRED)
-  target_include_directories(${name} SYSTEM INTERFACE ${${name}_INCLUDE_DIR})
-  if(ARGN)
-    find_library(${name}_LIBRARY ${ARGN} REQUIRED)
-    target_link_libraries(${name} INTERFACE ${${name}_LIBRARY})
+# GNU libiconv's header renames the functions, and may be read in place of the C library's.
+find_file(iconv_header iconv.h)
+if(iconv_header)
+  file(STRINGS ${iconv_header} renames_iconv REGEX "define iconv_open libiconv_open")
+  if(renames_iconv)
+    set(Iconv_IS_BUILT_IN FALSE)
   endif()
-endfunction()
+endif()
+find_package(Iconv REQUIRED)
 
-simbatch_find(Sleef sleef.h sleef)
+# The names are those of CMake, Debian, conda-forge and Spack.
+simbatch_package(HDF5 libhdf5-dev hdf5 hdf5~mpi 1.10 COMPONENTS C)
+simbatch_package(Boost libboost-dev libboost-devel boost 1.74 CONFIG)
+simbatch_package(ZLIB zlib1g-dev zlib zlib)
+simbatch_package(EXPAT libexpat1-dev expat expat)
+simbatch_package(hwy libhwy-dev libhwy highway 1.0 CONFIG)
+simbatch_package(fmt libfmt-dev fmt fmt 9 CONFIG)
+simbatch_package(tomlplusplus libtomlplusplus-dev tomlplusplus tomlplusplus 3 CONFIG)
+simbatch_package(CLI11 libcli11-dev cli11 cli11 2 CONFIG)
+simbatch_find(Sleef libsleef-dev sleef sleef sleef.h sleef)
+simbatch_find(xxHash libxxhash-dev xxhash xxhash xxhash.h xxhash)
+simbatch_find(FastFloat libfast-float-dev fast_float fast-float fast_float/fast_float.h)
+simbatch_stop_if_missing()
+
+if(HDF5_IS_PARALLEL AND TARGET MPI::MPI_CXX)
+  # Its header includes mpi.h.
+  target_link_libraries(HDF5::HDF5 INTERFACE MPI::MPI_CXX)
+endif()
+
 # SLEEF 3 keeps its reproducible functions under names of their own. In SLEEF 4 all are reproducible.
 include(CheckLibraryExists)
 check_library_exists(${Sleef_LIBRARY} Sleef_finz_expd1_u10purecfma "" SIMBATCH_SLEEF_3)
 target_compile_definitions(Sleef INTERFACE SIMBATCH_SLEEF_3=$<BOOL:${SIMBATCH_SLEEF_3}>)
-simbatch_find(xxHash xxhash.h xxhash)
-simbatch_find(FastFloat fast_float/fast_float.h)
 
 # Optional: with it, the arithmetic of a model becomes machine code on x86. The results are the same without it.
 add_library(Xbyak INTERFACE)
