@@ -24,6 +24,10 @@ if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_GRE
   # It warns of any function that takes a temporary and returns a reference, such as one that looks up a key.
   add_compile_options(-Wno-dangling-reference)
 endif()
+if(NOT CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  # Text is then handled as on x86. The second keeps GCC from remarking on calling conventions of years ago.
+  add_compile_options(-fsigned-char -Wno-psabi)
+endif()
 if(SIMBATCH_WERROR)
   add_compile_options(-Werror)
 endif()

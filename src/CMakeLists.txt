@@ -21,7 +21,7 @@ target_compile_features(simbatch_plugin INTERFACE cxx_std_20)
 target_compile_options(simbatch_plugin INTERFACE $<INSTALL_INTERFACE:-ffp-contract=off>)
 
 simbatch_module(core LIBRARIES xxHash)
-simbatch_module(simd LIBRARIES hwy::hwy Sleef)
+simbatch_module(simd USES core LIBRARIES hwy::hwy Sleef)
 simbatch_module(random USES core simd LIBRARIES Boost::headers)
 simbatch_module(stats USES core simd LIBRARIES Boost::headers)
 simbatch_module(formula USES random LIBRARIES FastFloat)
@@ -35,13 +35,29 @@ simbatch_module(studies COLD USES des formula inference input)
 simbatch_module(engine USES core LIBRARIES MPI::MPI_CXX OpenMP::OpenMP_CXX Threads::Threads)
 simbatch_module(cli COLD USES engine studies LIBRARIES CLI11::CLI11 ZLIB::ZLIB)
 
-# Kernels are built for AVX-512, AVX2 and plain scalars, and chosen at start-up. To that end each file includes itself.
+# Kernels are built for AVX-512, AVX2, NEON and plain scalars, and chosen at start-up. To that end each file includes itself.
 set_target_properties(simbatch_simd PROPERTIES UNITY_BUILD OFF)
 target_compile_definitions(simbatch_simd PRIVATE HWY_COMPILE_ALL_ATTAINABLE
-  "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_EMU128|HWY_SCALAR))")
+  "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_NEON|HWY_EMU128|HWY_SCALAR))")
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
+  # Highway's NEON includes AES. Unless the whole file has that too, GCC cannot make a std::array of vectors. A CPU
+  # without it still runs the scalar kernels.
+  target_compile_options(simbatch_simd PRIVATE -march=armv8-a+crypto)
+endif()
 foreach(hot core simd random formula inference estimation des)
   target_compile_options(simbatch_${hot} PRIVATE $<$<CONFIG:Release>:-O3>)
 endforeach()
+# Calls of the C library's mathematical functions go through core/math_use.cpp.
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS core/math_use.hpp)
+file(READ core/math_use.hpp text)
+string(REGEX MATCHALL " X\\([a-z0-9]+\\)" wrapped "${text}")
+list(TRANSFORM wrapped REPLACE " X\\((.*)\\)" "--wrap=\\1")
+list(JOIN wrapped , wrapped)
+target_link_options(simbatch_core INTERFACE LINKER:${wrapped},--wrap=sincos,--wrap=hypot)
+if(NOT CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  # See core/math_policy.hpp.
+  target_include_directories(simbatch_core SYSTEM INTERFACE core/sse2)
+endif()
 # Without this, loops that narrow and widen numbers take no vectors.
 target_compile_options(simbatch_core PRIVATE -fno-trapping-math)
 # In a large unit GCC runs out of its budget for inlining, which slows these event loops by about a tenth.

@@ -234,7 +234,7 @@ void cap_instruction_set_from_environment() {
   const auto name = environment("SIMBATCH_SIMD");
   if (!name) return;
   const auto set = simd::instruction_set_named(*name);
-  if (!set) refuse("SIMBATCH_SIMD is {}; choose from scalar, avx2 or avx512", quote(*name));
+  if (!set) refuse("SIMBATCH_SIMD is {}; choose from scalar, neon, avx2 or avx512", quote(*name));
   simd::cap_instruction_set(*set);
 }
 

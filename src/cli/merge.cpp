@@ -4,6 +4,7 @@
 #include "cli/console.hpp"
 #include "cli/job_changes.hpp"
 #include "cli/loading.hpp"
+#include "cli/mixing.hpp"
 #include "cli/provenance.hpp"
 #include "cli/render.hpp"
 #include "engine/engine.hpp"
@@ -69,6 +70,8 @@ ResultFile add_up(const Words& paths) {
       } else if (!total) {
         total = std::move(shard);
       } else {
+        if (const auto obstacle = obstacle_to_adding(shard, *total))
+          faults += fmt::format("\n  {}: {}", name, *obstacle);
         add_shard(total->progress, shard.progress);
         if (total->outline && shard.outline) {
           add_outline(*total->outline, std::move(*shard.outline));
@@ -135,6 +138,7 @@ Results results_of_shards(const ResultFile& merged, const MergeOptions& options)
 ExitStatus merge_command(const MergeOptions& options) {
   ResultFile merged = add_up(options.shards);
   merged.results = results_of_shards(merged, options);
+  note_mixing(merged);
   merged.outline.reset();
   OutputFile output(options.output);
   if (output.exists() && !options.overwrite) refuse_to_replace(options.output, merged);

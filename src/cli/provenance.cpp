@@ -5,6 +5,7 @@
 #include <ctime>
 #include <numeric>
 
+#include "cli/fingerprint.hpp"
 #include "core/environment.hpp"
 #include "simd/dispatch.hpp"
 
@@ -32,6 +33,7 @@ void record_start(ResultFile& file, const Placement& placement) {
       std::accumulate(placement.threads_by_rank.begin(), placement.threads_by_rank.end(), std::int64_t{0});
   facts["instruction_set"] = std::string(simd::name(simd::current_instruction_set()));
   facts["compiler"] = __VERSION__;
+  facts["math_libraries"] = math_libraries();
   facts["mpi_library"] = Cluster::library();
   facts["slurm_job"] = environment("SLURM_JOB_ID").value_or("");
 }

@@ -16,8 +16,14 @@ constexpr int most_failed_checkpoints = 30;
 
 }  // namespace
 
-Recorder::Recorder(const Study& study, ResultFile description, OutputFile& output, const Schedule& schedule, bool quiet)
-    : study_(study), file_(std::move(description)), output_(output), schedule_(schedule), line_(quiet) {}
+Recorder::Recorder(const Study& study, ResultFile description, OutputFile& output, const Schedule& schedule,
+                   UnlikeRanks unlike, bool quiet)
+    : study_(study),
+      file_(std::move(description)),
+      output_(output),
+      schedule_(schedule),
+      unlike_(std::move(unlike)),
+      line_(quiet) {}
 
 bool Recorder::out_of_time() {
   if (!schedule_.time_limit) return false;
@@ -26,6 +32,7 @@ bool Recorder::out_of_time() {
 }
 
 void Recorder::report(const Standing& standing) {
+  unlike_.check();
   pace_.update(standing);
   line_.update(pace_);
 }
@@ -96,8 +103,11 @@ Results Recorder::finish(const Progress& progress, const Outcome& outcome, const
 
 Results Recorder::write(const Progress& progress, bool complete) {
   const Stopwatch stopwatch;
+  record_functions(file_, unlike_);
+  const MathUse::Pause pause;
   file_.complete = complete;
   file_.results = results_so_far(study_, progress);
+  note_mixing(file_);
   if (file_.shard.count > 1) {
     if (complete) file_.outline = study_.outline(file_.results, file_.shard);
     file_.results.notes.push_back(fmt::format("This is only shard {} of {}; `simbatch merge` gives the result.",

@@ -3,6 +3,7 @@
 #include <optional>
 
 #include "cli/loading.hpp"
+#include "cli/mixing.hpp"
 #include "cli/progress_line.hpp"
 #include "engine/engine.hpp"
 #include "store/output_file.hpp"
@@ -19,7 +20,8 @@ struct Schedule {
 /// Rank 0's care for a run: the progress line, the clock and the result file.
 class Recorder : public Supervisor {
  public:
-  Recorder(const Study& study, ResultFile description, OutputFile& output, const Schedule& schedule, bool quiet);
+  Recorder(const Study& study, ResultFile description, OutputFile& output, const Schedule& schedule, UnlikeRanks unlike,
+           bool quiet);
 
   void report(const Standing& standing) override;
   bool out_of_time() override;
@@ -46,6 +48,7 @@ class Recorder : public Supervisor {
   ResultFile file_;
   OutputFile& output_;
   Schedule schedule_;
+  UnlikeRanks unlike_;
   Pace pace_;
   ProgressLine line_;
   Stopwatch since_write_;

@@ -6,6 +6,7 @@
 #include "cli/console.hpp"
 #include "cli/duration.hpp"
 #include "cli/job_changes.hpp"
+#include "cli/mixing.hpp"
 #include "cli/provenance.hpp"
 #include "cli/recorder.hpp"
 #include "cli/render.hpp"
@@ -72,7 +73,7 @@ class Run {
     return found_ != Found::finished;
   }
 
-  ExitStatus lead(Cluster& cluster, const Placement& placement, Schedule schedule) {
+  ExitStatus lead(Cluster& cluster, const Placement& placement, Schedule schedule, const UnlikeRanks& unlike) {
     if (const auto left = allocation_seconds_left()) {
       schedule.time_limit = std::min(schedule.time_limit.value_or(HUGE_VAL), schedule.since_start.seconds() + *left);
     }
@@ -80,7 +81,7 @@ class Run {
     if (!progress_) progress_ = Progress{study_.start(), std::nullopt, std::nullopt};
     record_start(file_, placement);
     const Shard shard = file_.shard;
-    Recorder recorder(study_, std::move(file_), *output_, schedule, options_.quiet);
+    Recorder recorder(study_, std::move(file_), *output_, schedule, unlike, options_.quiet);
     // From now on a kill leaves a readable file. One that is there already stays until there is something to save.
     const bool wrote_empty_file = found_ == Found::nothing && recorder.start_file(*progress_);
     Outcome outcome;
@@ -149,6 +150,10 @@ class Run {
           "{} was begun by a version that cuts the work otherwise. Finish it with that, or start anew with --overwrite",
           name_);
     }
+    if (const auto obstacle = obstacle_to_adding_here(*old)) {
+      if (options_.overwrite) return Found::replaceable;
+      refuse("{} cannot be continued here: {}", name_, *obstacle);
+    }
     if (output_)
       tell(changes.none() ? "continuing " + name_
                           : fmt::format("extending {}: {}", name_, list_words(changes.extensions)));
@@ -189,6 +194,9 @@ class Run {
 
 ExitStatus run_on(Cluster& cluster, const RunOptions& options, Shard shard, const Schedule& schedule) {
   const Placement placement = place_threads(cluster, options.threads);
+  const UnlikeRanks unlike(cluster);
+  // Boost.Math calls some functions while the program is loaded.
+  MathUse::forget();
   ClusterRanks ranks(cluster, placement);
   LoadedJob loaded = load_job(options.job, ranks);
   cluster.agree();
@@ -200,7 +208,7 @@ ExitStatus run_on(Cluster& cluster, const RunOptions& options, Shard shard, cons
   cluster.broadcast(std::as_writable_bytes(std::span(&has_work, 1)));
   ExitStatus status = ExitStatus::done;
   if (has_work && run) {
-    status = run->lead(cluster, placement, schedule);
+    status = run->lead(cluster, placement, schedule, unlike);
   } else if (has_work) {
     Progress unused;
     Supervisor nobody;

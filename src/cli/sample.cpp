@@ -145,8 +145,9 @@ void print_histogram(const Variates& source, std::uint64_t count) {
                      : draw.value.is_vector() ? "elements"
                                               : "variates";
   print(histogram.draw());
-  print(finite ? fmt::format("{} {}: mean {:.6g}{}, sd {:.4g}\n", with_commas(moments.count()), what, moments.mean(0),
-                             true_mean(draw.distribution), std::sqrt(moments.covariance(0, 0)))
+  print(finite ? fmt::format("{} {}: mean {:.6g}{}, sd {:.4g}\n", with_commas(moments.count()), what,
+                             static_cast<double>(moments.mean(0)), true_mean(draw.distribution),
+                             static_cast<double>(sqrt(moments.covariance(0, 0))))
                : "some values are not finite\n");
   print(cost + "\n");
 }

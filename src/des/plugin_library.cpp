@@ -10,6 +10,7 @@
 #include <string>
 
 #include "core/error.hpp"
+#include "core/math_use.hpp"
 
 namespace simbatch {
 
@@ -44,6 +45,8 @@ void* load(std::string_view bytes) {
 }  // namespace
 
 PluginLibrary::PluginLibrary(std::string_view bytes) {
+  // Its calls do not pass through this program.
+  MathUse::note<math_functions_of("libm")>();
   void* library = load(bytes);
   const auto interface = reinterpret_cast<int (*)()>(dlsym(library, "simbatch_plugin_interface"));
   make_ = reinterpret_cast<decltype(make_)>(dlsym(library, "simbatch_make_plugin"));

@@ -4,6 +4,7 @@
 #include <utility>
 #include <vector>
 
+#include "core/math_use.hpp"
 #include "core/packing.hpp"
 
 namespace simbatch {
@@ -32,6 +33,7 @@ struct Parcel {
   std::vector<Range> unfinished;
   int signal = 0;
   std::uint64_t messages = 0;
+  MathFunctions functions_used = 0;
   ExitStatus status = ExitStatus::done;
   std::uint64_t failed_task = 0;
   std::string error;
@@ -39,8 +41,8 @@ struct Parcel {
 
 template <class Archive>
 void fields(Archive& archive, Parcel& parcel) {
-  archive(parcel.portions, parcel.is_last, parcel.unfinished, parcel.signal, parcel.messages, parcel.status,
-          parcel.failed_task, parcel.error);
+  archive(parcel.portions, parcel.is_last, parcel.unfinished, parcel.signal, parcel.messages, parcel.functions_used,
+          parcel.status, parcel.failed_task, parcel.error);
 }
 
 Tally& tally_of_round(Tally& first, std::size_t round) {
@@ -84,6 +86,7 @@ void send_report(Cluster& cluster, Report report) {
   parcel.unfinished = std::move(harvest.unfinished);
   parcel.signal = report.signal;
   parcel.messages = report.messages;
+  parcel.functions_used = MathUse::so_far();
   if (harvest.failure) {
     parcel.status = harvest.failure->error.status();
     parcel.failed_task = harvest.failure->task;
@@ -103,6 +106,7 @@ void add_parcel(Report& report, const Parcel& parcel) {
   harvest.unfinished.insert(harvest.unfinished.end(), parcel.unfinished.begin(), parcel.unfinished.end());
   if (parcel.signal != 0) report.signal = parcel.signal;
   report.messages += parcel.messages;
+  MathUse::add(parcel.functions_used);
   if (parcel.status != ExitStatus::done && (!harvest.failure || parcel.failed_task < harvest.failure->task))
     harvest.failure = Failure{parcel.failed_task, Error(parcel.status, parcel.error)};
 }

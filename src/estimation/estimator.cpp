@@ -5,6 +5,7 @@
 #include <cmath>
 #include <span>
 
+#include "core/hypotenuse.hpp"
 #include "stats/exact_sum.hpp"
 
 namespace simbatch {
@@ -12,16 +13,16 @@ namespace simbatch {
 namespace {
 
 /// The share of a sum of products that may be rounding.
-constexpr long double rounding = 4e-15L;
+constexpr Extended rounding = 4e-15L;
 
 /// With 0 for what is left when its terms cancel.
 template <class Form, class Covariance>
-long double variance_of(const Form& form, Covariance covariance) {
-  long double total = 0;
-  long double largest = 0;
+Extended variance_of(const Form& form, Covariance covariance) {
+  Extended total = 0;
+  Extended largest = 0;
   for (const auto& [a, a_factor] : form) {
     for (const auto& [b, b_factor] : form) {
-      const long double term = a_factor * b_factor * covariance(a, b);
+      const Extended term = a_factor * b_factor * covariance(a, b);
       total += term;
       largest = std::max(largest, term);
     }
@@ -62,26 +63,26 @@ Estimator::Estimator(const Description& description, const SumLayout& layout, co
   offer_controls();
 }
 
-long double Estimator::mean(std::size_t column) const {
+Extended Estimator::mean(std::size_t column) const {
   if (layout_.scrambles == 0) return units_.mean(column);
   const auto means = std::span(scramble_means_).subspan(column * unit_count_, unit_count_);
-  long double sum = 0;
-  for (const long double one : means) sum += one - means[0];
+  Extended sum = 0;
+  for (const Extended one : means) sum += one - means[0];
   return means[0] + sum / unit_count_;
 }
 
-long double Estimator::covariance(std::size_t a, std::size_t b) const {
+Extended Estimator::covariance(std::size_t a, std::size_t b) const {
   if (layout_.scrambles == 0) return units_.covariance(a, b);
-  const long double a_mean = mean(a);
-  const long double b_mean = mean(b);
-  long double sum = 0;
+  const Extended a_mean = mean(a);
+  const Extended b_mean = mean(b);
+  Extended sum = 0;
   for (std::size_t i = 0; i < unit_count_; ++i)
     sum += (scramble_means_[a * unit_count_ + i] - a_mean) * (scramble_means_[b * unit_count_ + i] - b_mean);
   return sum / (unit_count_ - 1);
 }
 
-long double Estimator::noise_of(std::size_t control) const {
-  const long double stated = description_.controls[control].mean;
+Extended Estimator::noise_of(std::size_t control) const {
+  const Extended stated = description_.controls[control].mean;
   const std::size_t column = layout_.controls[control];
   // Inversion by a table is symmetric only to the table's accuracy.
   return 1e-30L * stated * stated + 1e-18L * plain_.covariance(column, column);
@@ -91,20 +92,19 @@ void Estimator::offer_controls() {
   for (std::size_t i = 0; i < layout_.controls.size(); ++i) {
     const std::size_t column = layout_.controls[i];
     const std::string name = quote(description_.controls[i].name);
-    const long double noise = noise_of(i);
-    const long double off = mean(column);
+    const Extended noise = noise_of(i);
+    const Extended off = mean(column);
     const auto drop = controls_.offer(column, off, noise, [&](std::size_t other) { return covariance(column, other); });
     if (drop) notes_.push_back(fmt::format("The control {} was dropped: {}.", name, reason_for(*drop)));
     if (drop == ControlVariates::Drop::too_few_units) continue;
-    const long double error = std::sqrt(covariance(column, column) / unit_count_ + 1e6L * noise);
-    if (std::abs(off) <= 4 * error ||
-        std::abs(off) <= student_factor(1 - 1e-5, static_cast<double>(unit_count_ - 1)) * error)
+    const Extended error = sqrt(covariance(column, column) / unit_count_ + 1e6L * noise);
+    if (abs(off) <= 4 * error || abs(off) <= student_factor(1 - 1e-5, static_cast<double>(unit_count_ - 1)) * error)
       continue;
     notes_.push_back(fmt::format(
         "The control {} contradicts its stated mean of {}: the sample is {:.3g} {} it{}. If that mean is wrong, so are "
         "the estimates that use it.",
-        name, description_.controls[i].mean, static_cast<double>(std::abs(off)), off > 0 ? "above" : "below",
-        drop ? "" : fmt::format(", or {:.0f} standard errors", static_cast<double>(std::abs(off) / error))));
+        name, description_.controls[i].mean, static_cast<double>(abs(off)), off > 0 ? "above" : "below",
+        drop ? "" : fmt::format(", or {:.0f} standard errors", static_cast<double>(abs(off) / error))));
   }
   controls_of_both_ = controls_;
   const bool is_compared =
@@ -118,21 +118,21 @@ void Estimator::offer_controls() {
 
 Estimator::Linear Estimator::linearise(const Output& output) const {
   if (!output.per) return {mean(output.column), {{output.column, 1}}};
-  const long double divisor = mean(*output.per);
-  const long double ratio = mean(output.column) / divisor;
+  const Extended divisor = mean(*output.per);
+  const Extended ratio = mean(output.column) / divisor;
   return {ratio, {{output.column, 1 / divisor}, {*output.per, -ratio / divisor}}};
 }
 
 Estimate Estimator::regress(const Linear& linear, const ControlVariates& controls) const {
-  if (!std::isfinite(linear.value)) return {};
+  if (!isfinite(linear.value)) return {};
   if (unit_count_ < 2) return {static_cast<double>(linear.value)};
-  const long double variance = variance_of(linear.form, [&](std::size_t a, std::size_t b) { return covariance(a, b); });
+  const Extended variance = variance_of(linear.form, [&](std::size_t a, std::size_t b) { return covariance(a, b); });
   const ControlVariates::Fit fit = controls.fit(variance, [&](std::size_t control) {
-    long double sum = 0;
+    Extended sum = 0;
     for (const auto& [column, factor] : linear.form) sum += factor * covariance(column, control);
     return variance > 0 ? sum : 0;
   });
-  Estimate estimate{static_cast<double>(linear.value - fit.correction), static_cast<double>(std::sqrt(fit.variance)),
+  Estimate estimate{static_cast<double>(linear.value - fit.correction), static_cast<double>(sqrt(fit.variance)),
                     fit.degrees_of_freedom};
   estimate.has_varied = fit.variance * unit_count_ > rounding * variance;
   // The count of scrambles does not grow, so their spread stays uncertain, and a rule tends to stop where it is low.
@@ -142,7 +142,7 @@ Estimate Estimator::regress(const Linear& linear, const ControlVariates& control
   return estimate;
 }
 
-long double Estimator::plain_variance(const Output& output, const Linear& linear) const {
+Extended Estimator::plain_variance(const Output& output, const Linear& linear) const {
   if (!description_.is_weighted)
     return variance_of(linear.form, [&](std::size_t a, std::size_t b) { return plain_.covariance(a, b); });
   Form deviation = linear.form;
@@ -154,21 +154,19 @@ long double Estimator::plain_variance(const Output& output, const Linear& linear
 
 /// What happens about once in a run may not have happened in this one. Plain sampling has far larger errors than that,
 /// but a reduced error may not.
-long double Estimator::unseen_error(const Output& output, const Linear& linear, long double plain,
-                                    bool units_agree) const {
-  const auto count = static_cast<long double>(replications_);
+Extended Estimator::unseen_error(const Output& output, const Linear& linear, Extended plain, bool units_agree) const {
+  const auto count = static_cast<Extended>(replications_);
   const bool is_spread_evenly = layout_.scrambles > 0 || replications_ > 2 * unit_count_;
   if (!units_agree && !(is_spread_evenly ? output.has_jumps : output.has_kinks)) return 0;
   const std::size_t column = description_.is_weighted ? layout_.magnitudes + output.column : output.column;
-  const long double factor = std::abs(linear.form[0].second);
-  long double size =
-      2 * (description_.is_weighted ? factor * std::sqrt(plain_.covariance(column, column)) : std::sqrt(plain));
+  const Extended factor = abs(linear.form[0].second);
+  Extended size = 2 * (description_.is_weighted ? factor * sqrt(plain_.covariance(column, column)) : sqrt(plain));
   if (const auto place = static_cast<std::int64_t>(2 * output.column); ranges_.at(place) != 0 && !output.per) {
     size = from_ordered(ranges_.at(place + 1)) - from_ordered(~ranges_.at(place));
   } else if (!description_.is_weighted && !output.per && plain_.is_binary(column)) {
     size = 1;
   }
-  return std::min(1.5L * size / count, std::sqrt(plain / count));
+  return std::min(1.5L * size / count, sqrt(plain / count));
 }
 
 Estimate Estimator::estimate(std::size_t output) const {
@@ -178,10 +176,10 @@ Estimate Estimator::estimate(std::size_t output) const {
   Estimate estimate = regress(linear, controls_);
   if (std::isnan(estimate.value)) return estimate;
 
-  const auto count = static_cast<long double>(replications_);
-  const long double plain = replications_ > 1 ? plain_variance(wanted, linear) : 0;
+  const auto count = static_cast<Extended>(replications_);
+  const Extended plain = replications_ > 1 ? plain_variance(wanted, linear) : 0;
   const bool is_reduced = unit_count_ != replications_ || !layout_.controls.empty();
-  const long double error = estimate.std_error;
+  const Extended error = estimate.std_error;
   if (is_reduced && plain > 0 && unit_count_ > 1) {
     estimate.error_is_a_bound =
         !estimate.has_varied || error * error * unit_count_ < 1e-30L * (plain + linear.value * linear.value);
@@ -191,11 +189,11 @@ Estimate Estimator::estimate(std::size_t output) const {
   if (is_reduced && replications_ > 1) {
     // Tables invert a distribution to about this accuracy, which evenly spread points can reach.
     const std::size_t column = description_.is_weighted ? layout_.magnitudes + wanted.column : wanted.column;
-    const long double size =
+    const Extended size =
         !description_.is_weighted
-            ? std::sqrt(plain)
-            : linear.form[0].second * std::hypot(plain_.mean(column), std::sqrt(plain_.covariance(column, column)));
-    estimate.std_error = std::max(estimate.std_error, static_cast<double>(1e-11L * std::abs(size)));
+            ? sqrt(plain)
+            : linear.form[0].second * hypotenuse(plain_.mean(column), sqrt(plain_.covariance(column, column)));
+    estimate.std_error = std::max(estimate.std_error, static_cast<double>(1e-11L * abs(size)));
   }
   estimate.has_varied = estimate.std_error > 0;
   if (estimate.has_varied)
@@ -209,8 +207,8 @@ Estimate Estimator::estimate(std::size_t output) const {
   }
   if (description_.has_magnitudes) {
     const std::size_t column = layout_.magnitudes + wanted.column;
-    const long double square = plain_.mean(column) * plain_.mean(column);
-    const long double spread = replications_ > 1 ? plain_.covariance(column, column) * (count - 1) / count : 0;
+    const Extended square = plain_.mean(column) * plain_.mean(column);
+    const Extended spread = replications_ > 1 ? plain_.covariance(column, column) * (count - 1) / count : 0;
     estimate.effective_size = square > 0 ? static_cast<double>(count * square / (square + spread)) : 0;
   }
   // Weights put no bound on what has not been seen.

@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "core/extended.hpp"
 #include "estimation/layout.hpp"
 #include "stats/control_variates.hpp"
 #include "stats/intervals.hpp"
@@ -56,21 +57,21 @@ class Estimator {
 
  private:
   /// A weighted sum of columns.
-  using Form = std::vector<std::pair<std::size_t, long double>>;
+  using Form = std::vector<std::pair<std::size_t, Extended>>;
   /// An output to first order: its value, and the form whose deviations are its errors.
   struct Linear {
-    long double value;
+    Extended value;
     Form form;
   };
 
-  [[nodiscard]] long double mean(std::size_t column) const;
-  [[nodiscard]] long double covariance(std::size_t a, std::size_t b) const;
+  [[nodiscard]] Extended mean(std::size_t column) const;
+  [[nodiscard]] Extended covariance(std::size_t a, std::size_t b) const;
   [[nodiscard]] Linear linearise(const Output& output) const;
   [[nodiscard]] Estimate regress(const Linear& linear, const ControlVariates& controls) const;
-  [[nodiscard]] long double plain_variance(const Output& output, const Linear& linear) const;
-  [[nodiscard]] long double unseen_error(const Output& output, const Linear& linear, long double plain,
-                                         bool units_agree) const;
-  [[nodiscard]] long double noise_of(std::size_t control) const;
+  [[nodiscard]] Extended plain_variance(const Output& output, const Linear& linear) const;
+  [[nodiscard]] Extended unseen_error(const Output& output, const Linear& linear, Extended plain,
+                                      bool units_agree) const;
+  [[nodiscard]] Extended noise_of(std::size_t control) const;
   void offer_controls();
 
   const Description& description_;
@@ -83,7 +84,7 @@ class Estimator {
   std::uint64_t replications_;
   std::uint64_t unit_count_;
   /// By column, and then by scramble.
-  std::vector<long double> scramble_means_;
+  std::vector<Extended> scramble_means_;
   ControlVariates controls_;
   ControlVariates controls_of_both_;
   Words notes_;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <bit>
 #include <numeric>
+#include "core/extended.hpp"
 #include "simd/tables.hpp"
 
 namespace simbatch {
@@ -12,12 +13,12 @@ AliasTables::AliasTables(std::size_t outcomes)
 
 void AliasTables::add(std::span<const double> weights) {
   const std::size_t columns = index_mask_ + 1;
-  const long double total = std::accumulate(weights.begin(), weights.end(), 0.0L);
-  std::vector<long double> share(columns);
+  const Extended total = std::accumulate(weights.begin(), weights.end(), Extended(0));
+  std::vector<Extended> share(columns);
   std::vector<std::size_t> short_columns;
   std::vector<std::size_t> tall_columns;
   for (std::size_t i = 0; i < columns; ++i) {
-    if (i < weights.size()) share[i] = weights[i] / total * static_cast<long double>(columns);
+    if (i < weights.size()) share[i] = weights[i] / total * static_cast<Extended>(columns);
     (share[i] < 1 ? short_columns : tall_columns).push_back(i);
   }
   // A column whose alias is itself is full. Those that rounding leaves over stay so.
@@ -27,7 +28,7 @@ void AliasTables::add(std::span<const double> weights) {
     const std::size_t column = short_columns.back();
     const std::size_t alias = tall_columns.back();
     short_columns.pop_back();
-    const auto own = static_cast<std::uint64_t>(std::max(share[column], 0.0L) * 0x1p64L);
+    const auto own = static_cast<std::uint64_t>(std::max(share[column], Extended(0)) * 0x1p64L);
     entries_[base + column] = (own & ~index_mask_) | alias;
     share[alias] -= 1 - share[column];
     if (share[alias] < 1) {

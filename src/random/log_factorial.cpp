@@ -4,6 +4,8 @@
 #include <cmath>
 #include <numbers>
 
+#include "core/extended.hpp"
+
 namespace simbatch {
 namespace {
 
@@ -11,10 +13,10 @@ constexpr std::size_t finite_factorials = 171;
 
 constexpr std::array<double, finite_factorials> factorials(bool reciprocal) {
   std::array<double, finite_factorials> values{};
-  long double product = 1;
+  Extended product = 1;
   for (std::size_t n = 0; n < finite_factorials; ++n) {
     values[n] = static_cast<double>(reciprocal ? 1 / product : product);
-    product *= static_cast<long double>(n + 1);
+    product *= static_cast<Extended>(n + 1);
   }
   return values;
 }

@@ -1,5 +1,8 @@
 #include "simd/dispatch.hpp"
 
+#include <fmt/format.h>
+#include <sleef.h>
+
 #include <array>
 
 #undef HWY_TARGET_INCLUDE
@@ -15,6 +18,8 @@ InstructionSet running_set() {
   return InstructionSet::avx512;
 #elif HWY_TARGET == HWY_AVX2
   return InstructionSet::avx2;
+#elif HWY_TARGET == HWY_NEON
+  return InstructionSet::neon;
 #else
   return InstructionSet::scalar;
 #endif
@@ -27,7 +32,7 @@ HWY_AFTER_NAMESPACE();
 namespace simbatch::simd {
 namespace {
 
-constexpr std::array<std::string_view, 3> names{"scalar", "avx2", "avx512"};
+constexpr std::array<std::string_view, 4> names{"scalar", "neon", "avx2", "avx512"};
 
 }  // namespace
 
@@ -46,6 +51,7 @@ void cap_instruction_set(InstructionSet widest) {
   std::int64_t disabled = 0;
   if (widest < InstructionSet::avx512) disabled |= HWY_AVX3;
   if (widest < InstructionSet::avx2) disabled |= HWY_AVX2;
+  if (widest < InstructionSet::neon) disabled |= HWY_NEON;
   hwy::DisableTargets(disabled);
   hwy::GetChosenTarget().Update(hwy::SupportedTargets());
 }
@@ -55,7 +61,8 @@ InstructionSet current_instruction_set() { return HWY_DYNAMIC_DISPATCH(running_s
 std::vector<InstructionSet> available_instruction_sets() {
   const InstructionSet before = current_instruction_set();
   std::vector<InstructionSet> sets;
-  for (const InstructionSet set : {InstructionSet::scalar, InstructionSet::avx2, InstructionSet::avx512}) {
+  for (std::size_t i = 0; i < names.size(); ++i) {
+    const auto set = static_cast<InstructionSet>(i);
     cap_instruction_set(set);
     if (current_instruction_set() == set) sets.push_back(set);
   }
@@ -70,6 +77,10 @@ bool has_fused_multiply_add() {
 #else
   return true;
 #endif
+}
+
+std::string sleef_version() {
+  return fmt::format("{}.{}.{}", SLEEF_VERSION_MAJOR, SLEEF_VERSION_MINOR, SLEEF_VERSION_PATCHLEVEL);
 }
 
 }  // namespace simbatch::simd

@@ -1,13 +1,14 @@
 #pragma once
 
 #include <optional>
+#include <string>
 #include <string_view>
 #include <vector>
 
 namespace simbatch::simd {
 
-/// Every kernel gives the same bits on each of these.
-enum class InstructionSet { scalar, avx2, avx512 };
+/// Narrowest first. Every kernel gives the same bits on each of these.
+enum class InstructionSet { scalar, neon, avx2, avx512 };
 
 std::string_view name(InstructionSet set);
 std::optional<InstructionSet> instruction_set_named(std::string_view name);
@@ -22,5 +23,8 @@ InstructionSet current_instruction_set();
 
 /// Without it the mathematical functions round differently.
 bool has_fused_multiply_add();
+
+/// That of the headers at the time of the build.
+std::string sleef_version();
 
 }  // namespace simbatch::simd

@@ -2,6 +2,7 @@
 
 #include <numbers>
 
+#include "core/math_use.hpp"
 #include "simd/dispatch.hpp"
 
 #undef HWY_TARGET_INCLUDE
@@ -16,7 +17,10 @@
 #undef SIMBATCH_SLEEF_VECTOR
 #define SIMBATCH_SLEEF_VECTOR(name, symbol, raw_parameters, parameters, raw_arguments) \
   extern "C" Raw symbol raw_parameters;                                                \
-  Vector sleef_##name parameters { return Vector{symbol raw_arguments}; }
+  Vector sleef_##name parameters {                                                     \
+    MathUse::note<math_function("sleef." #name)>();                                    \
+    return Vector{symbol raw_arguments};                                               \
+  }
 #if SIMBATCH_SLEEF_3
 #define SIMBATCH_FUSED(name, kind) Sleef_finz_##name##kind
 #define SIMBATCH_UNFUSED(name, kind) Sleef_cinz_##name##kind
@@ -31,11 +35,15 @@
 #elif HWY_TARGET == HWY_AVX2
 #define SIMBATCH_SLEEF(name, ulp, raw_parameters, parameters, raw_arguments, arguments) \
   SIMBATCH_SLEEF_VECTOR(name, SIMBATCH_FUSED(name, d4_##ulp##avx2), raw_parameters, parameters, raw_arguments)
+#elif HWY_TARGET == HWY_NEON
+#define SIMBATCH_SLEEF(name, ulp, raw_parameters, parameters, raw_arguments, arguments) \
+  SIMBATCH_SLEEF_VECTOR(name, SIMBATCH_FUSED(name, d2_##ulp##advsimd), raw_parameters, parameters, raw_arguments)
 #else
 #define SIMBATCH_SLEEF(name, ulp, raw_parameters, parameters, raw_arguments, arguments)                                \
   extern "C" Raw SIMBATCH_FUSED(name, d1_##ulp##purecfma) raw_parameters;                                              \
   extern "C" Raw SIMBATCH_UNFUSED(name, d1_##ulp##purec) raw_parameters;                                               \
   Vector sleef_##name parameters {                                                                                     \
+    MathUse::note<math_function("sleef." #name)>();                                                                    \
     static const auto function =                                                                                       \
         has_fused_multiply_add() ? SIMBATCH_FUSED(name, d1_##ulp##purecfma) : SIMBATCH_UNFUSED(name, d1_##ulp##purec); \
     return [](auto... vectors) { return lane_by_lane(function, vectors...); } arguments;                               \
@@ -48,7 +56,7 @@
 HWY_BEFORE_NAMESPACE();
 namespace simbatch::simd::HWY_NAMESPACE {
 
-#if HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_AVX2
+#if HWY_TARGET == HWY_AVX3 || HWY_TARGET == HWY_AVX2 || HWY_TARGET == HWY_NEON
 using Raw = decltype(Vector::raw);
 #else
 using Raw = double;

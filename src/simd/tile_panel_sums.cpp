@@ -25,9 +25,9 @@ HWY_INLINE void line_up(const Panel& panel, const std::uint32_t* draw, std::int1
 
 #else
 
-/// The slots that are taken at once. Their values of one lane fill half a vector.
+/// The slots that are taken at once. Their values of one lane fill 128 bits.
 constexpr std::size_t group_slots = 8;
-using Rows = hn::FixedTag<std::int16_t, panel_width>;
+using Rows = hn::CappedTag<std::int16_t, panel_width>;
 using Line = hn::FixedTag<std::int16_t, group_slots>;
 using Group = std::array<hn::Vec<Rows>, group_slots>;
 
@@ -43,7 +43,7 @@ alignas(64) constexpr auto closings = [] {
   return shuffles;
 }();
 
-/// Three rounds of this transpose both halves of a group.
+/// Three rounds of this transpose each 128 bits of a group.
 HWY_INLINE Group interleave(const Group& rows) {
   Group mixed;
 #pragma GCC unroll 4
@@ -62,14 +62,15 @@ struct alignas(32) TransposedGroup {
   std::array<std::uint16_t, panel_width> observed;
 };
 
-HWY_INLINE void transpose(const PanelRow* rows, const std::uint32_t* draw, const std::uint32_t* slots,
+/// For one vector of lanes, from `lane` on.
+HWY_INLINE void transpose(const PanelRow* rows, const std::uint32_t* draw, const std::uint32_t* slots, std::size_t lane,
                           TransposedGroup& to) {
   Group group;
   auto gaps = hn::Zero(Rows());
   auto observed = hn::Set(Rows(), group_slots);
 #pragma GCC unroll 8
   for (std::size_t i = group_slots; i > 0; --i) {
-    group[i - 1] = hn::LoadU(Rows(), rows[draw[slots[i - 1]]].data());
+    group[i - 1] = hn::LoadU(Rows(), &rows[draw[slots[i - 1]]][lane]);
     // This is -1 at a gap.
     const auto gap = hn::VecFromMask(Rows(), hn::Eq(group[i - 1], hn::Set(Rows(), panel_gap)));
     gaps = gaps + gaps - gap;
@@ -77,10 +78,10 @@ HWY_INLINE void transpose(const PanelRow* rows, const std::uint32_t* draw, const
   }
   group = interleave(interleave(interleave(group)));
 #pragma GCC unroll 8
-  for (std::size_t i = 0; i < group_slots; ++i) hn::Store(group[i], Rows(), to.values[i].data());
+  for (std::size_t i = 0; i < group_slots; ++i) hn::Store(group[i], Rows(), &to.values[i][lane]);
   const hn::RebindToUnsigned<Rows> counts;
-  hn::Store(hn::BitCast(counts, hn::ShiftLeft<4>(gaps)), counts, to.closing.data());
-  hn::Store(hn::BitCast(counts, observed), counts, to.observed.data());
+  hn::Store(hn::BitCast(counts, hn::ShiftLeft<4>(gaps)), counts, &to.closing[lane]);
+  hn::Store(hn::BitCast(counts, observed), counts, &to.observed[lane]);
 }
 
 /// Writes the observed values of lane i, in the order of one draw, from `lines + i * lane_stride` on. Others follow
@@ -92,8 +93,10 @@ HWY_NOINLINE void line_up(const Panel panel, const std::uint32_t* draw, std::int
   std::array<TransposedGroup, 4 * groups_together> groups;
   for (std::size_t first = 0; first < panel.rows.size(); first += groups.size() * group_slots) {
     const std::size_t count = std::min(groups.size(), (panel.rows.size() - first + group_slots - 1) / group_slots);
-    for (std::size_t i = 0; i < count; ++i)
-      transpose(panel.rows.data(), draw, panel.order + first + i * group_slots, groups[i]);
+    for (std::size_t i = 0; i < count; ++i) {
+      for (std::size_t lane = 0; lane < panel_width; lane += hn::MaxLanes(Rows()))
+        transpose(panel.rows.data(), draw, panel.order + first + i * group_slots, lane, groups[i]);
+    }
     for (std::size_t i = count; i % groups_together != 0; ++i) groups[i].observed = {};
     for (std::size_t lane = 0; lane < panel.lanes; ++lane) {
       std::int16_t* end = ends[lane];

@@ -59,6 +59,15 @@ struct ByteProducts {
     __asm__("vpmaddubsw %2, %1, %0" : "=v"(products) : "v"(weights.raw), "v"(values.raw));
     __asm__("vpaddw %1, %0, %0" : "+v"(sum.raw) : "v"(products));
     return sum;
+#elif HWY_TARGET == HWY_NEON
+    const hn::Repartition<std::int16_t, Signed> halves;
+    const hn::RebindToUnsigned<decltype(halves)> plain;
+    const auto both_values = hn::BitCast(halves, values);
+    const auto both_weights = hn::BitCast(plain, weights);
+    const auto low = hn::BitCast(plain, hn::ShiftRight<8>(hn::ShiftLeft<8>(both_values))) *
+                     hn::And(both_weights, hn::Set(plain, 0xFF));
+    const auto high = hn::BitCast(plain, hn::ShiftRight<8>(both_values)) * hn::ShiftRight<8>(both_weights);
+    return hn::BitCast(Signed(), hn::BitCast(plain, sum) + low + high);
 #else
     const auto product = [&](int byte) {
       return hn::ShiftRight<24>(hn::ShiftLeftSame(values, 24 - 8 * byte)) *

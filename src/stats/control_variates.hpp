@@ -4,6 +4,8 @@
 #include <optional>
 #include <vector>
 
+#include "core/extended.hpp"
+
 namespace simbatch {
 
 /// The regression of an estimate on controls whose true mean is 0.
@@ -16,28 +18,28 @@ class ControlVariates {
 
   /// Offers a control. `covariance` gives its covariance with one offered before, or with itself. A variance up to
   /// `noise` is taken for rounding.
-  std::optional<Drop> offer(std::size_t control, long double mean, long double noise,
-                            const std::function<long double(std::size_t other)>& covariance);
+  std::optional<Drop> offer(std::size_t control, Extended mean, Extended noise,
+                            const std::function<Extended(std::size_t other)>& covariance);
 
   struct Fit {
     /// To subtract from the sample mean.
-    long double correction;
+    Extended correction;
     /// Of the corrected mean, with the cost of having estimated the coefficients.
-    long double variance;
+    Extended variance;
     double degrees_of_freedom;
   };
   /// For a response with this variance in one unit, and these covariances with the controls.
-  [[nodiscard]] Fit fit(long double variance, const std::function<long double(std::size_t control)>& covariance) const;
+  [[nodiscard]] Fit fit(Extended variance, const std::function<Extended(std::size_t control)>& covariance) const;
 
  private:
   /// The covariances with the kept controls, as those with their uncorrelated, standardised parts.
-  [[nodiscard]] std::vector<long double> whiten(const std::function<long double(std::size_t)>& covariance) const;
+  [[nodiscard]] std::vector<Extended> whiten(const std::function<Extended(std::size_t)>& covariance) const;
 
   double units_;
   std::vector<std::size_t> kept_;
   /// The rows of the Cholesky factor of their covariance matrix.
-  std::vector<std::vector<long double>> factor_;
-  std::vector<long double> whitened_means_;
+  std::vector<std::vector<Extended>> factor_;
+  std::vector<Extended> whitened_means_;
 };
 
 }  // namespace simbatch

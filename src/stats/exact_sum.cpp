@@ -35,7 +35,7 @@ BigInteger units_of(const Window& sum, std::int64_t place) {
 }
 
 /// above / below * 2^(32 place) to 63 bits, for a positive `below`.
-long double quotient(const BigInteger& above, const BigInteger& below, std::int64_t place) {
+Extended quotient(const BigInteger& above, const BigInteger& below, std::int64_t place) {
   if (above == 0) return 0;
   const BigInteger size = abs(above);
   const int shift = 63 + static_cast<int>(msb(below)) - static_cast<int>(msb(size));
@@ -43,7 +43,7 @@ long double quotient(const BigInteger& above, const BigInteger& below, std::int6
   // The quotient has 63 or 64 bits. Cutting it to 63 makes it independent of how the sums were laid out.
   auto bits = leading.convert_to<std::uint64_t>();
   bits &= ~(bits >> 63U);
-  const long double value = std::ldexp(static_cast<long double>(bits), static_cast<int>(32 * place) - shift);
+  const Extended value = ldexp(static_cast<Extended>(bits), static_cast<int>(32 * place) - shift);
   return above < 0 ? -value : value;
 }
 
@@ -63,11 +63,11 @@ void add_product(Window& sum, double a, double b, int exponent) {
   for (int digit = 1; digit < 5; ++digit, product >>= 32U) digits[digit] += sign * static_cast<std::uint32_t>(product);
 }
 
-long double exact_mean(const Window& sum, std::uint64_t count) {
+Extended exact_mean(const Window& sum, std::uint64_t count) {
   return count == 0 ? NAN : quotient(units_of(sum, sum.first), count, sum.first);
 }
 
-long double exact_covariance(const Window& products, const Window& left, const Window& right, std::uint64_t count) {
+Extended exact_covariance(const Window& products, const Window& left, const Window& right, std::uint64_t count) {
   if (count < 2) return NAN;
   const std::int64_t place = std::min(products.first, left.first + right.first);
   const BigInteger n = count;

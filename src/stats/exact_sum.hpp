@@ -2,6 +2,7 @@
 
 #include <cstdint>
 
+#include "core/extended.hpp"
 #include "core/sparse_sums.hpp"
 
 namespace simbatch {
@@ -12,10 +13,10 @@ namespace simbatch {
 /// Adds a * b * 2^exponent for finite a and b. A window has room for 2^29 of these between two merges.
 void add_product(Window& sum, double a, double b, int exponent = 0);
 
-/// sum / count, rounded once. A long double has the range for squares of doubles.
-long double exact_mean(const Window& sum, std::uint64_t count);
+/// sum / count, rounded once. An `Extended` has the range for squares of doubles.
+Extended exact_mean(const Window& sum, std::uint64_t count);
 
 /// (count * products - left * right) / (count * (count - 1)), rounded once.
-long double exact_covariance(const Window& products, const Window& left, const Window& right, std::uint64_t count);
+Extended exact_covariance(const Window& products, const Window& left, const Window& right, std::uint64_t count);
 
 }  // namespace simbatch

@@ -6,6 +6,7 @@
 #include <boost/math/special_functions/gamma.hpp>
 
 #include "core/math_policy.hpp"
+#include "core/math_use.hpp"
 
 namespace simbatch {
 namespace {
@@ -54,11 +55,13 @@ double beta_bound(double a, double b, double tail, bool upper) {
 }  // namespace
 
 double student_factor(double confidence, double degrees_of_freedom) {
+  const MathUse::Pause pause;
   const math::students_t_distribution<double, MathPolicy> student(degrees_of_freedom);
   return math::quantile(math::complement(student, (1 - confidence) / 2));
 }
 
 Interval clopper_pearson(std::uint64_t successes, std::uint64_t trials, double confidence) {
+  const MathUse::Pause pause;
   const auto hits = static_cast<double>(successes);
   const auto misses = static_cast<double>(trials - successes);
   const double tail = (1 - confidence) / 2;
@@ -67,6 +70,7 @@ Interval clopper_pearson(std::uint64_t successes, std::uint64_t trials, double c
 }
 
 Interval inverse_binomial_interval(std::uint64_t successes, std::uint64_t trials, double confidence) {
+  const MathUse::Pause pause;
   const auto hits = static_cast<double>(successes);
   const auto misses = static_cast<double>(trials - successes);
   const double tail = (1 - confidence) / 2;
@@ -74,6 +78,7 @@ Interval inverse_binomial_interval(std::uint64_t successes, std::uint64_t trials
 }
 
 Interval binomial_range(double trials, double p, double confidence) {
+  const MathUse::Pause pause;
   const double tail = (1 - confidence) / 2;
   const double sd = std::sqrt(trials * p * (1 - p));
   if (sd > 300) {

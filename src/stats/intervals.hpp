@@ -2,6 +2,7 @@
 
 #include <cstdint>
 
+// These are meant for tables of results and stopping rules, not for sums: what they call is not noted in `MathUse`.
 namespace simbatch {
 
 struct Interval {

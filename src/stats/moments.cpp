@@ -71,13 +71,13 @@ std::optional<std::size_t> MomentAdder::add(std::span<const double* const> colum
   return std::nullopt;
 }
 
-long double Moments::sum(std::size_t column) const { return exact_mean(sums_[1 + column], 1); }
+Extended Moments::sum(std::size_t column) const { return exact_mean(sums_[1 + column], 1); }
 
-long double Moments::mean(std::size_t column) const { return exact_mean(sums_[1 + column], count()); }
+Extended Moments::mean(std::size_t column) const { return exact_mean(sums_[1 + column], count()); }
 
-long double Moments::covariance(std::size_t a, std::size_t b) const {
+Extended Moments::covariance(std::size_t a, std::size_t b) const {
   const std::size_t products = a == b ? shape_.columns + a : 2 * shape_.columns + shape_.pairs.at(std::minmax(a, b));
-  const long double value = exact_covariance(sums_[1 + products], sums_[1 + a], sums_[1 + b], count());
+  const Extended value = exact_covariance(sums_[1 + products], sums_[1 + a], sums_[1 + b], count());
   return a == b && value < 0 ? 0 : value;
 }
 

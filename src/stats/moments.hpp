@@ -7,6 +7,7 @@
 #include <utility>
 #include <vector>
 
+#include "core/extended.hpp"
 #include "core/sparse_sums.hpp"
 
 namespace simbatch {
@@ -62,10 +63,10 @@ class Moments {
   [[nodiscard]] bool is_binary(std::size_t column) const {
     return sums_[0].at(1 + static_cast<std::int64_t>(column)) == 0;
   }
-  [[nodiscard]] long double sum(std::size_t column) const;
-  [[nodiscard]] long double mean(std::size_t column) const;
+  [[nodiscard]] Extended sum(std::size_t column) const;
+  [[nodiscard]] Extended mean(std::size_t column) const;
   /// With the divisor count - 1, so NaN for fewer than two values.
-  [[nodiscard]] long double covariance(std::size_t a, std::size_t b) const;
+  [[nodiscard]] Extended covariance(std::size_t a, std::size_t b) const;
 
  private:
   const MomentShape& shape_;

@@ -5,6 +5,7 @@
 #include <numbers>
 
 #include "core/math_policy.hpp"
+#include "core/math_use.hpp"
 
 namespace simbatch {
 namespace {
@@ -35,7 +36,10 @@ double smirnov_tail(double x, Root root, Determinant determinant) {
 
 }  // namespace
 
-double normal_tail(double z) { return std::erfc(z / std::numbers::sqrt2) / 2; }
+double normal_tail(double z) {
+  const MathUse::Pause pause;
+  return std::erfc(z / std::numbers::sqrt2) / 2;
+}
 
 double student_tail(double t, double degrees_of_freedom) {
   const double both = f_tail(t * t, 1, degrees_of_freedom);
@@ -43,12 +47,14 @@ double student_tail(double t, double degrees_of_freedom) {
 }
 
 double chi_square_tail(double x, double degrees_of_freedom) {
+  const MathUse::Pause pause;
   if (std::isnan(x) || !(degrees_of_freedom > 0)) return NAN;
   if (x <= 0 || std::isinf(x)) return x <= 0 ? 1 : 0;
   return boost::math::gamma_q(degrees_of_freedom / 2, x / 2, MathPolicy());
 }
 
 double f_tail(double f, double numerator_degrees, double denominator_degrees) {
+  const MathUse::Pause pause;
   if (std::isinf(f)) return 0;
   if (std::isnan(f) || !(numerator_degrees > 0 && denominator_degrees > 0)) return NAN;
   const double scaled = numerator_degrees * std::max(f, 0.0);
@@ -60,6 +66,7 @@ double f_tail(double f, double numerator_degrees, double denominator_degrees) {
 }
 
 double kolmogorov_tail(double x) {
+  const MathUse::Pause pause;
   if (x < 0.15) return 1;
   double sum = 0;
   for (int k = 40; k >= 1; --k) sum = std::exp(-2 * k * k * x * x) - sum;
@@ -67,12 +74,14 @@ double kolmogorov_tail(double x) {
 }
 
 double cramer_von_mises_tail(double x) {
+  const MathUse::Pause pause;
   if (x < 0.003) return 1;
   return smirnov_tail(
       x, [](int k) { return k * k * pi * pi; }, [](double u) { return std::sin(std::sqrt(u)) / std::sqrt(u); });
 }
 
 double anderson_darling_tail(double x) {
+  const MathUse::Pause pause;
   if (x < 0.03) return 1;
   return smirnov_tail(
       x, [](int k) { return k * (k + 1.0); },

@@ -1,6 +1,7 @@
 #pragma once
 
-// Upper tail probabilities of the classical reference distributions.
+// Upper tail probabilities of the classical reference distributions. They are meant for tables of results: what they
+// call is not noted in `MathUse`.
 namespace simbatch {
 
 double normal_tail(double z);

@@ -28,7 +28,7 @@ MomentSummary summary_of(const std::vector<double>& values, std::size_t batch) {
     BOOST_REQUIRE(!MomentAdder(shape).add(columns, at, std::min(batch, values.size() - at), sums));
   const Moments moments(shape, sums);
   return {static_cast<double>(moments.sum(0)), static_cast<double>(moments.mean(0)),
-          static_cast<double>(std::sqrt(moments.covariance(0, 0))), moments.is_binary(0)};
+          static_cast<double>(sqrt(moments.covariance(0, 0))), moments.is_binary(0)};
 }
 
 BOOST_AUTO_TEST_CASE(moments_hold_at_any_offset_and_scale) {

@@ -4,6 +4,7 @@
 #include <cfloat>
 #include <numeric>
 
+#include "core/math_use.hpp"
 #include "inference/permutation/distance.hpp"
 #include "stats/tails.hpp"
 
@@ -86,6 +87,7 @@ class Test {
     const double height =
         observed_height(design_, scoring_, values_.entries(), one_sided ? alternative_ : Alternative::two_sided);
     const double x = height * scoring_.factor;
+    const MathUse::Pause pause;
     const double one_tail = std::exp(-2 * x * x);
     return {height / pairs, one_sided                              ? one_tail
                             : alternative_ == Alternative::doubled ? std::min(2 * one_tail, 1.0)

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "core/extended.hpp"
 #include "random/alias.hpp"
 
 namespace simbatch {
@@ -13,7 +14,7 @@ namespace {
 std::vector<double> running_sums(const std::vector<double>& weights) {
   std::vector<double> sums;
   sums.reserve(weights.size());
-  long double total = 0;
+  Extended total = 0;
   for (const double weight : weights) sums.push_back(static_cast<double>(total += weight));
   return sums;
 }
@@ -83,7 +84,7 @@ class Finite : public Distribution {
 
   [[nodiscard]] double mean(Lane /*at*/) const override {
     return static_cast<double>(
-               std::inner_product(points_.values.begin(), points_.values.end(), points_.weights.begin(), 0.0L)) /
+               std::inner_product(points_.values.begin(), points_.values.end(), points_.weights.begin(), Extended(0))) /
            up_to_.back();
   }
 

@@ -3,6 +3,7 @@
 #include <fmt/format.h>
 
 #include <algorithm>
+#include <array>
 
 #include <boost/math/tools/minima.hpp>
 
@@ -18,7 +19,9 @@ namespace {
 /// Probabilities from 2^-53 to 1 - 2^-53, closer together in the tails.
 std::vector<double> probability_grid() {
   std::vector<double> grid;
-  for (int step = 53 * 4; step > 10 * 4; --step) grid.push_back(std::exp2(-step / 4.0));
+  // 2^(-i/4), since the C library's `exp2` differs between CPUs.
+  constexpr std::array roots{1.0, 0.8408964152537145, 0.7071067811865476, 0.5946035575013605};
+  for (int step = 53 * 4; step > 10 * 4; --step) grid.push_back(std::ldexp(roots.at(step % 4), -(step / 4)));
   const std::size_t in_tail = grid.size();
   for (int i = 1; i < 1024; ++i) grid.push_back(i / 1024.0);
   for (std::size_t i = in_tail; i-- > 0;) grid.push_back(1 - grid[i]);

@@ -12,6 +12,7 @@
 #include <utility>
 #include <vector>
 
+#include "core/extended.hpp"
 #include "formula/machine.hpp"
 #include "studies/builders.hpp"
 #include "studies/estimates/formula_model.hpp"
@@ -179,7 +180,7 @@ double trapezium_rule(const Integral& integral, const formula::Constants& parame
 
   const std::uint64_t intervals = integral.trapezium;
   const auto nodes = static_cast<std::uint64_t>(std::pow(intervals + 1, dimensions));
-  long double sum = 0;
+  Extended sum = 0;
   std::vector<double> weights;
   for (std::uint64_t node = 0; node < nodes; ++node) {
     double weight = 1;
