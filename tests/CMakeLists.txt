@@ -79,8 +79,8 @@ foreach(script IN LISTS scripts)
   add_test(NAME ${name} COMMAND ${python} -B -m pytest -q -rs -p no:cacheprovider ${script})
   set_tests_properties(${name} PROPERTIES TIMEOUT 900 SKIP_RETURN_CODE 77
     ENVIRONMENT "${mpi_environment};SIMBATCH=$<TARGET_FILE:simbatch>;MPIEXEC=${MPIEXEC_EXECUTABLE}")
-  if(name MATCHES "^long_")
-    set_tests_properties(${name} PROPERTIES LABELS long TIMEOUT 7200)
+  if(name MATCHES "^(long|toolchains)_")
+    set_tests_properties(${name} PROPERTIES LABELS ${CMAKE_MATCH_1} TIMEOUT 7200)
   endif()
 endforeach()
 

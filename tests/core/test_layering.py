@@ -30,3 +30,9 @@ def test_dependencies_go_one_way():
         assert all(owner == module for header, owner in OWNERS.items() if f"#include <{header}" in text), path
     for path in (ROOT / "include").rglob("*.hpp"):
         assert set(re.findall(r'#include ["<](\w+)/', path.read_text())) <= {"simbatch"}, path
+
+
+def test_long_double_stays_within_extended():
+    """Its precision depends on the CPU."""
+    users = [path.name for path in SOURCE.glob("*/**/*.?pp") if re.search(r"long double|\b0\.0L", path.read_text())]
+    assert users == ["extended.hpp"]

@@ -1,0 +1,115 @@
+"""The build for aarch64, under qemu-user, held against the build for this machine."""
+
+import platform
+import shutil
+import subprocess
+
+import h5py
+import numpy as np
+import pytest
+from conftest import ROOT, Simbatch, read_results
+
+BUILD = ROOT / "build" / "aarch64"
+JOBS = sorted((ROOT / "jobs").glob("*.toml"))
+# Emulation is slow, so the statistical suites are left out.
+SUITES = sorted(
+    f"{path.parent.name}_{path.stem.removesuffix('_test')}"
+    for pattern in ("simd/*", "core/*", "stats/*", "store/*", "input/*", "studies/*", "des/kernel", "inference/screen")
+    for path in (ROOT / "tests").glob(f"{pattern}_test.cpp")
+)
+
+pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="compares aarch64 with x86-64")
+
+
+class Emulated(Simbatch):
+    def command(self, *arguments, ranks=None):
+        assert ranks is None
+        return [BUILD / "emulate", BUILD / "simbatch", *map(str, arguments)]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def built():
+    subprocess.run([ROOT / "scripts/toolchain", "aarch64", "simbatch", "simbatch_tests"], check=True)
+
+
+@pytest.fixture
+def arm(tmp_path):
+    return Emulated(tmp_path)
+
+
+def tables(path):
+    with h5py.File(path) as file:
+        names = ["results", *(f"details/{name}" for name in file["details"])]
+    return {(name, column): values for name in names for column, values in read_results(path, name).items()}
+
+
+def functions_in(path):
+    with h5py.File(path) as file:
+        return set(file["provenance"].attrs["math_functions"].split())
+
+
+def assert_same_tables(left, right):
+    """All bits but the sign of a NaN. A normal tail in `p_asymptotic` is the C library's, and within 2 ulp."""
+    left, right = tables(left), tables(right)
+    assert left.keys() == right.keys()
+    for key, values in left.items():
+        if key == ("results", "p_asymptotic"):
+            np.testing.assert_allclose(values, right[key], rtol=5e-16, atol=0)
+        else:
+            assert repr(list(values)) == repr(list(right[key])), key
+
+
+@pytest.mark.parametrize("suite", SUITES)
+def test_suite(tmp_path, suite):
+    subprocess.run([BUILD / "emulate", BUILD / "tests/simbatch_tests", f"--run_test={suite}"], cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize("job", JOBS, ids=lambda path: path.stem)
+def test_example(simbatch, arm, job):
+    shorter = ["--set", "customers=500", "--set", "warmup=100"] if "\ncustomers" in job.read_text() else []
+    run = ("run", job, "--set", "replications=2000", *shorter, "--threads", 2, "-o")
+    simbatch(*run, "x86.h5")
+    assert "neon" in arm(*run, "arm.h5").stderr
+    assert_same_tables(simbatch.folder / "x86.h5", simbatch.folder / "arm.h5")
+
+
+@pytest.mark.parametrize(("cap", "used"), [("scalar", "scalar"), ("neon", "neon"), ("avx2", "neon")])
+def test_caps(simbatch, arm, cap, used):
+    run = ("run", ROOT / "jobs/sale_price.toml", "--set", "replications=20000", "-o")
+    simbatch(*run, "x86.h5", env={"SIMBATCH_SIMD": cap})
+    arm(*run, "arm.h5", env={"SIMBATCH_SIMD": cap})
+    with h5py.File(simbatch.folder / "arm.h5") as file:
+        assert file["provenance"].attrs["instruction_set"] == used
+    assert_same_tables(simbatch.folder / "x86.h5", simbatch.folder / "arm.h5")
+
+
+@pytest.mark.parametrize("name", ["model", "permutation"])
+def test_a_released_checkpoint_of_x86_is_finished_on_arm(simbatch, arm, name):
+    fixtures = ROOT / "tests/fixtures/format_1"
+    for output, machine in [("x86.h5", simbatch), ("arm.h5", arm)]:
+        shutil.copy(fixtures / f"{name}.checkpoint.h5", simbatch.folder / output)
+        assert "continuing" in machine("run", fixtures / f"{name}.toml", "-o", output).stderr
+    assert_same_tables(simbatch.folder / "x86.h5", simbatch.folder / "arm.h5")
+
+
+@pytest.mark.parametrize(("job", "replications"), [("sale_price", 2e8), ("expression", 2e7), ("call_centre", 2e4)])
+def test_a_checkpoint_goes_to_arm_and_back(simbatch, arm, job, replications):
+    run = ("run", ROOT / f"jobs/{job}.toml", "--set", f"replications={replications}", "--threads", 1, "-o")
+    done = [0]
+    for machine, seconds in [(simbatch, 0.2), (arm, 5)]:
+        machine(*run, "moved.h5", "--time-limit", seconds, expect=75)
+        done.append(read_results(simbatch.folder / "moved.h5")["replications"].max())
+    assert done[0] < done[1] < done[2]
+    simbatch(*run, "moved.h5")
+    simbatch(*run, "plain.h5")
+    assert_same_tables(simbatch.folder / "plain.h5", simbatch.folder / "moved.h5")
+
+
+@pytest.mark.parametrize("job", ["cosine", "expression_adjusted", "poisson_fitted"])
+def test_shards_of_both_merge_on_arm(simbatch, arm, job):
+    run = ("run", ROOT / f"jobs/{job}.toml", "--set", "replications=50000")
+    simbatch(*run, "-o", "plain.h5")
+    simbatch(*run, "--shard", "0/2", "-o", "0.h5")
+    arm(*run, "--shard", "1/2", "-o", "1.h5")
+    arm("merge", "0.h5", "1.h5", "-o", "merged.h5")
+    assert_same_tables(simbatch.folder / "plain.h5", simbatch.folder / "merged.h5")
