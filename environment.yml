@@ -9,9 +9,10 @@ dependencies:
   - cmake
   - make
   - hdf5 * nompi*
-  - libboost-devel
+  # These two versions give the last digits of the release; see docs/reproducibility.md.
+  - boost-cpp 1.74
+  - sleef 3.5.1
   - libhwy
-  - sleef
   - fmt
   - tomlplusplus
   - cli11
