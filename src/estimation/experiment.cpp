@@ -67,6 +67,7 @@ Experiment::Experiment(std::unique_ptr<const Scenarios> job_scenarios, Plan job_
   size_point_set(sample);
   cut_into_blocks(sample);
   reference_ = build(first, interrupt);
+  notes.insert(notes.end(), reference_->sampling.advice.begin(), reference_->sampling.advice.end());
   if (scenarios->size() <= most_points_kept && (plan.stop || plan.replications > block))
     built_.resize(scenarios->size());
 }

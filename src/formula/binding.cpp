@@ -128,12 +128,12 @@ std::vector<const Expression*> bind_arguments(const Expression& call, const Word
   return bound;
 }
 
-std::string text_argument(const Expression* argument, const Words& choices) {
+std::string text_argument(const Expression* argument, const Words& choices, std::string_view what) {
   if (argument == nullptr) return "";
   if (argument->kind != Expression::Kind::text && argument->kind != Expression::Kind::name)
-    throw Fault(argument->offset, "expected a method's name in quotes");
+    throw Fault(argument->offset, fmt::format("expected a {}'s name in quotes", what));
   if (argument->name.empty() || (!choices.empty() && std::ranges::find(choices, argument->name) == choices.end())) {
-    throw Fault(argument->offset, fmt::format("unknown method {}{}", quote(argument->name),
+    throw Fault(argument->offset, fmt::format("unknown {} {}{}", what, quote(argument->name),
                                               suggestion_or_choices(argument->name, choices)));
   }
   return argument->name;

@@ -33,6 +33,6 @@ std::vector<const Expression*> bind_arguments(const Expression& call, const Word
 
 /// The text of an argument such as `method = "alias"`, which must be one of `choices` if those are given. Empty for
 /// null.
-std::string text_argument(const Expression* argument, const Words& choices = {});
+std::string text_argument(const Expression* argument, const Words& choices = {}, std::string_view what = "method");
 
 }  // namespace simbatch::formula

@@ -15,13 +15,24 @@ Draw draw_for(const Call& call, Stream stream, std::optional<std::uint32_t> elem
   return {stream, element.value_or(0), call.lanes, call.effort};
 }
 
-Value draw_from(Builder& builder, CompiledDistribution compiled, Stream stream, std::uint32_t length, bool is_hidden) {
+CompiledDistribution of_family_with(const char* name, std::vector<Value> parameters) {
+  FamilyCall call{find_family(name)};
+  for (std::size_t i = 0; i < parameters.size(); ++i) {
+    const Value& parameter = parameters[i];
+    call.parameters.at(i) = parameter.is_constant() && !parameter.is_vector() ? Given{parameter.constant} : Given{0, i};
+    call.names.at(i) = call.family->parameters[i].names.front();
+  }
+  return {of_family(call), std::move(parameters)};
+}
+
+Value draw_from(Builder& builder, CompiledDistribution compiled, Stream stream, std::uint32_t length, bool is_hidden,
+                std::optional<std::uint32_t> rank) {
   // Where there is no variance reduction, the kernel keeps a plain sampling of its own.
   const auto own = builder.sampling == nullptr ? std::make_shared<Sampling>(0) : nullptr;
   const Source* source = nullptr;
   try {
     source = &(own ? *own : *builder.sampling)
-                  .add({builder.site, compiled.distribution, std::max(length, 1U), builder.in_loop(), is_hidden},
+                  .add({builder.site, compiled.distribution, std::max(length, 1U), builder.in_loop(), is_hidden, rank},
                        compiled.proposal);
   } catch (const RandomFault& fault) {
     throw Fault(builder.offset, fault.what());

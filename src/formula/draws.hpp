@@ -22,8 +22,12 @@ struct CompiledDraw {
 CompiledDraw compile_draw(Expressions& expressions, const Expression& expression, Stream stream, std::uint32_t length,
                           const Expression* proposal = nullptr);
 
-/// `length` independent draws, or one number for a length of 0. See `Site` for `is_hidden`.
-Value draw_from(Builder& builder, CompiledDistribution compiled, Stream stream, std::uint32_t length, bool is_hidden);
+/// `length` independent draws, or one number for a length of 0. See `Site` for `is_hidden` and `rank`.
+Value draw_from(Builder& builder, CompiledDistribution compiled, Stream stream, std::uint32_t length, bool is_hidden,
+                std::optional<std::uint32_t> rank = std::nullopt);
+
+/// A family by its name, with all its parameters in order.
+CompiledDistribution of_family_with(const char* name, std::vector<Value> parameters);
 
 /// The draw of one element in the pass that `call` is in. It depends on the passes of the replication's own loops
 /// alone.

@@ -5,6 +5,7 @@
 
 #include "formula/binding.hpp"
 #include "formula/draws.hpp"
+#include "formula/normal_vectors.hpp"
 #include "formula/vectors.hpp"
 #include "random/discrete.hpp"
 #include "random/poisson_process.hpp"
@@ -16,24 +17,6 @@ using simd::Binary;
 using Arguments = std::vector<const Expression*>;
 
 std::vector<double> list_of(const Value& constant) { return {constant.elements().begin(), constant.elements().end()}; }
-
-/// The lower triangle L with L L' equal to a positive semidefinite matrix.
-std::vector<double> cholesky(const std::vector<double>& matrix, std::size_t n) {
-  std::vector<double> lower(n * n);
-  for (std::size_t i = 0; i < n; ++i) {
-    for (std::size_t j = 0; j <= i; ++j) {
-      const double scale = std::sqrt(std::abs(matrix[i * n + i] * matrix[j * n + j]));
-      if (!(std::abs(matrix[i * n + j] - matrix[j * n + i]) <= 1e-10 * scale))
-        throw RandomFault("the covariance matrix must be symmetric and finite");
-      const double rest = matrix[i * n + j] - std::inner_product(&lower[i * n], &lower[i * n + j], &lower[j * n], 0.0);
-      const bool vanishes = i == j ? rest <= 1e-12 * scale : lower[j * n + j] == 0;
-      if (vanishes && std::abs(rest) > 1e-6 * scale)
-        throw RandomFault("the covariance matrix is not positive semidefinite");
-      if (!vanishes) lower[i * n + j] = i == j ? std::sqrt(rest) : rest / lower[j * n + j];
-    }
-  }
-  return lower;
-}
 
 /// Fisher and Yates, in each lane, for the first `size` places.
 void shuffle_rows(const Call& call, Stream stream, std::size_t size) {
@@ -65,18 +48,18 @@ class VectorDrawReader {
   };
 
   static const std::vector<Row>& table() {
-    const Words path{"horizon", "steps", "drift", "volatility", "start"};
+    const Words path{"horizon", "steps", "drift", "volatility", "start", "construction"};
     static const std::vector<Row> rows{
         {{"resample", {"values", "size"}, 1, "elements of a vector, with replacement"}, &VectorDrawReader::resample},
         {{"shuffle", {"values", "size"}, 1, "a vector in random order, or its first few in that order"},
          &VectorDrawReader::shuffle},
         {{"permutation", {"n"}, 1, "1 to n in random order"}, &VectorDrawReader::permutation},
         {{"multinomial", {"n", "weights"}, 2, "the counts of n trials in each cell"}, &VectorDrawReader::multinomial},
-        {{"multivariate_normal", {"mean", "covariance"}, 2, "the covariance is a constant list of rows"},
+        {{"multivariate_normal", {"mean", "covariance", "construction"}, 2, "the covariance is a constant list of rows"},
          &VectorDrawReader::multivariate_normal},
-        {{"brownian", path, 2, "a path at equal steps after time 0; by default standard"}, &VectorDrawReader::brownian},
+        {{"brownian", path, 2, "a path at equal steps after time 0; by default standard"}, &VectorDrawReader::path},
         {{"geometric_brownian", path, 2, "likewise from 1, with the mean start * exp(drift * t)"},
-         &VectorDrawReader::geometric_brownian},
+         &VectorDrawReader::path},
         {{"poisson_process", {"rate", "horizon", "bound", "from", "method"}, 2, "event times, followed by inf"},
          &VectorDrawReader::poisson_process},
     };
@@ -84,10 +67,6 @@ class VectorDrawReader {
   }
 
  private:
-  Value value_or(const Expression* argument, double fallback) {
-    return here(argument == nullptr ? Value::of(fallback) : expressions_.number_of(*argument));
-  }
-
   /// After an argument has been compiled, faults are the call's again.
   Value here(Value value) {
     builder_.offset = call_.offset;
@@ -101,15 +80,8 @@ class VectorDrawReader {
   }
 
   Value family_draw(const char* name, std::vector<Value> parameters, Stream stream, std::uint32_t length) {
-    FamilyCall call{find_family(name)};
-    for (std::size_t i = 0; i < parameters.size(); ++i) {
-      call.parameters.at(i) = parameters[i].is_constant() ? Given{parameters[i].constant} : Given{0, i};
-      call.names.at(i) = call.family->parameters[i].names.front();
-    }
-    return draw_from(builder_, {of_family(call), std::move(parameters)}, stream, length, true);
+    return draw_from(builder_, of_family_with(name, std::move(parameters)), stream, length, true);
   }
-
-  Value normals(std::uint32_t length) { return family_draw("normal", {Value::of(0), Value::of(1)}, stream_, length); }
 
   CompiledDraw resample(const Arguments& arguments) {
     const Value values = here(expressions_.value_of(*arguments[0]));
@@ -175,48 +147,10 @@ class VectorDrawReader {
   }
 
   CompiledDraw multivariate_normal(const Arguments& arguments) {
-    const Value mean = expressions_.value_of(*arguments[0]);
-    const Value covariance = here(expressions_.constant_of(*arguments[1]));
-    const auto n = static_cast<std::uint32_t>(std::lround(std::sqrt(covariance.rows())));
-    if (n * n != covariance.rows() || (mean.is_vector() && mean.length != n)) {
-      throw RandomFault(fmt::format("the covariance must be a square matrix that fits the mean, but has {}",
-                                    counted(covariance.rows(), "element")));
-    }
-    const Kernel correlate = [lower = cholesky(list_of(covariance), n)](const Call& call) {
-      for (std::size_t i = 0; i < call.out_rows; ++i) {
-        for (std::size_t j = 0; j <= i; ++j) {
-          simd::multiply_add(call.inputs[0][j].column, Operand::all(lower[i * call.out_rows + j]),
-                             j == 0 ? call.inputs[1][i] : Operand::of(call.row(i)), call.lanes.count, call.row(i));
-        }
-      }
-    };
-    return {builder_.emit(correlate, {normals(n), mean}, n, {.cost = n / 2.0})};
+    return compile_multivariate_normal(expressions_, call_, arguments, stream_);
   }
 
-  CompiledDraw path(const Arguments& arguments, bool geometric) {
-    const double horizon = expressions_.constant_number_of(*arguments[0]);
-    if (!(horizon > 0) || std::isinf(horizon))
-      throw Fault(arguments[0]->offset, "the horizon must be positive and finite");
-    const std::uint32_t steps = size_or(arguments[1], 0);
-    Value drift = value_or(arguments[2], 0);
-    const Value volatility = value_or(arguments[3], 1);
-    const Value start = value_or(arguments[4], geometric ? 1 : 0);
-    const auto times = [&](const Value& value, double factor) {
-      return builder_.apply(Binary::multiply, value, Value::of(factor));
-    };
-    if (geometric)
-      drift =
-          builder_.apply(Binary::subtract, drift, times(builder_.apply(Binary::multiply, volatility, volatility), 0.5));
-    const Value increments = family_draw(
-        "normal", {times(drift, horizon / steps), times(volatility, std::sqrt(horizon / steps))}, stream_, steps);
-    const Value walk = *vector_function(builder_, "cumsum", {increments});
-    CompiledDraw draw{geometric ? builder_.apply(Binary::multiply, start, builder_.apply(simd::Function::exp, walk))
-                                : builder_.apply(Binary::add, start, walk)};
-    for (std::uint32_t step = 1; step <= steps; ++step) draw.times.push_back(horizon * step / steps);
-    return draw;
-  }
-  CompiledDraw brownian(const Arguments& arguments) { return path(arguments, false); }
-  CompiledDraw geometric_brownian(const Arguments& arguments) { return path(arguments, true); }
+  CompiledDraw path(const Arguments& arguments) { return compile_path(expressions_, call_, arguments, stream_); }
 
   PoissonProcess read_process(const Arguments& arguments) {
     const double horizon = expressions_.constant_number_of(*arguments[1]);

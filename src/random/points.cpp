@@ -4,7 +4,10 @@
 #include <array>
 #include <bit>
 #include <boost/random/sobol.hpp>
+#include <numeric>
 #include <utility>
+
+#include "simd/scramble.hpp"
 
 namespace simbatch {
 namespace {
@@ -12,18 +15,7 @@ namespace {
 constexpr std::size_t index_bits = 60;
 constexpr double least_uniform = 0x1p-53;
 
-std::uint64_t reversed(std::uint64_t x) {
-  x = (x & 0x5555555555555555U) << 1U | (x >> 1U & 0x5555555555555555U);
-  x = (x & 0x3333333333333333U) << 2U | (x >> 2U & 0x3333333333333333U);
-  return __builtin_bswap64((x & 0x0F0F0F0F0F0F0F0FU) << 4U | (x >> 4U & 0x0F0F0F0F0F0F0F0FU));
-}
-
-/// The finaliser of SplitMix64.
-std::uint64_t mixed(std::uint64_t x) {
-  x = (x ^ x >> 30U) * 0xBF58476D1CE4E5B9U;
-  x = (x ^ x >> 27U) * 0x94D049BB133111EBU;
-  return x ^ x >> 31U;
-}
+using simd::mixed;
 
 using Directions = std::array<std::uint64_t, index_bits>;
 
@@ -35,7 +27,7 @@ const Directions& directions_of(std::uint32_t dimension) {
     for (std::size_t bit = 0; bit < index_bits; ++bit) {
       // Boost skips the origin and goes in Gray-code order, where point 2^(bit + 1) - 1 is one direction number.
       engine.seed((std::uint64_t{2} << bit) - 2);
-      for (Directions& row : rows) row[bit] = reversed(engine());
+      for (Directions& row : rows) row[bit] = simd::reversed(engine());
     }
     return rows;
   }();
@@ -46,20 +38,6 @@ std::uint64_t sobol_digits(const Directions& directions, std::uint64_t index) {
   std::uint64_t digits = 0;
   for (; index != 0; index &= index - 1) digits ^= directions[std::countr_zero(index)];
   return digits;
-}
-
-/// Owen's nested scramble by hashing, after Laine and Karras: each step changes a bit by the bits below it alone. The
-/// first addition makes every single point exactly uniform.
-double scrambled(std::uint64_t digits, std::uint64_t key) {
-  const std::uint64_t second = mixed(key);
-  const std::uint64_t third = std::rotl(key, 32) ^ std::rotl(second, 17);
-  digits += key;
-  digits ^= digits * 0x9E3779B97F4A7C16U;
-  digits = digits * (second | 1U) + std::rotl(second, 32);
-  digits ^= digits * 0xD1342543DE82EF96U;
-  digits *= third | 1U;
-  digits ^= digits * (std::rotl(third, 32) << 1U);
-  return (static_cast<double>(static_cast<std::int64_t>(reversed(digits) >> 12U)) + 0.5) * 0x1p-52;
 }
 
 /// A keyed permutation of 0 to `size` - 1. The final rotation makes each single image exactly uniform.
@@ -122,11 +100,80 @@ std::uint64_t dimension_of(const Coordinates& coordinates, Place place) {
   return coordinates.dimension + std::uint64_t{place.variate} * coordinates.dimension_step;
 }
 
-std::uint64_t key_of(std::uint64_t draw_key, std::uint64_t number, Place place) {
-  return mixed(draw_key + (number * batch_size + place.variate) * 0x9E3779B97F4A7C15U);
+std::uint64_t seed_of(std::uint64_t draw_key, std::uint64_t number, std::uint32_t variate) {
+  return draw_key + (number * batch_size + variate) * 0x9E3779B97F4A7C15U;
+}
+
+std::uint64_t key_of(const Draw& draw, std::uint32_t slot) {
+  return draw.stream.child(std::uint64_t{slot + 1} << 40U | draw.number).key;
+}
+
+/// One dimension of consecutive points. Their digits change with each turn, and their scrambles come round again.
+void sobol_in_order(const Draw& draw, std::uint32_t scrambles, double* out) {
+  const std::size_t count = draw.lanes.count;
+  const Directions& directions = directions_of(static_cast<std::uint32_t>(draw.coordinates.dimension));
+  const std::size_t period = std::min(std::lcm<std::size_t>(scrambles, simd::lane_group), simd::padded(count));
+  const std::uint64_t key = key_of(draw, 0);
+  const std::size_t first_member = draw.lanes.first % scrambles;
+  BatchOf<std::uint64_t> seeds;
+  for (std::size_t lane = 0, member = first_member; lane < period; ++lane) {
+    seeds[lane] = seed_of(key, member, 0);
+    if (++member == scrambles) member = 0;
+  }
+  BatchOf<std::uint64_t> digits;
+  std::uint64_t turn = draw.lanes.first / scrambles;
+  std::uint64_t of_turn = sobol_digits(directions, turn);
+  for (std::size_t lane = 0, end = scrambles - first_member; lane < simd::padded(count); lane = end, end += scrambles) {
+    std::fill(digits.begin() + lane, digits.begin() + std::min(end, simd::padded(count)), of_turn);
+    of_turn ^= sobol_digits(directions, (turn ^ (turn + 1)) & ((std::uint64_t{1} << index_bits) - 1));
+    ++turn;
+  }
+  simd::scramble(digits.data(), seeds.data(), period, count, out);
+}
+
+/// Leaves the lanes whose dimension is beyond the last as they are.
+void sobol_at(const Draw& draw, const std::uint64_t* points, std::uint32_t scrambles, double* out) {
+  const std::size_t count = draw.lanes.count;
+  const std::uint64_t key = key_of(draw, 0);
+  BatchOf<std::uint64_t> seeds;
+  BatchOf<std::uint64_t> digits;
+  BatchOf<std::uint32_t> lanes;
+  std::size_t found = 0;
+  std::pair last{UINT64_MAX, UINT64_MAX};
+  for_places(draw, points, scrambles, [&](std::size_t lane, Place place) {
+    const std::pair point{dimension_of(draw.coordinates, place), place.turn};
+    if (point.first >= PointSet::most_dimensions) return;
+    digits[found] = std::exchange(last, point) == point
+                        ? digits[found - 1]
+                        : sobol_digits(directions_of(static_cast<std::uint32_t>(point.first)), place.turn);
+    seeds[found] = seed_of(key, place.member, place.variate);
+    lanes[found++] = static_cast<std::uint32_t>(lane);
+  });
+  std::fill(seeds.begin() + found, seeds.begin() + simd::padded(found), 0);
+  std::fill(digits.begin() + found, digits.begin() + simd::padded(found), 0);
+  Batch uniforms;
+  simd::scramble(digits.data(), seeds.data(), simd::padded(found), found, found == count ? out : uniforms.data());
+  for (std::size_t i = 0; found < count && i < found; ++i) out[lanes[i]] = uniforms[i];
 }
 
 }  // namespace
+
+std::size_t Dimensions::add(std::uint32_t elements, std::optional<std::uint32_t> rank) {
+  Entry& entry = draws_.emplace_back(Entry{count_, rank.value_or(0), {}});
+  const std::uint32_t taken = std::min(elements, PointSet::most_dimensions);
+  starts_.resize(std::max<std::size_t>(starts_.size(), entry.rank + taken + 1), count_);
+  for (std::uint32_t i = entry.rank; i < entry.rank + taken; ++i) entry.places.push_back(starts_[i + 1] - starts_[i]);
+  for (std::uint32_t i = entry.rank; i < starts_.size(); ++i) starts_[i] += std::min(i - entry.rank, taken);
+  count_ += taken;
+  is_ranked_ = is_ranked_ || rank;
+  return draws_.size() - 1;
+}
+
+std::uint64_t Dimensions::of(std::size_t draw, std::uint32_t element) const {
+  const Entry& entry = draws_[draw];
+  if (!is_ranked_ || element >= entry.places.size()) return std::uint64_t{entry.first} + element;
+  return starts_[entry.rank + element] + entry.places[element];
+}
 
 void PointSet::divide_among(std::uint32_t dimensions) {
   std::vector<std::uint32_t> primes;
@@ -143,9 +190,18 @@ void PointSet::uniforms(const Draw& draw, std::uint32_t slot, double* out) const
   const unsigned bits = coordinates.width_bits;
   const std::size_t count = draw.lanes.count;
   Draw plain{draw.stream, draw.number, draw.lanes, draw.effort};
-  if (kind == Kind::independent && bits == 0 && draw.lanes.listed == nullptr && draw.lanes.first % 2 == 0) {
+  const bool all_sobol =
+      kind == Kind::sobol && slot == 0 && dimension_of(coordinates, {0, 0, (1U << bits) - 1}) < most_dimensions;
+  const bool is_in_order = bits == 0 && draw.lanes.listed == nullptr;
+  if (is_in_order && all_sobol && !antithetic) return sobol_in_order(draw, size, out);
+  if (is_in_order && kind == Kind::sobol && !antithetic) return plain.uniforms(slot, out);
+  if (is_in_order && (kind == Kind::independent || all_sobol) && draw.lanes.first % 2 == 0) {
+    const Lanes pairs{draw.lanes.first / 2, (count + 1) / 2};
     Batch halves;
-    plain.on({draw.lanes.first / 2, (count + 1) / 2}).uniforms(slot, halves.data());
+    if (all_sobol)
+      sobol_in_order(draw.on(pairs), size, halves.data());
+    else
+      plain.on(pairs).uniforms(slot, halves.data());
     for (std::size_t pair = 0; pair < (count + 1) / 2; ++pair) {
       out[2 * pair] = halves[pair];
       out[2 * pair + 1] = 1 - halves[pair];
@@ -159,26 +215,16 @@ void PointSet::uniforms(const Draw& draw, std::uint32_t slot, double* out) const
   }
   std::fill(points.begin() + count, points.begin() + simd::padded(count), 0);
   if (antithetic) plain.lanes = {0, count, points.data()};
-  const std::uint64_t key = draw.stream.child(std::uint64_t{slot + 1} << 40U | draw.number).key;
-  const bool all_sobol =
-      kind == Kind::sobol && slot == 0 && dimension_of(coordinates, {0, 0, (1U << bits) - 1}) < most_dimensions;
   if (!all_sobol) plain.uniforms(slot, out);
   if (kind == Kind::sobol && slot == 0) {
-    std::pair last{UINT64_MAX, UINT64_MAX};
-    std::uint64_t digits = 0;
-    for_places(draw, points.data(), size, [&](std::size_t lane, Place place) {
-      const std::pair point{dimension_of(coordinates, place), place.turn};
-      if (point.first >= most_dimensions) return;
-      if (std::exchange(last, point) != point)
-        digits = sobol_digits(directions_of(static_cast<std::uint32_t>(point.first)), place.turn);
-      out[lane] = scrambled(digits, key_of(key, place.member, place));
-    });
+    sobol_at(draw, points.data(), size, out);
   } else if (kind == Kind::latin_hypercube) {
+    const std::uint64_t key = key_of(draw, slot);
     std::pair last{UINT64_MAX, UINT32_MAX};
     Permutation permutation(size, 0);
     for_places(draw, points.data(), size, [&](std::size_t lane, Place place) {
       const std::pair sample{place.turn, place.variate};
-      if (std::exchange(last, sample) != sample) permutation = {size, key_of(key, place.turn, place)};
+      if (std::exchange(last, sample) != sample) permutation = {size, mixed(seed_of(key, place.turn, place.variate))};
       out[lane] = within(permutation(place.member), size, out[lane]);
     });
   } else if (kind == Kind::stratified && slot == 0) {

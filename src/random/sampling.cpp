@@ -16,11 +16,12 @@ double Source::cost() const {
 
 void Source::locate(Draw& draw, std::uint64_t pass, std::uint32_t element) const {
   if (!in_point_set_) return;
-  const std::uint32_t step = sampling_.repeating_dimensions_;
+  const std::uint32_t step = sampling_.repeating_dimensions_.count();
   const std::uint64_t before =
-      site_.repeats ? sampling_.single_dimensions_ + std::min<std::uint64_t>(pass, UINT32_MAX) * step : 0;
+      site_.repeats ? sampling_.single_dimensions_.count() + std::min<std::uint64_t>(pass, UINT32_MAX) * step : 0;
   draw.coordinates.points = &sampling_.points;
-  draw.coordinates.dimension = before + dimension_ + element;
+  draw.coordinates.dimension = 
+      before + (site_.repeats ? sampling_.repeating_dimensions_ : sampling_.single_dimensions_).of(placing_, element);
   draw.coordinates.dimension_step = step;
 }
 
@@ -104,13 +105,12 @@ void Source::enter(Account& account, const Lanes& lanes, const double* values, c
 
 const Source& Sampling::add(Site site, SharedDistribution proposal) {
   Source& source = sources_.emplace_back(*this, std::move(site), sources_.size());
-  const auto& [name, distribution, elements, repeats, is_hidden] = source.site_;
+  const auto& [name, distribution, elements, repeats, is_hidden, rank] = source.site_;
   source.in_point_set_ = !points.is_plain() && (in_point_set.empty() || in_point_set.contains(name));
   if (source.in_point_set_) {
-    source.dimension_ = repeats ? repeating_dimensions_ : single_dimensions_;
-    (repeats ? repeating_dimensions_ : single_dimensions_) += std::min(elements, PointSet::most_dimensions);
+    source.placing_ = (repeats ? repeating_dimensions_ : single_dimensions_).add(elements, rank);
     if (points.kind == PointSet::Kind::stratified)
-      points.divide_among(single_dimensions_ > 0 ? single_dimensions_ : repeating_dimensions_);
+      points.divide_among((single_dimensions_.count() > 0 ? single_dimensions_ : repeating_dimensions_).count());
   }
   if (steering && steering->sources.contains(source.number_)) {
     source.from_normal_.emplace(distribution);

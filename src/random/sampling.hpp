@@ -54,6 +54,8 @@ struct Site {
   bool repeats = false;
   /// The model makes something else of the variates than the name says, so they cannot be weighted or watched by it.
   bool is_hidden = false;
+  /// Set if the elements matter less and less. See `Dimensions`.
+  std::optional<std::uint32_t> rank;
 };
 
 class Sampling;
@@ -100,7 +102,8 @@ class Source {
   double least_ = 0;
   bool in_point_set_ = false;
   bool watched_ = false;
-  std::uint32_t dimension_ = 0;
+  /// Its number among the draws that share its `Dimensions`.
+  std::size_t placing_ = 0;
 };
 
 /// How one model gets its random numbers. The model adds its sites while it is built, and must not outlive this.
@@ -114,6 +117,9 @@ class Sampling {
   PointSet points;
   /// The names that take part in the point set, or empty for all.
   std::set<std::string> in_point_set;
+  /// The names that the job may put on Sobol points or in strata, or empty for all. Pilots see it too, so that they study
+  /// the model of the run.
+  std::optional<std::set<std::string>> spread_in_run;
   /// By a site's name, and else by its number.
   std::map<std::string, double> tilts;
   std::map<std::size_t, double> tilts_by_number;
@@ -123,6 +129,12 @@ class Sampling {
   std::shared_ptr<const Steering> steering;
   /// Draws from the model's own distributions, and only looks at whether the proposals could have given the values.
   bool probes = false;
+  /// From the model: how the job could get more out of this sampling.
+  std::set<std::string> advice;
+
+  [[nodiscard]] bool may_spread(const std::string& name) const {
+    return spread_in_run && (spread_in_run->empty() || spread_in_run->contains(name));
+  }
 
   /// A proposal takes its varying parameters from the same list as the site's distribution.
   const Source& add(Site site, SharedDistribution proposal = nullptr);
@@ -143,8 +155,8 @@ class Sampling {
 
   std::deque<Source> sources_;
   /// The dimensions of the sites that are drawn once come first. Those that repeat take turns for the rest.
-  std::uint32_t single_dimensions_ = 0;
-  std::uint32_t repeating_dimensions_ = 0;
+  Dimensions single_dimensions_;
+  Dimensions repeating_dimensions_;
 };
 
 }  // namespace simbatch

@@ -86,6 +86,8 @@ Reduction::Reduction(const Setting* table, Plan& plan) {
     variables_ = listed_names(*given);
     for (const Setting& name : variables_) plan.technique.in_point_set.insert(name.key);
   }
+  if (plan.chooses_technique || plan.technique.points.kind != PointSet::Kind::independent)
+    spread_ = plan.technique.in_point_set;
   if (const Setting* given = table->find("controls")) {
     if (plan.technique.points.kind == PointSet::Kind::sobol) {
       given->reject_key(
@@ -142,7 +144,8 @@ void Reduction::read_tilts(const Setting& tilt, Technique& technique) {
   }
 }
 
-void Reduction::set_tilts(const Bindings& bindings, Sampling& sampling) const {
+void Reduction::prepare(const Bindings& bindings, Sampling& sampling) const {
+  sampling.spread_in_run = spread_;
   for (const Setting& entry : tilts_) sampling.tilts[entry.key] = bindings.number(entry);
   if (common_tilt_) sampling.common_tilt = bindings.number(*common_tilt_);
 }

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <optional>
+#include <set>
+#include <string>
 #include <vector>
 
 #include "estimation/model.hpp"
@@ -18,7 +20,7 @@ struct Reduction {
   Reduction(const Setting* table, Plan& plan);
 
   /// Before the model is built.
-  void set_tilts(const Bindings& bindings, Sampling& sampling) const;
+  void prepare(const Bindings& bindings, Sampling& sampling) const;
   /// Afterwards. Refuses a name that the model does not draw, and adds the controls that the model has not taken
   /// itself.
   void complete(const Bindings& bindings, Sampling& sampling, Model& model) const;
@@ -36,6 +38,7 @@ struct Reduction {
   Named automatic_tilts_;
   Named variables_;
   std::optional<Setting> common_tilt_;
+  std::optional<std::set<std::string>> spread_;
 };
 
 /// The texts of a list, or a single one, each with itself as its key.

@@ -92,7 +92,7 @@ class JobScenarios : public Scenarios {
       const std::optional<Setting> changed = sweep_.job_at(root_, point);
       const ModelRequest request{
           sweep_.bindings(point), changed ? *changed : root_, sweep_, point, reduction_, sampling};
-      reduction_.set_tilts(request, sampling);
+      reduction_.prepare(request, sampling);
       std::unique_ptr<Model> model = kind_.build(request);
       reduction_.complete(request, sampling, *model);
       choose_outputs(model->outputs);
