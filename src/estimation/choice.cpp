@@ -22,14 +22,6 @@ constexpr std::uint32_t pilot_units = 64;
 /// A technique must be this much better than a simpler one, since the pilot's own errors are about as large.
 constexpr double margin = 1.25;
 
-struct Trial {
-  Technique technique;
-  std::string name;
-  /// The geometric mean over the targets.
-  double variance_ratio = 1;
-  double operations = 1;
-};
-
 /// From the simplest on.
 std::vector<Technique> candidates(const Technique& given, bool tilts, std::size_t size) {
   using Kind = PointSet::Kind;
@@ -47,7 +39,9 @@ std::vector<Technique> candidates(const Technique& given, bool tilts, std::size_
   return list;
 }
 
-Trial measure(const Point& point, const Technique& technique, std::size_t size, const Interrupt& interrupt) {
+}  // namespace
+
+TechniqueTrial try_technique(const Point& point, const Technique& technique, std::size_t size, const Interrupt& interrupt) {
   const std::size_t length = std::max<std::size_t>(point.sampling.points.step(), std::min(size, point.model->lanes));
   Chunk chunk(point, length);
   Collector collector(point, nullptr, {});
@@ -76,8 +70,6 @@ Trial measure(const Point& point, const Technique& technique, std::size_t size, 
           chunk.operations() / static_cast<double>(size) + static_cast<double>(products)};
 }
 
-}  // namespace
-
 Choice choose_technique(const Scenarios& scenarios, std::size_t point, const Plan& plan,
                         const std::function<Importance()>& importance, const Interrupt& interrupt) {
   const double cost = plan.cost;
@@ -86,13 +78,13 @@ Choice choose_technique(const Scenarios& scenarios, std::size_t point, const Pla
   const Importance found = plan.needs_distributions() ? Importance() : importance();
   const Stream stream = Stream::named(plan.seed, "choice pilot");
 
-  std::vector<Trial> trials;
+  std::vector<TechniqueTrial> trials;
   for (const Technique& technique : candidates(plan.technique, found.is_used(), size)) {
     try {
       const Point candidate(scenarios, point, stream.child(trials.size()).key, technique,
                             technique.finds_tilts ? found : Importance());
       if (!technique.uses_given_controls || !candidate.controls.empty())
-        trials.push_back(measure(candidate, technique, size, interrupt));
+        trials.push_back(try_technique(candidate, technique, size, interrupt));
     } catch (const Error& error) {
       if (error.status() == ExitStatus::stopped) throw;
       // The run itself will meet what stopped the plain pilot, and name a replication of its own.
@@ -104,7 +96,7 @@ Choice choose_technique(const Scenarios& scenarios, std::size_t point, const Pla
   std::vector<double> costs;
   std::vector<double> gains;
   std::size_t best = 0;
-  for (const Trial& trial : trials) {
+  for (const TechniqueTrial& trial : trials) {
     names.push_back(trial.name);
     ratios.push_back(trial.variance_ratio);
     costs.push_back(trial.operations / trials[0].operations);

@@ -2,12 +2,25 @@
 
 #include <cstddef>
 #include <functional>
+#include <string>
 
 #include "estimation/importance.hpp"
 #include "estimation/model.hpp"
 #include "estimation/plan.hpp"
+#include "estimation/point.hpp"
 
 namespace simbatch {
+
+struct TechniqueTrial {
+  Technique technique;
+  std::string name;
+  /// The geometric mean over the targets.
+  double variance_ratio = 1;
+  double operations = 1;
+};
+
+/// Runs `size` replications of a point that was built with this technique.
+TechniqueTrial try_technique(const Point& point, const Technique& technique, std::size_t size, const Interrupt& interrupt);
 
 struct Choice {
   Technique technique;

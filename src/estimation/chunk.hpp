@@ -31,6 +31,8 @@ class Chunk {
   [[nodiscard]] const Columns& plain() const { return plain_; }
   /// The series for each unit, or for Sobol points still for each replication.
   [[nodiscard]] const Columns& units() const { return units_; }
+  /// Of the last batch of the model's lanes.
+  [[nodiscard]] const Account& account() const { return account_; }
   [[nodiscard]] double operations() const { return simulator_->operations(); }
 
   /// Ends the run if a value is NaN or infinite, and names the first.

@@ -12,6 +12,7 @@
 #include "core/signals.hpp"
 #include "estimation/choice.hpp"
 #include "estimation/cost.hpp"
+#include "estimation/vegas/pilot.hpp"
 
 namespace simbatch {
 
@@ -41,7 +42,6 @@ void report_on(const Importance& importance, const Point& point, Findings& findi
                               "the tilt that the pilot found", tilts.at(source.number())});
   }
   if (!importance.is_used()) findings.notes.emplace_back("The pilot found no tilt that helps, so none was used.");
-  findings.notes.insert(findings.notes.end(), importance.notes.begin(), importance.notes.end());
   findings.checks = importance.checks;
 }
 
@@ -143,10 +143,12 @@ Importance Experiment::importance_of(std::size_t number, const Interrupt& interr
 std::shared_ptr<const Point> Experiment::build(std::size_t number, const Interrupt& interrupt) const {
   const std::uint64_t seed =
       plan.common_random_numbers ? plan.seed : Stream::named(plan.seed, "sweep point").child(number).key;
-  const Importance importance = plan.technique.finds_tilts ? importance_of(number, interrupt) : Importance();
+  const Importance importance = plan.technique.finds_tilts ? importance_of(number, interrupt) : plan.technique.vegas ? vegas::adapt_map(*scenarios, number, plan, interrupt) : Importance();
   const auto point = std::make_shared<Point>(*scenarios, number, seed, plan.technique, importance);
   Findings& findings = point->description.findings = point->model->findings(interrupt);
   if (plan.technique.finds_tilts) report_on(importance, *point, findings);
+  findings.facts.insert(findings.facts.end(), importance.facts.begin(), importance.facts.end());
+  findings.notes.insert(findings.notes.end(), importance.notes.begin(), importance.notes.end());
   for (std::string& note : check_proposals(*scenarios, *point, interrupt)) findings.notes.push_back(std::move(note));
   if (plan.needs_distributions()) {
     const std::size_t count = std::bit_floor(static_cast<std::size_t>(std::clamp(1e7 / plan.cost, 4.0, 256.0)));

@@ -6,15 +6,18 @@
 
 #include "estimation/tilt_search.hpp"
 #include "random/normal_mixture.hpp"
+#include "random/vegas_map.hpp"
 
 namespace simbatch {
 
-/// The importance sampling that the pilots have found for one point: tilts, a mixture, or neither.
+/// The importance sampling that the pilots have found for one point: tilts, a mixture, a map, or none.
 struct Importance {
-  [[nodiscard]] bool is_used() const { return mixture || !tilts.empty(); }
+  [[nodiscard]] bool is_used() const { return mixture || map || !tilts.empty(); }
 
   FoundTilts tilts;
   std::shared_ptr<const NormalMixture> mixture;
+  std::shared_ptr<const VegasMap> map;
+  std::vector<Findings::Fact> facts;
   /// One for each output that is rare.
   std::vector<Findings::Check> checks;
   Words notes;

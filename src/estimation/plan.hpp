@@ -13,6 +13,14 @@
 
 namespace simbatch {
 
+/// For the pilot that adapts a `VegasMap`.
+struct VegasSettings {
+  std::size_t axes = 0;
+  std::size_t rounds = 10;
+  /// Of one round.
+  std::size_t replications = 8192;
+};
+
 /// The variance reduction that is the same at every point of a sweep.
 struct Technique {
   /// A `size` of 0 is chosen to suit the count of replications.
@@ -24,6 +32,7 @@ struct Technique {
   bool uses_given_controls = true;
   /// Every source that suits is a control.
   bool uses_sources_as_controls = false;
+  std::optional<VegasSettings> vegas;
 };
 
 /// Such as "antithetic + controls", or "plain".

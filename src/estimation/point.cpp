@@ -42,6 +42,7 @@ Point::Point(const Scenarios& scenarios, std::size_t index, std::uint64_t seed, 
   sampling.in_point_set = technique.in_point_set;
   sampling.tilts_by_number = importance.tilts;
   sampling.steering = importance.mixture;
+  if (importance.map) sampling.steering = importance.map;
   model = scenarios.build(index, sampling);
 
   std::map<std::size_t, std::size_t> places;
@@ -53,6 +54,8 @@ Point::Point(const Scenarios& scenarios, std::size_t index, std::uint64_t seed, 
   description.outputs = model->outputs;
   for (Output& output : description.outputs) {
     output.column = place_of(output.column);
+    // The weights jump at the edges of the bins.
+    if (importance.map) output.has_kinks = output.has_jumps = true;
     if (output.per) output.per = place_of(*output.per);
   }
   description.columns = columns.size();

@@ -275,7 +275,7 @@ class TableMaker {
         "Student's t over the independent units, or Clopper-Pearson for a plain output that is always 0 or 1";
     if (plan_.reduces_variance) {
       const std::string name = name_of(plan_.technique, !experiment_.reference().controls.empty());
-      const bool has_weights = is_weighted_ && !plan_.technique.finds_tilts;
+      const bool has_weights = is_weighted_ && !plan_.technique.finds_tilts && !plan_.technique.vegas;
       results.rules["technique"] = !has_weights      ? name
                                    : name == "plain" ? "importance sampling"
                                                      : "importance sampling + " + name;
@@ -332,6 +332,7 @@ Words result_column_names() {
           "difference_ci_high",
           "scenario",
           "trapezium",
+          "pilot_replications",
           "warmup_time",
           "row"};
 }

@@ -41,7 +41,7 @@ Value draw_normals(Builder& builder, std::vector<Value> parameters, Stream strea
 /// Appends the components to a kernel's inputs. The first is a source of its own, so that a pilot can tilt it alone, or
 /// take it as a control.
 std::vector<Value> with_components(std::vector<Value> inputs, Builder& builder, Stream stream, std::uint32_t count) {
-  inputs.push_back(draw_normals(builder, {Value::of(0), Value::of(1)}, stream.child(UINT64_MAX), 1, 0));
+  inputs.push_back(draw_normals(builder, {Value::of(0), Value::of(1)}, stream.child(std::uint64_t{1} << 63U), 1, 0));
   if (count > 1) inputs.push_back(draw_normals(builder, {Value::of(0), Value::of(1)}, stream, count - 1, 1));
   return inputs;
 }

@@ -11,7 +11,7 @@ double Source::cost() const {
   const PointSet& points = sampling_.points;
   const double placing = !in_point_set_ || points.kind == PointSet::Kind::independent ? 0 : 16;
   return 8 + placing + (proposal_ ? 24 : 0) + (tilt_ ? 4 : 0) +
-         (from_normal_ ? from_normal_->cost() + sampling_.steering->cost() : 0);
+         (steered_ ? (from_normal_ ? from_normal_->cost() : 0) + sampling_.steering->cost() : 0);
 }
 
 void Source::locate(Draw& draw, std::uint64_t pass, std::uint32_t element) const {
@@ -40,7 +40,7 @@ void Source::steer(VariateId variate, const Draw& draw, Varying varying, double*
   site_.distribution->check(varying, draw.lanes);
   draw.effort->account->spend(draw.lanes.count);
   sampling_.steering->supply(variate, draw, out);
-  from_normal_->apply(draw, varying, out, out);
+  if (from_normal_) from_normal_->apply(draw, varying, out, out);
 }
 
 void Source::weigh(Varying varying, const double* values, std::size_t count, double* log_weights) const {
@@ -113,7 +113,8 @@ const Source& Sampling::add(Site site, SharedDistribution proposal) {
       points.divide_among((single_dimensions_.count() > 0 ? single_dimensions_ : repeating_dimensions_).count());
   }
   if (steering && steering->sources.contains(source.number_)) {
-    source.from_normal_.emplace(distribution);
+    source.steered_ = true;
+    if (steering->supplies_normals()) source.from_normal_.emplace(distribution);
     return source;
   }
   const double theta = !is_hidden && tilts.contains(name)         ? tilts[name]

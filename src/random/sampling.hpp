@@ -29,6 +29,11 @@ struct Account {
   /// Where its components have slopes: the normal variates so far, and room for how far they move each component.
   std::vector<simd::Column> normals;
   simd::Column shifts;
+  /// For a `VegasMap`: one over the density of its bins, the defensive replications as counted from `first`, and if it
+  /// keeps them the bins on each axis.
+  simd::Column stretches;
+  std::vector<std::uint32_t> defensive;
+  std::vector<std::vector<std::uint16_t>> bins;
   /// By the number of a watched source: the sum and the count of its variates.
   std::vector<simd::Column> sums;
   std::vector<simd::Column> counts;
@@ -70,7 +75,7 @@ class Source {
   [[nodiscard]] std::size_t number() const { return number_; }
   [[nodiscard]] bool is_weighted() const { return proposal_ || tilt_; }
   [[nodiscard]] bool has_proposal() const { return proposal_ != nullptr; }
-  [[nodiscard]] bool is_steered() const { return from_normal_.has_value(); }
+  [[nodiscard]] bool is_steered() const { return steered_; }
   [[nodiscard]] bool is_watched() const { return watched_; }
   /// Rough operations for a variate.
   [[nodiscard]] double cost() const;
@@ -101,6 +106,7 @@ class Source {
   std::vector<double> log_weights_;
   double least_ = 0;
   bool in_point_set_ = false;
+  bool steered_ = false;
   bool watched_ = false;
   /// Its number among the draws that share its `Dimensions`.
   std::size_t placing_ = 0;

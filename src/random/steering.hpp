@@ -20,7 +20,8 @@ inline VariateId variate_id(std::size_t source, std::span<const std::uint32_t> p
   return {source, word};
 }
 
-/// Takes over some sources. Each of their variates is then made from a standard normal one, which this supplies.
+/// Takes over some sources. Each of their variates is then made from a standard normal one, which this supplies,
+/// unless it supplies the variates themselves.
 class Steering {
  public:
   virtual ~Steering() = default;
@@ -31,6 +32,7 @@ class Steering {
   virtual void supply(VariateId variate, const Draw& draw, double* normals) const = 0;
   /// After the batch. It adds to the account's log weights.
   virtual void close(Account& /*account*/) const {}
+  [[nodiscard]] virtual bool supplies_normals() const { return true; }
   /// Rough operations for a variate.
   [[nodiscard]] virtual double cost() const { return 0; }
   /// It looks for a rare event, so the model is to work out its scores.

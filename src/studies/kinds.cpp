@@ -27,7 +27,7 @@ std::vector<Kind> kinds() {
   const Words test = joined(common, {"statistic", "name", "exact", "stop", "splitting", "data"});
   return {
       {"model", joined(estimate, {"model", "outputs", "data"}), build_model},
-      {"integral", joined(estimate, {"integrand", "bounds", "sums", "name", "method", "height", "trapezium"}),
+      {"integral", joined(estimate, {"integrand", "bounds", "sums", "name", "method", "height", "trapezium", "vegas"}),
        build_integral},
       {"queue", joined(events, {"source", "station", "close", "customers", "warmup", "target", "method"}), build_queue},
       {"insurance",

@@ -50,28 +50,31 @@ struct Integral {
   std::optional<std::pair<Expression, Expression>> heights;
   /// The intervals along each axis, or 0.
   std::uint64_t trapezium = 0;
+  std::optional<VegasSettings> vegas;
 };
 
-/// How one kind of range is covered: the distribution, and the code that follows the draw. In both, x is the variable,
+/// How one kind of range is covered: the distribution, the same as a formula in a uniform x, and the code that follows
+/// the draw. In all, x is the variable,
 /// a and b are its bounds, c and s its center and scale, and w is the product of one over the densities.
 struct Cover {
   const char* distribution;
+  const char* from_uniform;
   const char* then;
 };
 
 /// Tails that fall as 1 / x^2 give a finite variance for any integrand that falls faster than x^-1.5.
 Cover cover_of(bool is_summed, bool from_infinity, bool to_infinity) {
   if (!from_infinity && !to_infinity)
-    return is_summed ? Cover{"discrete_uniform(a, b)", "w = w * (b - a + 1)"}
-                     : Cover{"uniform(a, b)", "w = w * (b - a)"};
+    return is_summed ? Cover{"discrete_uniform(a, b)", "min(a + floor(x * (b - a + 1)), b)", "w = w * (b - a + 1)"}
+                     : Cover{"uniform(a, b)", "a + (b - a) * x", "w = w * (b - a)"};
   if (from_infinity && to_infinity) {
-    return {"cauchy(c, s)", is_summed ? "x = round(x)\nw = w * 3.141592653589793 / atan2(s, s^2 + (x - c)^2 - 0.25)"
+    return {"cauchy(c, s)", "c + s * tan(3.141592653589793 * (x - 0.5))", is_summed ? "x = round(x)\nw = w * 3.141592653589793 / atan2(s, s^2 + (x - c)^2 - 0.25)"
                                       : "w = w * 3.141592653589793 * (s + (x - c)^2 / s)"};
   }
   if (to_infinity)
-    return {"pareto(1, s) + (a - s)",
+    return {"pareto(1, s) + (a - s)", "a + s * (x / (1 - x))",
             is_summed ? "x = floor(x)\nw = w * (s + (x - a)) * (s + (x - a) + 1) / s" : "w = w * (s + (x - a))^2 / s"};
-  return {"(b + s) - pareto(1, s)",
+  return {"(b + s) - pareto(1, s)", "b - s * (x / (1 - x))",
           is_summed ? "x = ceil(x)\nw = w * (s + (b - x)) * (s + (b - x) + 1) / s" : "w = w * (s + (b - x))^2 / s"};
 }
 
@@ -151,8 +154,16 @@ std::vector<std::array<bool, 2>> write_integrand(const Integral& integral, Write
         throw formula::Fault(variable.offset, "hit-or-miss needs finite bounds, and takes no center");
     }
     const Cover cover = cover_of(variable.is_summed, from_infinity, to_infinity);
-    writer.add(on_grid ? fmt::format("x = quantile({}, u{})", cover.distribution, infinite_ends.size() - 1)
-                       : fmt::format("x ~ {}", cover.distribution));
+    if (on_grid) {
+      writer.add(fmt::format("x = quantile({}, u{})", cover.distribution, infinite_ends.size() - 1));
+    } else if (integral.vegas) {
+      writer.add("x ~ uniform(0, 1)");
+      // The map needs the first draw, and a check keeps that even if the integrand does not use it.
+      if (infinite_ends.size() == 1) writer.require("x > 0", "the map has left the unit interval");
+      writer.add(fmt::format("x = {}", cover.from_uniform));
+    } else {
+      writer.add(fmt::format("x ~ {}", cover.distribution));
+    }
     writer.add(cover.then);
     if (variable.has_center && !(writer.equals("a", -HUGE_VAL) && writer.equals("b", HUGE_VAL))) {
       // It was drawn over the whole line. What fell outside counts as 0, and is moved to where the integrand is
@@ -260,8 +271,23 @@ Variable read_variable(const Setting& entry, bool is_summed, Texts& texts) {
           entry.is_table() && entry.find("scale") != nullptr};
 }
 
+VegasSettings read_vegas(const Setting* table, std::size_t axes) {
+  VegasSettings settings{axes};
+  if (table == nullptr) return settings;
+  table->allow({"rounds", "replications"});
+  if (const Setting* given = table->find("rounds")) settings.rounds = given->count(1, 1000);
+  if (const Setting* given = table->find("replications")) settings.replications = given->count(1024, 1U << 24U);
+  return settings;
+}
+
 void read_method(const Setting& root, Integral& integral) {
-  if (root.find("method") != nullptr && root.at("method").choice({"sample_mean", "hit_or_miss"}) == 1) {
+  const std::size_t method =
+      root.find("method") == nullptr ? 0 : root.at("method").choice({"sample_mean", "hit_or_miss", "vegas"});
+  if (method == 2)
+    integral.vegas = read_vegas(root.find("vegas"), integral.variables.size());
+  else
+    root.forbid("vegas", "goes with method = \"vegas\"");
+  if (method == 1) {
     const Setting& height = root.at("height");
     if (height.is_list() && height.items().size() != 2)
       height.reject("give the greatest value of the integrand, or [lowest, highest]");
@@ -300,8 +326,9 @@ std::unique_ptr<Study> build_integral(const Context& context) {
                    : integral->variables.back().is_summed ? "sum"
                                                           : "integral";
   read_method(root, *integral);
-  return build_estimation(
-      context, {"an integral", {}, [integral](const ModelRequest& request) { return build_one(integral, request); }});
+  ModelKind kind{"an integral", {}, [integral](const ModelRequest& request) { return build_one(integral, request); }};
+  kind.vegas = integral->vegas;
+  return build_estimation(context, std::move(kind));
 }
 
 }  // namespace simbatch

@@ -24,6 +24,18 @@ void flatten(const Setting& table, const std::string& prefix, Reduction::Named& 
   }
 }
 
+/// A map goes with Sobol points, unless the job asks for something that excludes them.
+void start_from_vegas(const Setting* table, Plan& plan) {
+  plan.reduces_variance = true;
+  if (table == nullptr || table->find("controls") == nullptr) plan.technique.points = {PointSet::Kind::sobol, false, 0};
+  if (table == nullptr) return;
+  for (const char* key : {"auto", "proposal", "tilt"}) {
+    const Setting* given = table->find(key);
+    if (given != nullptr && !(given->is_flag() && !given->flag()))
+      table->forbid(key, "cannot go with method = \"vegas\", which finds the importance sampling itself");
+  }
+}
+
 bool is_auto(const Setting& setting) { return setting.is_text() && setting.text() == "auto"; }
 
 /// `more` are other names that would have done.
@@ -72,6 +84,7 @@ Reduction::Named listed_names(const Setting& list) {
 }
 
 Reduction::Reduction(const Setting* table, Plan& plan) {
+  if (plan.technique.vegas) start_from_vegas(table, plan);
   if (table == nullptr) return;
   table->allow({"auto", "antithetic", "controls", "proposal", "tilt", "points", "strata", "scrambles", "variables"});
   plan.reduces_variance = true;

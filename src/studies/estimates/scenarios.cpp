@@ -49,6 +49,7 @@ PrecisionRule read_stop_rule(const Setting& table) {
 Plan read_plan(const Context& context, const ModelKind& kind) {
   const Setting& root = context.root;
   Plan plan{kind.subject, context.seed, root.at("replications").count(1, kind.replication_limit), context.confidence};
+  plan.technique.vegas = kind.vegas;
   if (const Setting* table = root.find("stop")) plan.stop = read_stop_rule(*table);
   if (const Setting* given = root.find("quantiles")) {
     for (const Setting& item : given->is_list() ? given->items() : std::vector{*given}) {
@@ -60,6 +61,10 @@ Plan read_plan(const Context& context, const ModelKind& kind) {
   if (const Setting* given = root.find("histogram"))
     plan.histogram_bins = given->is_flag() ? (given->flag() ? Plan::usual_bins : 0) : given->count(2, 1000);
   if (const Setting* given = root.find("raw_replications")) plan.raw_replications = given->count(0, 100'000'000);
+  for (const char* key : {"quantiles", "histogram"}) {
+    if (kind.vegas && plan.needs_distributions())
+      root.forbid(key, "counts every replication alike, so it cannot go with the weights of method = \"vegas\"");
+  }
   return plan;
 }
 

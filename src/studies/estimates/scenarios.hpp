@@ -39,6 +39,8 @@ struct ModelKind {
   std::uint64_t replication_limit = most_replications;
   /// Its models read parameters that no formula names, and refuse unknown ones themselves.
   bool checks_parameters = false;
+  /// Its draws are all uniform, and a pilot is to adapt a map of them.
+  std::optional<VegasSettings> vegas;
 };
 
 /// Reads the keys that all such kinds share.
