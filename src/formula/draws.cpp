@@ -28,7 +28,7 @@ CompiledDistribution of_family_with(const char* name, std::vector<Value> paramet
 Value draw_from(Builder& builder, CompiledDistribution compiled, Stream stream, std::uint32_t length, bool is_hidden,
                 std::optional<std::uint32_t> rank) {
   // Where there is no variance reduction, the kernel keeps a plain sampling of its own.
-  const auto own = builder.sampling == nullptr ? std::make_shared<Sampling>(0) : nullptr;
+  const auto own = builder.sampling == nullptr ? std::make_shared<Sampling>(stream.as_seed()) : nullptr;
   const Source* source = nullptr;
   try {
     source = &(own ? *own : *builder.sampling)

@@ -23,7 +23,7 @@ std::string construction_of(Builder& builder, const Expression* argument, const 
   if (argument != nullptr) return text_argument(argument, choices, "construction");
   Sampling* sampling = builder.sampling;
   if (sampling == nullptr || !sampling->may_spread(builder.site)) return choices.front();
-  if (stream.key == 1) return by_components;
+  if (stream.generator != Generator::philox) return by_components;
   if (sampling->points.kind == PointSet::Kind::sobol && length > 2) {
     sampling->advice.insert(
         fmt::format("{} is built one element after another, which wastes much of the evenness of Sobol points. "
@@ -38,19 +38,21 @@ Value draw_normals(Builder& builder, std::vector<Value> parameters, Stream strea
   return draw_from(builder, of_family_with("normal", std::move(parameters)), stream, length, true, rank);
 }
 
-/// Appends the components to a kernel's inputs. The first is a source of its own, so that a pilot can tilt it alone, or
-/// take it as a control.
-std::vector<Value> with_components(std::vector<Value> inputs, Builder& builder, Stream stream, std::uint32_t count) {
-  inputs.push_back(draw_normals(builder, {Value::of(0), Value::of(1)}, stream.child(std::uint64_t{1} << 63U), 1, 0));
-  if (count > 1) inputs.push_back(draw_normals(builder, {Value::of(0), Value::of(1)}, stream, count - 1, 1));
+/// The components, and then a kernel's other inputs. The first is a source of its own, so that a pilot can tilt it
+/// alone, or take it as a control.
+std::vector<Value> components_and(const std::vector<Value>& others, Builder& builder, Stream stream, std::uint32_t count) {
+  const std::vector standard{Value::of(0), Value::of(1)};
+  std::vector inputs{draw_normals(builder, standard, stream.child(std::uint64_t{1} << 63U), 1, 0)};
+  if (count > 1) inputs.push_back(draw_normals(builder, standard, stream, count - 1, 1));
+  inputs.insert(inputs.end(), others.begin(), others.end());
   return inputs;
 }
 
-/// The rows of a call's inputs from `first` on, and those of its result.
+/// The rows of a call's inputs but for the last `others`, and those of its result.
 class MappedRows {
  public:
-  MappedRows(const Call& call, std::size_t first) : count_(call.lanes.count) {
-    for (const Rows& input : call.inputs.subspan(first)) {
+  MappedRows(const Call& call, std::size_t others) : count_(call.lanes.count) {
+    for (const Rows& input : call.inputs.first(call.inputs.size() - others)) {
       for (std::size_t row = 0; row < input.count; ++row) from_.push_back(input[row].column);
     }
     for (std::size_t row = 0; row < call.out_rows; ++row) to_.push_back(call.row(row));
@@ -75,10 +77,10 @@ void require_finite(Builder& builder, const Value& value, double least, const ch
   builder.emit(kernel, {value}, 0, {.checks = true});
 }
 
-/// From a standard path at the times 1, 2, 3..., in place. The inputs are the mean and the deviation of a step.
+/// From a standard path at the times 1, 2, 3..., in place. The last inputs are the mean and the deviation of a step.
 void scale_path(const Call& call) {
-  const Rows& means = call.inputs[0];
-  const Rows& deviations = call.inputs[1];
+  const Rows& means = call.inputs.last(2)[0];
+  const Rows& deviations = call.inputs.back();
   const std::size_t count = call.lanes.count;
   const auto at = [&](std::size_t row) { return simd::Operand::of(call.row(row)); };
   if (means.count > 1 || deviations.count > 1) {
@@ -112,7 +114,7 @@ Value draw_walk(Builder& builder, const std::string& construction, std::vector<V
     path->apply(MappedRows(call, 2).view());
     scale_path(call);
   };
-  return builder.emit(kernel, with_components(std::move(mean_and_deviation), builder, stream, steps), steps,
+  return builder.emit(kernel, components_and(mean_and_deviation, builder, stream, steps), steps,
                       {.cost = path->cost});
 }
 
@@ -175,14 +177,14 @@ CompiledDraw compile_multivariate_normal(Expressions& expressions, const Express
   const auto components = static_cast<std::uint32_t>(factor.size() / size);
   const Kernel kernel = [matrix = std::make_shared<const simd::BlockedMatrix>(factor, size)](const Call& at) {
     std::vector<simd::Operand> means(at.out_rows);
-    for (std::size_t row = 0; row < at.out_rows; ++row) means[row] = at.inputs[0][row];
+    for (std::size_t row = 0; row < at.out_rows; ++row) means[row] = at.inputs.back()[row];
     simd::multiply(*matrix, means, MappedRows(at, 1).view());
   };
   // The cost of Cholesky's is higher than it need be, since it decides the blocks and so the bits of released results.
   if (!is_ranked)
-    return {builder.emit(kernel, {mean, draw_normals(builder, {Value::of(0), Value::of(1)}, stream, size)}, size,
+    return {builder.emit(kernel, {draw_normals(builder, {Value::of(0), Value::of(1)}, stream, size), mean}, size,
                          {.cost = size / 2.0})};
-  return {builder.emit(kernel, with_components({mean}, builder, stream, components), size, {.cost = 1 + components / 8.0})};
+  return {builder.emit(kernel, components_and({mean}, builder, stream, components), size, {.cost = 1 + components / 8.0})};
 }
 
 }  // namespace simbatch::formula

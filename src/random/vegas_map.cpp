@@ -31,7 +31,7 @@ VegasMap::VegasMap(std::size_t axes) : edges(axes) {
   }
 }
 
-void VegasMap::open(Account& account, std::uint64_t /*seed*/, std::size_t count) const {
+void VegasMap::open(Account& account, Seed /*seed*/, std::size_t count) const {
   account.stretches.assign(count, 1);
   account.defensive.clear();
   if (keeps_bins) account.bins.resize(edges.size());

@@ -23,7 +23,7 @@ class VegasMap : public Steering {
   /// With even bins.
   explicit VegasMap(std::size_t axes);
 
-  void open(Account& account, std::uint64_t seed, std::size_t count) const override;
+  void open(Account& account, Seed seed, std::size_t count) const override;
   void supply(VariateId variate, const Draw& draw, double* out) const override;
   void close(Account& account) const override;
   [[nodiscard]] double cost() const override { return 4; }

@@ -76,7 +76,7 @@ class Pilot {
         interrupt_(interrupt),
         stream_(Stream::named(plan.seed, "vegas pilot")),
         map_(std::make_shared<VegasMap>(settings_.axes)),
-        point_(scenarios, point, stream_.key, {{PointSet::Kind::sobol, false, 2}}, {.map = map_}),
+        point_(scenarios, point, stream_.as_seed(), {{PointSet::Kind::sobol, false, 2}}, {.map = map_}),
         chunk_(point_, point_.model->lanes) {
     map_->keeps_bins = true;
   }
@@ -236,7 +236,7 @@ class Pilot {
     const std::size_t size = 4 * std::bit_ceil(settings_.replications);
     const auto ratio_with = [&](const Importance& importance) {
       spent_ += size;
-      const Point point(scenarios_, point_.number, stream_.child(0).key, technique, importance);
+      const Point point(scenarios_, point_.number, stream_.child(0).as_seed(), technique, importance);
       return try_technique(point, technique, size, interrupt_).variance_ratio;
     };
     return ratio_with(found) > (is_sobol ? 2 : 1.25) * ratio_with({});
