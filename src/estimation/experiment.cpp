@@ -12,6 +12,7 @@
 #include "core/signals.hpp"
 #include "estimation/choice.hpp"
 #include "estimation/cost.hpp"
+#include "estimation/vegas/pilot.hpp"
 
 namespace simbatch {
 
@@ -41,7 +42,6 @@ void report_on(const Importance& importance, const Point& point, Findings& findi
                               "the tilt that the pilot found", tilts.at(source.number())});
   }
   if (!importance.is_used()) findings.notes.emplace_back("The pilot found no tilt that helps, so none was used.");
-  findings.notes.insert(findings.notes.end(), importance.notes.begin(), importance.notes.end());
   findings.checks = importance.checks;
 }
 
@@ -68,6 +68,7 @@ Experiment::Experiment(std::unique_ptr<const Scenarios> job_scenarios, Plan job_
   cut_into_blocks(sample);
   reference_ = build(first, interrupt);
   of_reference = reference_->description;
+  notes.insert(notes.end(), reference_->sampling.advice.begin(), reference_->sampling.advice.end());
   if (scenarios->size() <= most_points_kept && (plan.stop || plan.replications > block))
     built_.resize(scenarios->size());
 }
@@ -143,10 +144,14 @@ Importance Experiment::importance_of(std::size_t number, const Interrupt& interr
 std::shared_ptr<const Point> Experiment::build(std::size_t number, const Interrupt& interrupt) const {
   const Seed seed =
       plan.common_random_numbers ? plan.seed : Stream::named(plan.seed, "sweep point").child(number).as_seed();
-  const Importance importance = plan.technique.finds_tilts ? importance_of(number, interrupt) : Importance();
+  Importance importance;
+  if (plan.technique.finds_tilts) importance = importance_of(number, interrupt);
+  if (plan.technique.vegas) importance = vegas::adapt_map(*scenarios, number, plan, interrupt);
   const auto point = std::make_shared<Point>(*scenarios, number, seed, plan.technique, importance);
   Findings& findings = point->description.findings = point->model->findings(interrupt);
   if (plan.technique.finds_tilts) report_on(importance, *point, findings);
+  findings.facts.insert(findings.facts.end(), importance.facts.begin(), importance.facts.end());
+  findings.notes.insert(findings.notes.end(), importance.notes.begin(), importance.notes.end());
   for (std::string& note : check_proposals(*scenarios, *point, interrupt)) findings.notes.push_back(std::move(note));
   if (plan.needs_distributions()) {
     const std::size_t count = std::bit_floor(static_cast<std::size_t>(std::clamp(1e7 / plan.cost, 4.0, 256.0)));
