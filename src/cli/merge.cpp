@@ -4,9 +4,11 @@
 #include "cli/console.hpp"
 #include "cli/job_changes.hpp"
 #include "cli/loading.hpp"
+#include "cli/mixing.hpp"
 #include "cli/provenance.hpp"
 #include "cli/render.hpp"
 #include "engine/engine.hpp"
+#include "estimation/outline.hpp"
 #include "inference/study/outline.hpp"
 #include "store/output_file.hpp"
 
@@ -29,6 +31,10 @@ std::string misfit(const ResultFile& first, const std::string& first_name, const
   if (shard.shard.count != first.shard.count) {
     return fmt::format("is one of {}, but {} is one of {}", counted(shard.shard.count, "shard"), first_name,
                        first.shard.count);
+  }
+  if (first.outline && shard.outline && is_outline_of_estimates(*first.outline) &&
+      !are_cut_alike(first.progress.state, shard.progress.state)) {
+    return fmt::format("is from a version that cuts the work otherwise than that of {}", first_name);
   }
   return shard.complete ? ""
                         : fmt::format("is unfinished (partial); continue it with --shard {}/{}", shard.shard.index,
@@ -69,6 +75,8 @@ ResultFile add_up(const Words& paths) {
       } else if (!total) {
         total = std::move(shard);
       } else {
+        if (const auto obstacle = obstacle_to_adding(shard, *total))
+          faults += fmt::format("\n  {}: {}", name, *obstacle);
         add_shard(total->progress, shard.progress);
         if (total->outline && shard.outline) {
           add_outline(*total->outline, std::move(*shard.outline));
@@ -117,6 +125,10 @@ Results results_from_data(const ResultFile& merged, const MergeOptions& options)
 
 Results results_of_shards(const ResultFile& merged, const MergeOptions& options) {
   if (!merged.outline) return results_from_data(merged, options);
+  if (is_outline_of_estimates(*merged.outline)) {
+    std::optional<Results> estimates = estimates_from_outline(*merged.outline, merged.progress.state);
+    return estimates ? std::move(*estimates) : results_from_data(merged, options);
+  }
   Outlined outlined = results_from_outline(*merged.outline, merged.results, merged.progress.state);
   if (!outlined.lacks_null_table) return std::move(outlined.results);
   try {
@@ -135,6 +147,7 @@ Results results_of_shards(const ResultFile& merged, const MergeOptions& options)
 ExitStatus merge_command(const MergeOptions& options) {
   ResultFile merged = add_up(options.shards);
   merged.results = results_of_shards(merged, options);
+  note_mixing(merged);
   merged.outline.reset();
   OutputFile output(options.output);
   if (output.exists() && !options.overwrite) refuse_to_replace(options.output, merged);

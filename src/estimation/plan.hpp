@@ -10,8 +10,17 @@
 
 #include "core/text.hpp"
 #include "random/points.hpp"
+#include "random/seed.hpp"
 
 namespace simbatch {
+
+/// For the pilot that adapts a `VegasMap`.
+struct VegasSettings {
+  std::size_t axes = 0;
+  std::size_t rounds = 10;
+  /// Of one round.
+  std::size_t replications = 8192;
+};
 
 /// The variance reduction that is the same at every point of a sweep.
 struct Technique {
@@ -24,6 +33,7 @@ struct Technique {
   bool uses_given_controls = true;
   /// Every source that suits is a control.
   bool uses_sources_as_controls = false;
+  std::optional<VegasSettings> vegas;
 };
 
 /// Such as "antithetic + controls", or "plain".
@@ -44,7 +54,7 @@ struct PrecisionRule {
 struct Plan {
   /// Such as "a model", for the summary.
   std::string subject;
-  std::uint64_t seed = 0;
+  Seed seed;
   std::uint64_t replications = 0;
   double confidence = 0.95;
 

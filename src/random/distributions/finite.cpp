@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "core/extended.hpp"
 #include "random/alias.hpp"
 
 namespace simbatch {
@@ -13,7 +14,7 @@ namespace {
 std::vector<double> running_sums(const std::vector<double>& weights) {
   std::vector<double> sums;
   sums.reserve(weights.size());
-  long double total = 0;
+  Extended total = 0;
   for (const double weight : weights) sums.push_back(static_cast<double>(total += weight));
   return sums;
 }
@@ -50,6 +51,8 @@ class Finite : public Distribution {
     for (std::size_t lane = 0; lane < draw.lanes.count; ++lane) out[lane] = points_.values[alias_.pick(0, words[lane])];
   }
 
+  [[nodiscard]] bool takes_rows() const override { return true; }
+
   [[nodiscard]] double cdf(Lane /*at*/, double x) const override { return share(up_to_, count_up_to(x)); }
   [[nodiscard]] double survival(Lane /*at*/, double x) const override {
     return share(from_top_, up_to_.size() - count_up_to(x));
@@ -83,7 +86,7 @@ class Finite : public Distribution {
 
   [[nodiscard]] double mean(Lane /*at*/) const override {
     return static_cast<double>(
-               std::inner_product(points_.values.begin(), points_.values.end(), points_.weights.begin(), 0.0L)) /
+               std::inner_product(points_.values.begin(), points_.values.end(), points_.weights.begin(), Extended(0))) /
            up_to_.back();
   }
 
