@@ -20,4 +20,5 @@ dependencies:
   - xxhash
   - zlib
   - expat
+  - xbyak
   - mpich

@@ -24,7 +24,7 @@ def test_every_way_names_every_library():
     assert len(LIBRARIES) > 8
     for debian, conda, spack in LIBRARIES:
         assert debian in in_debian
-        assert conda in in_conda
+        assert conda.partition("=")[0] in in_conda
         assert spack in in_spack
 
 
