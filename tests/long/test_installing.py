@@ -112,6 +112,8 @@ def test_the_portable_program_on_an_old_system(old_system, expected, form, famil
     program, name = software / form / "bin/simbatch", f"{form}-{family}"
     launcher = [software / family / "bin/mpiexec", "-n", 2] if family else []
     settings = {"OMPI_MCA_btl": "self,sm", "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
+    # Here the launcher of Open MPI 5 can fail to place its shared memory, and itself asks for this.
+    settings["PMIX_MCA_gds"] = "hash"
     as_nobody(system, *launcher, program, "run", software / form / JOB[0], *JOB[1:], "-o", f"{name}.h5", **settings)
     assert bits(system / f"home/{name}.h5") == expected
     with h5py.File(system / f"home/{name}.h5") as file:
