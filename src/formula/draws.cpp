@@ -15,20 +15,34 @@ Draw draw_for(const Call& call, Stream stream, std::optional<std::uint32_t> elem
   return {stream, element.value_or(0), call.lanes, call.effort};
 }
 
-Value draw_from(Builder& builder, CompiledDistribution compiled, Stream stream, std::uint32_t length, bool is_hidden) {
-  // Where there is no variance reduction, the kernel keeps a plain sampling of its own.
+std::shared_ptr<const Source> add_source(Builder& builder, const CompiledDistribution& compiled, Stream stream,
+                                         std::uint32_t length, bool is_hidden) {
+  // Where there is no variance reduction, the source keeps a plain sampling of its own.
   const auto own = builder.sampling == nullptr ? std::make_shared<Sampling>(stream.as_seed()) : nullptr;
-  const Source* source = nullptr;
   try {
-    source = &(own ? *own : *builder.sampling)
-                  .add({builder.site, compiled.distribution, std::max(length, 1U), builder.in_loop(), is_hidden},
-                       compiled.proposal);
+    return {own, &(own ? *own : *builder.sampling)
+                      .add({builder.site, compiled.distribution, std::max(length, 1U), builder.in_loop(), is_hidden},
+                           compiled.proposal)};
   } catch (const RandomFault& fault) {
     throw Fault(builder.offset, fault.what());
   }
-  const Kernel kernel = [own, source, stream, length](const Call& call) {
+}
+
+Value draw_from(Builder& builder, CompiledDistribution compiled, Stream stream, std::uint32_t length, bool is_hidden) {
+  const auto source = add_source(builder, compiled, stream, length, is_hidden);
+  return draw_from(builder, source, std::move(compiled.varying), stream, length);
+}
+
+Value draw_from(Builder& builder, const std::shared_ptr<const Source>& source, std::vector<Value> parameters,
+                Stream stream, std::uint32_t length) {
+  const bool rows_are_alike = length > 1 && std::ranges::none_of(parameters, &Value::is_vector);
+  const Kernel kernel = [source, stream, length, rows_are_alike](const Call& call) {
     const Draw first = draw_for(call, stream, length == 0 ? std::nullopt : std::optional<std::uint32_t>(0));
     std::vector<simd::Operand> varying;
+    if (rows_are_alike && source->prefers_rows(call.lanes.count)) {
+      gather_varying(call.inputs, 0, 0, varying);
+      return source->sample_rows(first, varying, {call.out, call.out_rows, call.stride});
+    }
     Batch log_weights;
     for (std::uint32_t row = 0; row < call.out_rows; ++row) {
       for (std::size_t begin = 0; begin < call.lanes.count; begin += batch_size) {
@@ -49,8 +63,8 @@ Value draw_from(Builder& builder, CompiledDistribution compiled, Stream stream, 
       }
     }
   };
-  return builder.emit(kernel, std::move(compiled.varying), length,
-                      {.varies = true, .checks = !compiled.distribution->is_constant(), .cost = source->cost()});
+  return builder.emit(kernel, std::move(parameters), length,
+                      {.varies = true, .checks = !source->site().distribution->is_constant(), .cost = source->cost()});
 }
 
 CompiledDraw compile_draw(Expressions& expressions, const Expression& expression, Stream stream, std::uint32_t length,

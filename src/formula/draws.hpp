@@ -24,6 +24,11 @@ CompiledDraw compile_draw(Expressions& expressions, const Expression& expression
 
 /// `length` independent draws, or one number for a length of 0. See `Site` for `is_hidden`.
 Value draw_from(Builder& builder, CompiledDistribution compiled, Stream stream, std::uint32_t length, bool is_hidden);
+/// The same in two steps, for a caller that has a quicker way for some sources.
+std::shared_ptr<const Source> add_source(Builder& builder, const CompiledDistribution& compiled, Stream stream,
+                                         std::uint32_t length, bool is_hidden);
+Value draw_from(Builder& builder, const std::shared_ptr<const Source>& source, std::vector<Value> parameters,
+                Stream stream, std::uint32_t length);
 
 /// The draw of one element in the pass that `call` is in. It depends on the passes of the replication's own loops
 /// alone.

@@ -7,6 +7,7 @@
 #include "formula/draws.hpp"
 #include "formula/vectors.hpp"
 #include "random/discrete.hpp"
+#include "random/picks.hpp"
 #include "random/poisson_process.hpp"
 
 namespace simbatch::formula {
@@ -37,10 +38,11 @@ std::vector<double> cholesky(const std::vector<double>& matrix, std::size_t n) {
 
 /// Fisher and Yates, in each lane, for the first `size` places.
 void shuffle_rows(const Call& call, Stream stream, std::size_t size) {
-  for (std::size_t row = 0; row < call.out_rows; ++row) {
-    for (std::size_t lane = 0; lane < call.lanes.count; ++lane) call.row(row)[lane] = call.inputs[0][row][lane];
-  }
+  for (std::size_t row = 0; row < call.out_rows; ++row)
+    simd::copy(call.inputs[0][row], call.lanes.count, call.row(row));
   const Draw first = draw_for(call, stream, 0);
+  if (first.takes_fastest_sampler())
+    return shuffle_lanes(first, std::min(size, call.out_rows - 1), {call.out, call.out_rows, call.stride});
   Batch others;
   for (std::uint32_t row = 0; row < std::min(size, call.out_rows - 1); ++row) {
     for (std::size_t begin = 0; begin < call.lanes.count; begin += batch_size) {
@@ -100,22 +102,39 @@ class VectorDrawReader {
                : builder_.checked_length(here(Value::of(expressions_.constant_number_of(*argument))).constant);
   }
 
-  Value family_draw(const char* name, std::vector<Value> parameters, Stream stream, std::uint32_t length) {
+  static CompiledDistribution family_of(const char* name, std::vector<Value> parameters) {
     FamilyCall call{find_family(name)};
     for (std::size_t i = 0; i < parameters.size(); ++i) {
       call.parameters.at(i) = parameters[i].is_constant() ? Given{parameters[i].constant} : Given{0, i};
       call.names.at(i) = call.family->parameters[i].names.front();
     }
-    return draw_from(builder_, {of_family(call), std::move(parameters)}, stream, length, true);
+    return {of_family(call), std::move(parameters)};
+  }
+
+  Value family_draw(const char* name, std::vector<Value> parameters, Stream stream, std::uint32_t length) {
+    return draw_from(builder_, family_of(name, std::move(parameters)), stream, length, true);
   }
 
   Value normals(std::uint32_t length) { return family_draw("normal", {Value::of(0), Value::of(1)}, stream_, length); }
 
   CompiledDraw resample(const Arguments& arguments) {
     const Value values = here(expressions_.value_of(*arguments[0]));
-    const Value indices = family_draw("discrete_uniform", {Value::of(1), Value::of(values.rows())}, stream_,
-                                      size_or(arguments[1], values.rows()));
-    return {elements_at(builder_, values, indices)};
+    const std::uint32_t size = size_or(arguments[1], values.rows());
+    const auto source = add_source(builder_, family_of("discrete_uniform", {Value::of(1), Value::of(values.rows())}),
+                                   stream_, size, true);
+    // The score of a rare event is read from the indices, so a steered model keeps them.
+    const bool is_steered = builder_.sampling != nullptr && builder_.sampling->steering;
+    if (stream_.generator == Generator::philox || !source->is_plain() || is_steered)
+      return {elements_at(builder_, values, draw_from(builder_, source, {}, stream_, size))};
+    if (values.is_constant() && values.is_vector()) return {picked_from(values, size)};
+    return {elements_at(builder_, values, picked_from(first_numbers(values.rows()), size))};
+  }
+
+  Value picked_from(const Value& constants, std::uint32_t size) {
+    const Kernel kernel = [stream = stream_, constants](const Call& call) {
+      pick_with_replacement(draw_for(call, stream, 0), constants.elements(), {call.out, call.out_rows, call.stride});
+    };
+    return builder_.emit(kernel, {}, size, {.varies = true, .cost = 2});
   }
 
   Value shuffled(const Value& values, std::uint32_t size) {

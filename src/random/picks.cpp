@@ -43,13 +43,16 @@ void with_fair_words(const Draw& draw, Picks picks, Use use) {
     if (picks.count < count) return with_fair_words<count - 1>(draw, picks, use);
   }
   BatchOf<std::uint64_t> words;
-  draw.words(0, words.data());
-  const std::size_t lanes = draw.lanes.count;
-  for (std::size_t lane = 0; lane < lanes; ++lane) {
-    if (words[lane] * picks.outcomes < picks.outcomes) [[unlikely]]
-      words[lane] = fair_word(draw, lane, words[lane], picks.outcomes);
+  for (std::size_t begin = 0; begin < draw.lanes.count; begin += batch_size) {
+    const Draw batch = draw.on(draw.lanes.batch_from(begin));
+    batch.words(0, words.data());
+    for (std::size_t lane = 0, lanes = batch.lanes.count; lane < lanes; ++lane) {
+      std::uint64_t word = words[lane];
+      if (word * picks.outcomes < picks.outcomes) [[unlikely]]
+        word = fair_word(batch, lane, word, picks.outcomes);
+      use(begin + lane, word, std::integral_constant<std::size_t, count>());
+    }
   }
-  for (std::size_t lane = 0; lane < lanes; ++lane) use(lane, words[lane], std::integral_constant<std::size_t, count>());
 }
 
 }  // namespace

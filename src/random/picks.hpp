@@ -16,7 +16,8 @@ struct LaneRows {
   std::size_t stride = 0;
 };
 
-// Both use the draws that are numbered from `draw.number` on, at most one for each row.
+// Both use the draws that are numbered from `draw.number` on, at most one for each row. The draw may have
+// more lanes than a batch.
 
 /// Fills the rows with values from `table`, each as likely as any other.
 void pick_with_replacement(const Draw& draw, std::span<const double> table, LaneRows rows);

@@ -50,7 +50,8 @@ void Source::sample_rows(const Draw& draw, Varying varying, LaneRows rows) const
   Draw several = draw;
   several.row_width = width;
   Batch values;
-  for (std::size_t first = 0; first < rows.count; first += together, several.number += static_cast<std::uint32_t>(together)) {
+  for (std::size_t first = 0; first < rows.count;
+       first += together, several.number += static_cast<std::uint32_t>(together)) {
     const std::size_t count = std::min(together, rows.count - first);
     several.lanes.count = count * width;
     double* out = rows.data + first * rows.stride;

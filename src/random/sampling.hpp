@@ -82,7 +82,7 @@ class Source {
   void sample(const Draw& draw, Varying varying, double* out, double* log_weights) const;
   /// Whether `sample_rows` can be used, and is the faster for so few lanes.
   [[nodiscard]] bool prefers_rows(std::size_t lanes) const {
-    return lanes <= batch_size / 4 && is_plain() && sampler_->takes_rows();
+    return lanes > 0 && lanes <= batch_size / 4 && is_plain() && sampler_->takes_rows();
   }
   /// What `sample` gives for the draws that are numbered from `draw.number` on, all with the same parameters.
   void sample_rows(const Draw& draw, Varying varying, LaneRows rows) const;

@@ -120,7 +120,8 @@ struct Draw {
   /// For rejection samplers: two uniforms from a counter that the replication has to itself.
   void uniform_pairs(std::uint32_t attempt, double* first, double* second) const;
   /// The same for some lanes, in rising order. It may write a group of lanes beyond them.
-  void uniform_pairs_at(std::uint32_t attempt, std::span<const std::uint32_t> places, double* first, double* second) const;
+  void uniform_pairs_at(std::uint32_t attempt, std::span<const std::uint32_t> places, double* first,
+                        double* second) const;
   /// Two more words for a lane that its first word has not settled. They are none of those above.
   [[nodiscard]] std::array<std::uint64_t, 2> spare_block(std::size_t lane, std::uint32_t attempt) const;
 
@@ -132,9 +133,15 @@ struct Draw {
   /// The draw of one lane alone.
   [[nodiscard]] Draw only(std::size_t lane) const {
     const std::size_t row = row_width == 0 ? 0 : lane / row_width;
-    return {stream, number + static_cast<std::uint32_t>(row), {lanes.replication(lane - row * row_width), 1}, effort, coordinates};
+    return {stream,
+            number + static_cast<std::uint32_t>(row),
+            {lanes.replication(lane - row * row_width), 1},
+            effort,
+            coordinates};
   }
-  [[nodiscard]] Draw numbered(std::uint32_t other) const { return {stream, other, lanes, effort, coordinates, row_width}; }
+  [[nodiscard]] Draw numbered(std::uint32_t other) const {
+    return {stream, other, lanes, effort, coordinates, row_width};
+  }
   [[nodiscard]] Draw on(Lanes others) const { return {stream, number, others, effort, coordinates}; }
   /// An independent draw for each `index`, for a variate that is made of others.
   [[nodiscard]] Draw part(std::uint64_t index) const {
@@ -143,7 +150,7 @@ struct Draw {
             lanes,
             effort,
             {coordinates.points, Coordinates::no_dimension, coordinates.width_bits},
- row_width};
+            row_width};
   }
 };
 

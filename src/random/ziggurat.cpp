@@ -71,8 +71,8 @@ double Ziggurat::settle(const Draw& draw, std::size_t lane, std::uint64_t word) 
   }
 }
 
-/// At x the curve is exp(gap) times as high as the layer's lower side. The gap is below 1, so what follows a term of the
-/// series is less than that term times the gap.
+/// At x the curve is exp(gap) times as high as the layer's lower side. The gap is below 1, so what follows a term of
+/// the series is less than that term times the gap.
 bool Ziggurat::is_under_curve(std::size_t layer, double x, double u) const {
   const double width = widths_[layer];
   const double gap = is_normal_ ? (width - x) * (width + x) / 2 : width - x;

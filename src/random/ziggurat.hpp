@@ -8,8 +8,8 @@
 namespace simbatch {
 
 /// Marsaglia and Tsang's method for the standard normal or exponential distribution: a point is drawn from a stack of
-/// layers that covers the density, until one lies under it. The first word settles 99.6% of normal variates and 99.4% of
-/// exponential ones. The tails are exact.
+/// layers that covers the density, until one lies under it. The first word settles 99.6% of normal variates and 99.4%
+/// of exponential ones. The tails are exact.
 class Ziggurat {
  public:
   static const Ziggurat& normal();

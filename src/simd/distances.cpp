@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numbers>
+#include <span>
 
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "simd/distances.cpp"
@@ -87,21 +88,27 @@ void multiply_down(double* rows, std::size_t stride, std::size_t length) {
 class RunningProducts {
  public:
   RunningProducts(const double* rows, std::size_t stride, std::size_t n) : rows_(rows), stride_(stride), n_(n) {
-    Vector exponent = all(0);
-    for (std::size_t i = most_factors; i <= n; i += most_factors) exponent = exponent + exponent_of(row(i - 1));
-    last_ = logarithm(n, exponent);
+    exponents_[0] = all(0);
+    for (std::size_t group = 1; group * most_factors <= n; ++group)
+      exponents_[group] = exponents_[group - 1] + exponent_of(row(group * most_factors - 1));
+    last_ = logarithm(n);
   }
 
   [[nodiscard]] HWY_INLINE Vector largest_distance() const {
-    Vector farthest = all(0);
-    scan([&](std::size_t /*i*/, Vector /*exponent*/, Vector rough) HWY_ATTR { farthest = hn::Max(farthest, rough); });
-    const Vector near = farthest - all(2 * roughness);
-    Vector largest = all(0);
-    scan([&](std::size_t i, Vector exponent, Vector rough) HWY_ATTR {
-      if (hn::AllFalse(Doubles(), hn::Ge(rough, near))) return;
-      const Vector middle = all((static_cast<double>(i) + 0.5) / static_cast<double>(n_));
-      largest = hn::Max(largest, hn::Abs(logarithm(i, exponent) / last_ - middle));
+    // Two maxima take turns, so that neither waits for its last step.
+    std::array<Vector, 2> farthest{all(0), all(0)};
+    scan([&](std::size_t /*i*/, Vector rough) HWY_ATTR { farthest = {farthest[1], hn::Max(farthest[0], rough)}; });
+    const Vector near = hn::Max(farthest[0], farthest[1]) - all(2 * roughness);
+    // They are listed first, since a branch for each row could not be foreseen.
+    std::array<std::uint16_t, largest_product_sample + 1> candidates;
+    std::size_t count = 0;
+    scan([&](std::size_t i, Vector rough) HWY_ATTR {
+      candidates[count] = static_cast<std::uint16_t>(i);
+      count += hn::AllFalse(Doubles(), hn::Ge(rough, near)) ? 0 : 1;
     });
+    Vector largest = all(0);
+    for (const std::uint16_t i : std::span(candidates).first(count))
+      largest = hn::Max(largest, hn::Abs(logarithm(i) / last_ - all((i + 0.5) / static_cast<double>(n_))));
     return largest;
   }
 
@@ -110,27 +117,30 @@ class RunningProducts {
   static constexpr double roughness = 0.0432;
 
   [[nodiscard]] HWY_INLINE Vector row(std::size_t i) const { return load(rows_ + i * stride_); }
-  [[nodiscard]] HWY_INLINE Vector logarithm(std::size_t i, Vector exponent) const {
-    return fused(exponent, all(std::numbers::ln2), log_of_normal_number(row(i)));
+  [[nodiscard]] HWY_INLINE Vector logarithm(std::size_t i) const {
+    return fused(exponents_[i / most_factors], all(std::numbers::ln2), log_of_normal_number(row(i)));
   }
 
-  /// Gives each row with the exponent that it lacks, and with how far its binary logarithm is from its place, within
-  /// `roughness`.
+  /// Gives each row with how far its binary logarithm is from its place, within `roughness`.
   template <class Visit>
   HWY_INLINE void scan(Visit visit) const {
     const Vector step = last_ * all(std::numbers::log2e / static_cast<double>(n_));
-    Vector exponent = all(0);
     for (std::size_t first = 0; first < n_; first += most_factors) {
-      if (first > 0) exponent = exponent + exponent_of(row(first - 1));
       // Shifted under the exponent of 2^12, the bits of x read as 2^12 + 1023 + log2(x), less the error.
-      Vector place = step * all(static_cast<double>(first) + 0.5) - exponent + all(0x1p12 + 1023 - 0.043);
-      for (std::size_t i = first; i < std::min(first + most_factors, n_); ++i, place = place + step) {
-        const Vector rough = hn::Or(hn::BitCast(Doubles(), hn::ShiftRight<12>(bits_of(row(i)))), all(0x1p12));
-        visit(i, exponent, hn::Abs(rough - place));
+      const Vector start =
+          step * all(static_cast<double>(first) + 0.5) - exponents_[first / most_factors] + all(0x1p12 + 1023 - 0.043);
+      const std::size_t count = std::min(most_factors, n_ - first);
+#pragma GCC unroll 16
+      for (std::size_t i = 0; i < most_factors; ++i) {
+        if (i == count) break;
+        const Vector rough = hn::Or(hn::BitCast(Doubles(), hn::ShiftRight<12>(bits_of(row(first + i)))), all(0x1p12));
+        visit(first + i, hn::Abs(rough - hn::MulAdd(step, all(static_cast<double>(i)), start)));
       }
     }
   }
 
+  /// What the rows of each group of `most_factors` lack.
+  std::array<Vector, largest_product_sample / most_factors + 1> exponents_;
   Vector last_;
   const double* rows_;
   std::size_t stride_;

@@ -18,6 +18,9 @@ double sample_distance(Distance distance, const double* u, const double* v, std:
 void add_order_statistic(Distance distance, const double* values, const double* scale, std::size_t i, std::size_t n,
                          std::size_t count, double* totals);
 
+/// The most that `largest_distance` takes for n.
+constexpr std::size_t largest_product_sample = 4096;
+
 /// The Kolmogorov-Smirnov total of such samples. They are given as n + 1 rows of uniforms, `stride` apart, whose
 /// logarithms are in proportion to the gaps between the ordered values. The rows are overwritten.
 void largest_distance(double* rows, std::size_t stride, std::size_t n, std::size_t count, double* totals);

@@ -45,7 +45,8 @@ HWY_INLINE Four growth(const Four& x) {
   const Four rest = fused(doublings, all(-2.3190468138462996e-17), fused(doublings, all(-std::numbers::ln2), x));
   return each(
       [](Vector value, Vector power) HWY_ATTR {
-        return hn::BitCast(Doubles(), hn::BitCast(Unsigned(), value) + hn::ShiftLeft<52>(hn::BitCast(Unsigned(), power)));
+        return hn::BitCast(Doubles(),
+                           hn::BitCast(Unsigned(), value) + hn::ShiftLeft<52>(hn::BitCast(Unsigned(), power)));
       },
       polynomial(rest, series), shifted);
 }

@@ -16,7 +16,7 @@ using simd::Distance;
 
 /// The sums of a larger sample are not kept, but drawn a second time once the total is known. This also chooses the
 /// kernel for KS, and so its last bits.
-constexpr std::size_t most_kept = 4096;
+constexpr std::size_t most_kept = simd::largest_product_sample;
 
 class SampleTest : public Test {
  public:
@@ -65,7 +65,8 @@ class SampleTest : public Test {
   /// Ordered uniforms are the running sums of n + 1 exponentials over their total.
   void simulate_uniforms(const Draw& draw, double* scores, const Interrupt& interrupt) {
     const Distance distance = *problem_.scorer.statistic().distance;
-    if (distance == Distance::kolmogorov_smirnov && problem_.size <= most_kept) {
+    // Without a ziggurat, it is quicker to multiply uniforms than to add up their logarithms.
+    if (distance == Distance::kolmogorov_smirnov && problem_.size <= most_kept && !draw.takes_fastest_sampler()) {
       interrupt.check();
       find_largest_distance(draw, scores);
     } else {

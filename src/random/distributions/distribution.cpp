@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <mutex>
 #include <numbers>
 #include <numeric>
 #include <optional>
@@ -43,6 +44,7 @@ class OfFamily : public Distribution {
 
   void sample(const Draw& draw, Varying varying, double* out) const override {
     draw.effort->iterations += draw.lanes.count;
+    if (draw.takes_fastest_sampler() && has_table()) return table_(draw, varying, out);
     call_.family->sample(draw, call_.lanes(varying), out);
   }
 
@@ -75,6 +77,16 @@ class OfFamily : public Distribution {
   }
 
  private:
+  /// A table is the fastest way to constant counts, unless a formula inverts them. It is made when first needed.
+  [[nodiscard]] bool has_table() const {
+    const Inversion& inversion = call_.family->inversion;
+    if (!is_discrete() || !is_constant() || inversion.is_the_sampler || inversion.sample != nullptr) return false;
+    std::call_once(tabulated_, [&] {
+      if (mean({}) < 1e4) table_ = guided_search(*this, 2048);
+    });
+    return table_ != nullptr;
+  }
+
   [[nodiscard]] std::optional<std::pair<std::size_t, std::string>> first_fault(Varying varying,
                                                                                std::size_t count) const {
     const Family& family = *call_.family;
@@ -98,6 +110,8 @@ class OfFamily : public Distribution {
 
   FamilyCall call_;
   Law law_;
+  mutable std::once_flag tabulated_;
+  mutable BatchSampler table_;
 };
 
 }  // namespace

@@ -156,6 +156,10 @@ using LaneSampler = std::function<double(Lane, LaneUniforms&)>;
 SharedDistribution with_sampler(SharedDistribution law, BatchSampler sampler);
 SharedDistribution with_lane_sampler(SharedDistribution law, LaneSampler sampler);
 
+/// Inversion by a search from a guide table, for a constant distribution on whole numbers. It is empty if there are
+/// more than `most` likely values.
+BatchSampler guided_search(const Distribution& law, double most);
+
 /// The same distribution, sampled as a monotone function of one uniform. A sum, or a mixture with varying parameters,
 /// inverts each of its parts.
 SharedDistribution by_inversion(const SharedDistribution& distribution);

@@ -13,25 +13,6 @@
 namespace simbatch {
 namespace {
 
-/// A search from a guide table, for a constant distribution on whole numbers.
-BatchSampler guided_search(WeightedValues points) {
-  std::vector<double>& sums = points.weights;
-  std::partial_sum(sums.begin(), sums.end(), sums.begin());
-  std::vector<std::uint32_t> guide(std::bit_ceil(std::max<std::size_t>(2 * sums.size(), 256)));
-  for (std::uint32_t step = 0, point = 0; step < guide.size(); ++step) {
-    while (sums[point] < sums.back() * step / static_cast<double>(guide.size())) ++point;
-    guide[step] = point;
-  }
-  return [points = std::move(points), guide = std::move(guide)](const Draw& draw, Varying /*varying*/, double* out) {
-    draw.uniforms(0, out);
-    for (std::size_t lane = 0; lane < draw.lanes.count; ++lane) {
-      std::size_t point = guide[static_cast<std::uint32_t>(out[lane] * static_cast<double>(guide.size()))];
-      while (points.weights[point] < out[lane] * points.weights.back()) ++point;
-      out[lane] = points.values[point];
-    }
-  };
-}
-
 SharedDistribution by_quantiles(const SharedDistribution& law) {
   return with_sampler(law, [law](const Draw& draw, Varying varying, double* out) {
     // NOLINTNEXTLINE(bugprone-parent-virtual-call)
@@ -43,8 +24,8 @@ SharedDistribution invert_law(const SharedDistribution& law) {
   SharedDistribution slow = by_quantiles(law);
   if (!law->is_constant()) return slow;
   if (!law->is_discrete()) return tabulated(slow);
-  auto points = tabulate_whole_numbers(*law, 1e5);
-  return points ? with_sampler(law, guided_search(std::move(*points))) : slow;
+  BatchSampler search = guided_search(*law, 1e5);
+  return search ? with_sampler(law, std::move(search)) : slow;
 }
 
 SharedDistribution invert_family(const SharedDistribution& law, const FamilyCall& call) {
@@ -67,6 +48,32 @@ SharedDistribution invert_family(const SharedDistribution& law, const FamilyCall
 }
 
 }  // namespace
+
+BatchSampler guided_search(const Distribution& law, double most) {
+  auto points = tabulate_whole_numbers(law, most);
+  if (!points) return nullptr;
+  std::vector<double> sums = std::move(points->weights);
+  std::partial_sum(sums.begin(), sums.end(), sums.begin());
+  // With so many cells, few searches take a step, and the processor foresees that.
+  std::vector<std::uint32_t> guide(
+      std::bit_ceil(std::max(2 * sums.size(), std::min<std::size_t>(32 * sums.size(), 4096))));
+  for (std::uint32_t step = 0, point = 0; step < guide.size(); ++step) {
+    while (sums[point] < sums.back() * step / static_cast<double>(guide.size())) ++point;
+    guide[step] = point;
+  }
+  return [values = std::move(points->values), sums = std::move(sums), guide = std::move(guide)](
+             const Draw& draw, Varying /*varying*/, double* out) {
+    draw.uniforms(0, out);
+    const double total = sums.back();
+    const auto cells = static_cast<double>(guide.size());
+    for (double& value : std::span(out, draw.lanes.count)) {
+      std::size_t point = guide[static_cast<std::uint32_t>(value * cells)];
+      while (sums[point] < value * total) [[unlikely]]
+        ++point;
+      value = values[point];
+    }
+  };
+}
 
 SharedDistribution by_inversion(const SharedDistribution& distribution) {
   if (const FamilyCall* call = distribution->family_call()) return invert_family(distribution, *call);
