@@ -25,7 +25,7 @@ void multiply(const double* weights, const double* values, std::size_t count, do
 }
 
 std::string hint_on_tails(const Point& point) {
-  return point.sampling.steering ? "\nImportance sampling draws far out in the tails. If the model is not meant for "
+  return point.sampling.steering && point.sampling.steering->supplies_normals() ? "\nImportance sampling draws far out in the tails. If the model is not meant for "
                                    "such values, `truncate` their distribution."
                                  : "";
 }
@@ -55,7 +55,7 @@ double* Chunk::new_column() { return storage_.emplace_back(capacity_).data(); }
 
 void Chunk::simulate(Range replications, const Interrupt& interrupt) {
   replications_ = replications;
-  const std::size_t lanes = point_.model->lanes;
+  const std::size_t lanes = point_.model->best_lanes.value_or(point_.model->lanes);
   try {
     for (std::size_t begin = 0; begin < replications.size(); begin += lanes)
       run(begin, std::min<std::size_t>(lanes, replications.size() - begin), interrupt);

@@ -16,13 +16,12 @@ struct LaneRows {
   std::size_t stride = 0;
 };
 
-// Both use the draws that are numbered from `draw.number` on, at most one for each row. The draw may have
-// more lanes than a batch.
-
-/// Fills the rows with values from `table`, each as likely as any other.
+/// Fills the rows with values from `table`, each as likely as any other. They are the elements of a vector from
+/// `draw.number` on, and do not depend on how that is cut into calls. Here and below, there may be more lanes than a
+/// batch.
 void pick_with_replacement(const Draw& draw, std::span<const double> table, LaneRows rows);
 
-/// In each lane, takes the first `steps` steps of Fisher and Yates's shuffle.
+/// In each lane, takes the first `steps` steps of Fisher and Yates's shuffle. It uses the draws from `draw.number` on.
 void shuffle_lanes(const Draw& draw, std::size_t steps, LaneRows rows);
 
 }  // namespace simbatch

@@ -24,6 +24,18 @@ void flatten(const Setting& table, const std::string& prefix, Reduction::Named& 
   }
 }
 
+/// A map goes with Sobol points, unless the job asks for something that excludes them.
+void start_from_vegas(const Setting* table, Plan& plan) {
+  plan.reduces_variance = true;
+  if (table == nullptr || table->find("controls") == nullptr) plan.technique.points = {PointSet::Kind::sobol, false, 0};
+  if (table == nullptr) return;
+  for (const char* key : {"auto", "proposal", "tilt"}) {
+    const Setting* given = table->find(key);
+    if (given != nullptr && !(given->is_flag() && !given->flag()))
+      table->forbid(key, "cannot go with method = \"vegas\", which finds the importance sampling itself");
+  }
+}
+
 bool is_auto(const Setting& setting) { return setting.is_text() && setting.text() == "auto"; }
 
 /// `more` are other names that would have done.
@@ -72,6 +84,7 @@ Reduction::Named listed_names(const Setting& list) {
 }
 
 Reduction::Reduction(const Setting* table, Plan& plan) {
+  if (plan.technique.vegas) start_from_vegas(table, plan);
   if (table == nullptr) return;
   table->allow({"auto", "antithetic", "controls", "proposal", "tilt", "points", "strata", "scrambles", "variables"});
   plan.reduces_variance = true;
@@ -86,6 +99,8 @@ Reduction::Reduction(const Setting* table, Plan& plan) {
     variables_ = listed_names(*given);
     for (const Setting& name : variables_) plan.technique.in_point_set.insert(name.key);
   }
+  if (plan.chooses_technique || plan.technique.points.kind != PointSet::Kind::independent)
+    spread_ = plan.technique.in_point_set;
   if (const Setting* given = table->find("controls")) {
     if (plan.technique.points.kind == PointSet::Kind::sobol) {
       given->reject_key(
@@ -142,7 +157,8 @@ void Reduction::read_tilts(const Setting& tilt, Technique& technique) {
   }
 }
 
-void Reduction::set_tilts(const Bindings& bindings, Sampling& sampling) const {
+void Reduction::prepare(const Bindings& bindings, Sampling& sampling) const {
+  sampling.spread_in_run = spread_;
   for (const Setting& entry : tilts_) sampling.tilts[entry.key] = bindings.number(entry);
   if (common_tilt_) sampling.common_tilt = bindings.number(*common_tilt_);
 }
