@@ -17,6 +17,8 @@ target_include_directories(simbatch_tests PRIVATE .)
 target_compile_definitions(simbatch_tests PRIVATE BOOST_TEST_DYN_LINK)
 set_source_files_properties(studies/known_answers_test.cpp PROPERTIES
   COMPILE_DEFINITIONS SIMBATCH_KNOWN_ANSWERS="${CMAKE_CURRENT_SOURCE_DIR}/fixtures/known_answers")
+set_source_files_properties(random/laws_test.cpp PROPERTIES
+  COMPILE_DEFINITIONS SIMBATCH_EXACT_LAWS="${CMAKE_CURRENT_SOURCE_DIR}/fixtures/laws/exact.txt")
 target_compile_options(simbatch_tests PRIVATE $<$<CONFIG:Release>:-O1>)
 target_link_libraries(simbatch_tests PRIVATE simbatch_cli Boost::unit_test_framework)
 set_target_properties(simbatch_tests PROPERTIES UNITY_BUILD_BATCH_SIZE 13)

@@ -12,10 +12,10 @@ std::string signature(const Family& family) {
   Words parts;
   for (const Parameter& parameter : family.parameters) {
     const std::string_view name = parameter.names.front();
-    parts.push_back(!parameter.reciprocal.empty()    ? fmt::format("{} = or {} =", parameter.reciprocal, name)
-                    : family.needs_names             ? fmt::format("{} =", name)
-                    : std::isnan(parameter.fallback) ? std::string(name)
-                                                     : fmt::format("{} = {}", name, parameter.fallback));
+    parts.push_back(!parameter.reciprocal.empty()     ? fmt::format("{} = or {} =", parameter.reciprocal, name)
+                    : !std::isnan(parameter.fallback) ? fmt::format("{} = {}", name, parameter.fallback)
+                    : family.needs_names              ? fmt::format("{} =", name)
+                                                      : std::string(name));
   }
   return fmt::format("{}({})", family.name, fmt::join(parts, ", "));
 }

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "formula/binding.hpp"
+#include "formula/dirichlet.hpp"
 #include "formula/draws.hpp"
 #include "formula/vectors.hpp"
 #include "random/discrete.hpp"
@@ -72,6 +73,8 @@ class VectorDrawReader {
          &VectorDrawReader::shuffle},
         {{"permutation", {"n"}, 1, "1 to n in random order"}, &VectorDrawReader::permutation},
         {{"multinomial", {"n", "weights"}, 2, "the counts of n trials in each cell"}, &VectorDrawReader::multinomial},
+        {{"dirichlet", {"concentration"}, 1, "shares that add up to 1, with means in proportion to the concentrations"},
+         &VectorDrawReader::dirichlet},
         {{"multivariate_normal", {"mean", "covariance"}, 2, "the covariance is a constant list of rows"},
          &VectorDrawReader::multivariate_normal},
         {{"brownian", path, 2, "a path at equal steps after time 0; by default standard"}, &VectorDrawReader::brownian},
@@ -141,6 +144,10 @@ class VectorDrawReader {
   CompiledDraw permutation(const Arguments& arguments) {
     const std::uint32_t n = size_or(arguments[0], 0);
     return {shuffled(first_numbers(n), size_or(nullptr, n))};
+  }
+
+  CompiledDraw dirichlet(const Arguments& arguments) {
+    return {draw_dirichlet(builder_, here(expressions_.value_of(*arguments[0])), stream_, length_)};
   }
 
   /// Each cell is binomial given those before it.

@@ -34,27 +34,53 @@ std::size_t Domain::first_violation(simd::Operand values, std::size_t count) con
 }
 
 double Law::log_density(const Parameters& given, double x) const {
+  if (far.hold_everywhere) return far.density(given, x);
   const auto [lower, upper] = ends(given);
   return on_log_scale(density(given, x), far.density, x >= lower && x <= upper, given, x);
 }
 
 double Law::log_cdf(const Parameters& given, double x) const {
+  if (far.hold_everywhere) return far.cdf(given, x);
   return on_log_scale(cdf(given, x), far.cdf, x >= ends(given).first, given, x);
 }
 
 double Law::log_survival(const Parameters& given, double x) const {
+  if (far.hold_everywhere) return far.survival(given, x);
   return on_log_scale(survival(given, x), far.survival, x < ends(given).second, given, x);
 }
 
 std::span<const Family> families() {
   namespace rows = family_rows;
   static const std::vector<Family> table{
-      rows::uniform(),        rows::exponential(),      rows::normal(),     rows::lognormal(),
-      rows::gamma(),          rows::weibull(),          rows::erlang(),     rows::beta(),
-      rows::chi_square(),     rows::student_t(),        rows::f(),          rows::pareto(),
-      rows::cauchy(),         rows::logistic(),         rows::triangular(), rows::bernoulli(),
-      rows::binomial(),       rows::poisson(),          rows::geometric(),  rows::negative_binomial(),
-      rows::hypergeometric(), rows::discrete_uniform(), rows::zeta(),
+      rows::uniform(),
+      rows::exponential(),
+      rows::normal(),
+      rows::lognormal(),
+      rows::gamma(),
+      rows::weibull(),
+      rows::erlang(),
+      rows::beta(),
+      rows::chi_square(),
+      rows::student_t(),
+      rows::f(),
+      rows::pareto(),
+      rows::cauchy(),
+      rows::logistic(),
+      rows::triangular(),
+      rows::gumbel(),
+      rows::gev(),
+      rows::gpd(),
+      rows::inverse_gaussian(),
+      rows::noncentral_chi_square(),
+      rows::noncentral_t(),
+      rows::bernoulli(),
+      rows::binomial(),
+      rows::poisson(),
+      rows::geometric(),
+      rows::negative_binomial(),
+      rows::hypergeometric(),
+      rows::discrete_uniform(),
+      rows::zeta(),
   };
   return table;
 }

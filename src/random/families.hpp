@@ -46,6 +46,8 @@ struct FarLaw {
   double (*density)(const Parameters&, double x) = nullptr;
   double (*cdf)(const Parameters&, double x) = nullptr;
   double (*survival)(const Parameters&, double x) = nullptr;
+  /// They hold at any x, so the plain functions need not be tried first.
+  bool hold_everywhere = false;
 };
 
 /// The scalar functions of a family. They take valid parameters and any x.

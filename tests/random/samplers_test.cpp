@@ -71,6 +71,22 @@ const std::vector<std::pair<std::string, Parameters>> cases{
     {"discrete_uniform", {1, 7e14}},
     {"zeta", {1.3}},
     {"zeta", {4}},
+    {"gumbel", {1, 2}},
+    {"gev", {1, 2, 0}},
+    {"gev", {1, 2, 3}},
+    {"gev", {0, 1, -0.7}},
+    {"gpd", {1, 2, 0}},
+    {"gpd", {0, 1, 8}},
+    {"gpd", {0, 1, -0.7}},
+    {"inverse_gaussian", {2, 3}},
+    {"inverse_gaussian", {1e20, 1e-20}},
+    {"inverse_gaussian", {1, 1e16}},
+    {"noncentral_chi_square", {0.3, 2}},
+    {"noncentral_chi_square", {1, 0}},
+    {"noncentral_chi_square", {4.5, 1e12}},
+    {"noncentral_t", {0.1, 2}},
+    {"noncentral_t", {6, -1e5}},
+    {"noncentral_t", {1e12, 1}},
 };
 
 Sampler sampler_of(const FixedDistribution& distribution) {

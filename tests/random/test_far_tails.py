@@ -42,6 +42,13 @@ CONTINUOUS = [
     ("pareto(300, 2)", lambda x: -301 * np.log(x), 100, INF, 115),
     ("logistic(1, 2)", stats.logistic(1, 2).logpdf, 3000, INF, 3080),
     ("logistic(1, 2)", stats.logistic(1, 2).logpdf, -INF, -3000, -3080),
+    ("gumbel(1, 2)", stats.gumbel_r(1, 2).logpdf, 3000, INF, 3080),
+    ("gumbel(1, 2)", stats.gumbel_r(1, 2).logpdf, -INF, -15, -15.03),
+    ("gev(shape = -0.5)", stats.genextreme(0.5).logpdf, -INF, -100, -101),
+    ("gpd(shape = 0.001)", stats.genpareto(0.001).logpdf, 5000, INF, 5250),
+    ("inverse_gaussian(2, 3)", stats.invgauss(2 / 3, scale=3).logpdf, 3000, INF, 3110),
+    ("inverse_gaussian(2, 3)", stats.invgauss(2 / 3, scale=3).logpdf, -INF, 0.001, 0.00097),
+    ("noncentral_chi_square(1, 4)", lambda x: 2 * np.sqrt(x) - x / 2 - np.log(x) / 2, 3000, INF, 3090),
     ("5 - 2 * exponential(rate = 1)", lambda x: x / 2, -INF, -3000, -3080),
     ("truncate(normal(0, 1), lower = 0)", stats.norm.logpdf, 45, INF, 46),
     (
