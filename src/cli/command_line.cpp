@@ -8,6 +8,7 @@
 #include "core/environment.hpp"
 #include "engine/launcher.hpp"
 #include "engine/placement.hpp"
+#include "simd/chain.hpp"
 #include "simd/dispatch.hpp"
 
 namespace simbatch {
@@ -60,8 +61,9 @@ void add_run(CLI::App& app, Action& chosen) {
 void add_check(CLI::App& app, Action& chosen) {
   const auto [parser, options] =
       add_command(app, "check", "Validate a job, and estimate its time and memory",
-                  "  simbatch check job.toml --set replications=1e12", check_command, chosen);
-  add_job_options(*parser, *options);
+                  "  simbatch check job.toml --set replications=1e12\n  simbatch check job.toml --explain", check_command, chosen);
+  add_job_options(*parser, options->job);
+  parser->add_flag("--explain", options->explain, "Also print the program that a model is compiled to");
 }
 
 void add_status(CLI::App& app, Action& chosen) {
@@ -196,6 +198,8 @@ void add_sample(CLI::App& app, Action& chosen) {
   parser->add_option("DISTRIBUTION", options->distribution, "As it would stand after ~ in a model");
   parser->add_option("-n", options->count, "How many variates or paths (default: 10000)")->type_name("N");
   parser->add_option("--seed", options->seed, "The seed (default: 0)")->type_name("S");
+  parser->add_option("--generator", options->generator, "As the key of a job (default: philox)")
+      ->check(CLI::IsMember({"philox", "ars"}));
   parser->add_option("-o,--output", options->output, "A new file: HDF5 if it ends in .h5, otherwise CSV")
       ->type_name("FILE");
   parser
@@ -214,19 +218,19 @@ void add_rng(CLI::App& app, Action& chosen) {
                                              "  simbatch rng --lcg 65539 0 2^31 --test\n"
                                              "  simbatch rng --raw --across replications | dieharder -g 200 -a",
                                              rng_command, chosen);
-  auto* generator = parser->add_option("--generator", options->generator, "Studies use philox")
-                        ->check(CLI::IsMember({"philox", "mt19937", "randu"}));
+  auto* generator = parser->add_option("--generator", options->generator, "Jobs use philox or ars (default: philox)")
+                        ->check(CLI::IsMember({"philox", "ars", "mt19937", "randu"}));
   parser->add_option("--lcg", options->lcg, "The generator x -> (A x + C) mod M, with a verdict on its period")
       ->expected(3)
       ->type_name("A C M")
       ->excludes(generator);
-  parser->add_option("--seed", options->seed, "The seed (default: 0 for philox, 5489 for mt19937, otherwise 1)")
+  parser->add_option("--seed", options->seed, "The seed (default: 0 for philox and ars, 5489 for mt19937, otherwise 1)")
       ->type_name("S");
   parser->add_option("-n", options->count, "How many numbers (default: 10; for --test, 1e6; for --raw, no end)")
       ->type_name("N");
   parser->add_option("--across", options->across, "What changes from one number to the next; --test tries all")
       ->check(CLI::IsMember({"draws", "replications", "names", "seeds"}));
-  auto* raw = parser->add_flag("--raw", options->raw, "Write bytes: 8 for each number of philox, otherwise 4");
+  auto* raw = parser->add_flag("--raw", options->raw, "Write bytes: 8 for each number of philox or ars, otherwise 4");
   parser->add_flag("--test", options->test, "Run the frequency, serial and autocorrelation tests")->excludes(raw);
 }
 
@@ -234,12 +238,19 @@ void cap_instruction_set_from_environment() {
   const auto name = environment("SIMBATCH_SIMD");
   if (!name) return;
   const auto set = simd::instruction_set_named(*name);
-  if (!set) refuse("SIMBATCH_SIMD is {}; choose from scalar, avx2 or avx512", quote(*name));
+  if (!set) refuse("SIMBATCH_SIMD is {}; choose from scalar, neon, avx2 or avx512", quote(*name));
   simd::cap_instruction_set(*set);
+}
+
+void allow_machine_code_from_environment() {
+  const std::string choice = environment("SIMBATCH_JIT").value_or("on");
+  if (choice != "on" && choice != "off") refuse("SIMBATCH_JIT is {}; choose on or off", quote(choice));
+  simd::ChainCode::allow(choice == "on");
 }
 
 ExitStatus dispatch(int argc, char** argv) {
   cap_instruction_set_from_environment();
+  allow_machine_code_from_environment();
   CLI::App app(
       "simbatch: Monte Carlo studies from a TOML job file to an HDF5 file of estimates, with the same bits on any "
       "number of cores",

@@ -11,16 +11,17 @@ double Source::cost() const {
   const PointSet& points = sampling_.points;
   const double placing = !in_point_set_ || points.kind == PointSet::Kind::independent ? 0 : 16;
   return 8 + placing + (proposal_ ? 24 : 0) + (tilt_ ? 4 : 0) +
-         (from_normal_ ? from_normal_->cost() + sampling_.steering->cost() : 0);
+         (steered_ ? (from_normal_ ? from_normal_->cost() : 0) + sampling_.steering->cost() : 0);
 }
 
 void Source::locate(Draw& draw, std::uint64_t pass, std::uint32_t element) const {
   if (!in_point_set_) return;
-  const std::uint32_t step = sampling_.repeating_dimensions_;
+  const std::uint32_t step = sampling_.repeating_dimensions_.count();
   const std::uint64_t before =
-      site_.repeats ? sampling_.single_dimensions_ + std::min<std::uint64_t>(pass, UINT32_MAX) * step : 0;
+      site_.repeats ? sampling_.single_dimensions_.count() + std::min<std::uint64_t>(pass, UINT32_MAX) * step : 0;
   draw.coordinates.points = &sampling_.points;
-  draw.coordinates.dimension = before + dimension_ + element;
+  draw.coordinates.dimension = 
+      before + (site_.repeats ? sampling_.repeating_dimensions_ : sampling_.single_dimensions_).of(placing_, element);
   draw.coordinates.dimension_step = step;
 }
 
@@ -35,11 +36,37 @@ void Source::sample(const Draw& draw, Varying varying, double* out, double* log_
   probe(draw, varying, out);
 }
 
+void Source::sample_rows(const Draw& draw, Varying varying, LaneRows rows) const {
+  site_.distribution->check(varying, draw.lanes);
+  const std::size_t width = draw.lanes.count;
+  const std::size_t together = std::min(batch_size / width, rows.count);
+  std::vector<simd::Operand> repeated(varying.begin(), varying.end());
+  std::vector<simd::Column> columns;
+  for (simd::Operand& parameter : repeated) {
+    if (parameter.is_constant()) continue;
+    simd::Column& column = columns.emplace_back(together * width);
+    for (std::size_t row = 0; row < together; ++row) std::copy_n(parameter.column, width, &column[row * width]);
+    parameter.column = column.data();
+  }
+  Draw several = draw;
+  several.row_width = width;
+  Batch values;
+  for (std::size_t first = 0; first < rows.count; first += together, several.number += static_cast<std::uint32_t>(together)) {
+    const std::size_t count = std::min(together, rows.count - first);
+    several.lanes.count = count * width;
+    double* out = rows.data + first * rows.stride;
+    const bool in_place = rows.stride == width && several.lanes.count % simd::lane_group == 0;
+    sampler_->sample(several, repeated, in_place ? out : values.data());
+    for (std::size_t row = 0; !in_place && row < count; ++row)
+      std::copy_n(&values[row * width], width, out + row * rows.stride);
+  }
+}
+
 void Source::steer(VariateId variate, const Draw& draw, Varying varying, double* out) const {
   site_.distribution->check(varying, draw.lanes);
   draw.effort->account->spend(draw.lanes.count);
   sampling_.steering->supply(variate, draw, out);
-  from_normal_->apply(draw, varying, out, out);
+  if (from_normal_) from_normal_->apply(draw, varying, out, out);
 }
 
 void Source::weigh(Varying varying, const double* values, std::size_t count, double* log_weights) const {
@@ -104,16 +131,16 @@ void Source::enter(Account& account, const Lanes& lanes, const double* values, c
 
 const Source& Sampling::add(Site site, SharedDistribution proposal) {
   Source& source = sources_.emplace_back(*this, std::move(site), sources_.size());
-  const auto& [name, distribution, elements, repeats, is_hidden] = source.site_;
+  const auto& [name, distribution, elements, repeats, is_hidden, rank] = source.site_;
   source.in_point_set_ = !points.is_plain() && (in_point_set.empty() || in_point_set.contains(name));
   if (source.in_point_set_) {
-    source.dimension_ = repeats ? repeating_dimensions_ : single_dimensions_;
-    (repeats ? repeating_dimensions_ : single_dimensions_) += std::min(elements, PointSet::most_dimensions);
+    source.placing_ = (repeats ? repeating_dimensions_ : single_dimensions_).add(elements, rank);
     if (points.kind == PointSet::Kind::stratified)
-      points.divide_among(single_dimensions_ > 0 ? single_dimensions_ : repeating_dimensions_);
+      points.divide_among((single_dimensions_.count() > 0 ? single_dimensions_ : repeating_dimensions_).count());
   }
   if (steering && steering->sources.contains(source.number_)) {
-    source.from_normal_.emplace(distribution);
+    source.steered_ = true;
+    if (steering->supplies_normals()) source.from_normal_.emplace(distribution);
     return source;
   }
   const double theta = !is_hidden && tilts.contains(name)         ? tilts[name]

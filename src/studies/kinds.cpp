@@ -19,7 +19,7 @@ Words joined(Words first, const Words& second) {
 }
 
 std::vector<Kind> kinds() {
-  const Words common{"kind", "seed", "replications", "confidence", "parameters", "slurm"};
+  const Words common{"kind", "seed", "generator", "replications", "confidence", "parameters", "slurm"};
   const Words estimate =
       joined(common, {"variance_reduction", "stop", "sweep", "quantiles", "histogram", "raw_replications", "limits"});
   const Words events = joined(estimate, {"outputs"});
@@ -27,7 +27,7 @@ std::vector<Kind> kinds() {
   const Words test = joined(common, {"statistic", "name", "exact", "stop", "splitting", "data"});
   return {
       {"model", joined(estimate, {"model", "outputs", "data"}), build_model},
-      {"integral", joined(estimate, {"integrand", "bounds", "sums", "name", "method", "height", "trapezium"}),
+      {"integral", joined(estimate, {"integrand", "bounds", "sums", "name", "method", "height", "trapezium", "vegas"}),
        build_integral},
       {"queue", joined(events, {"source", "station", "close", "customers", "warmup", "target", "method"}), build_queue},
       {"insurance",

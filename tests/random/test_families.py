@@ -1,4 +1,4 @@
-"""The extreme-value, inverse Gaussian, noncentral and Dirichlet distributions, wherever a distribution can be written."""
+"""The extreme-value, inverse Gaussian, noncentral and Dirichlet distributions, in all their uses."""
 
 import io
 

@@ -46,6 +46,8 @@ class OfFamily : public Distribution {
     call_.family->sample(draw, call_.lanes(varying), out);
   }
 
+  [[nodiscard]] bool takes_rows() const override { return true; }
+
   [[nodiscard]] double cdf(Lane at, double x) const override { return law_.cdf(call_.in(at), x); }
   [[nodiscard]] double survival(Lane at, double x) const override { return law_.survival(call_.in(at), x); }
   [[nodiscard]] double density(Lane at, double x) const override { return law_.density(call_.in(at), x); }
