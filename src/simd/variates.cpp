@@ -103,6 +103,69 @@ struct Hat {
   }
 };
 
+/// `attempt(given, is_thorough)` makes a vector of variates or NaN. The first time it only tries its squeeze. The lanes
+/// that this leaves open are packed for the costly test, so that they fill whole vectors.
+template <std::size_t size, class Attempt>
+HWY_INLINE void squeeze_then_test(const std::array<Operand, size>& inputs, std::size_t count, double* out,
+                                  Attempt attempt) {
+  constexpr std::size_t stretch = 256;
+  std::array<std::uint32_t, stretch + lanes> places;
+  std::array<std::array<double, stretch + lanes>, size> packed;
+  std::array<Vector, size> given;
+  for (std::size_t begin = 0; begin < count; begin += stretch) {
+    std::size_t open = 0;
+    for (std::size_t at = begin; at < std::min(count, begin + stretch); at += lanes) {
+      for (std::size_t i = 0; i < size; ++i) given[i] = load(inputs[i], at);
+      const Vector values = attempt(given, std::false_type());
+      store(values, out + at);
+      open += list_lanes(hn::IsNaN(values), static_cast<std::uint32_t>(at), places.data() + open);
+    }
+    while (open > 0 && places[open - 1] >= count) --open;
+    if (open == 0) continue;
+    for (std::size_t i = 0; i < size; ++i) {
+      for (std::size_t j = 0; j < open; ++j) packed[i][j] = inputs[i][places[j]];
+      std::fill_n(packed[i].begin() + open, lanes, packed[i][0]);
+    }
+    for (std::size_t at = 0; at < open; at += lanes) {
+      for (std::size_t i = 0; i < size; ++i) given[i] = load(packed[i].data() + at);
+      store(attempt(given, std::true_type()), packed[0].data() + at);
+    }
+    for (std::size_t j = 0; j < open; ++j) out[places[j]] = packed[0][j];
+  }
+}
+
+/// Where all lanes have the same probabilities, those are worked out once.
+void search_alike(const double* u, const Recurrence& recurrence, std::size_t count, double* out) {
+  std::array<double, 128> chances;
+  std::size_t known = 0;
+  chances[0] = recurrence.at_zero.constant;
+  // Works out the chances up to that of k + 1, and returns whether the search may go on to there.
+  const auto reaches = [&](std::size_t k) {
+    if (k == known && k + 1 < chances.size()) {
+      const auto x = static_cast<double>(known++);
+      const double above =
+          (recurrence.a.constant + recurrence.a_step * x) * (recurrence.b.constant + recurrence.b_step * x);
+      chances[k + 1] = chances[k] * (above / ((x + 1) * (recurrence.c.constant + recurrence.c_step * x)));
+    }
+    return k < known && chances[k + 1] > 1e-18;
+  };
+  for (std::size_t at = 0; at < count; at += 4 * lanes) {
+    Four left = load_four(u + at);
+    for (std::size_t i = 0; i < 4; ++i)
+      left.parts[i] = hn::IfThenElseZero(
+          hn::FirstN(Doubles(), std::min(lanes, count - std::min(count, at + i * lanes))), left.parts[i]);
+    Four found{{all(0), all(0), all(0), all(0)}};
+    for (std::size_t k = 0; reaches(k); ++k) {
+      left = left - all(chances[k]);
+      const Four goes_on = each([](Vector x) HWY_ATTR { return hn::IfThenElseZero(hn::Gt(x, all(0)), all(1)); }, left);
+      found = found + goes_on;
+      const Vector any = hn::Or(hn::Or(goes_on.parts[0], goes_on.parts[1]), hn::Or(goes_on.parts[2], goes_on.parts[3]));
+      if (hn::AllFalse(Doubles(), hn::Gt(any, all(0)))) break;
+    }
+    store(found, out + at);
+  }
+}
+
 }  // namespace
 
 void negative_log_kernel(const double* u, Operand scale, std::size_t count, double* out) {
@@ -165,19 +228,18 @@ void gamma_kernel(const double* normal, const double* u, Operand shape, std::siz
 }
 
 void binomial_kernel(const double* u, const double* v, Operand trials, Operand p, std::size_t count, double* out) {
-  for (std::size_t at = 0; at < count; at += lanes) {
-    const Vector n = load(trials, at);
-    const Vector chance = load(p, at);
+  const std::array inputs{Operand::of(u), Operand::of(v), trials, p};
+  squeeze_then_test(inputs, count, out, [](const std::array<Vector, 4>& given, auto is_thorough) HWY_ATTR {
+    const auto [across, height, n, chance] = given;
     const Vector successes = n * chance;
     const Vector failures = n - successes;
     const Vector deviation = hn::Sqrt(failures * chance);
     const Vector b = fused(all(2.53), deviation, all(1.15));
-    const Hat hat(fused(all(0.0248), b, fused(all(0.01), chance, all(-0.0873))), b, load(u + at));
+    const Hat hat(fused(all(0.0248), b, fused(all(0.01), chance, all(-0.0873))), b, across);
     const Vector k = hat.candidate(successes + all(0.5));
-    const Vector height = load(v + at);
     const Vector per_b = all(1) / b;
     Mask accepted = hat.squeezed(height, fused(all(-4.2), per_b, all(0.92)));
-    if (!hn::AllTrue(Doubles(), accepted)) {
+    if constexpr (is_thorough) {
       // A binomial probability is a product of two Poisson ones, up to a factor that cancels here.
       const Vector inside = hn::Min(hn::Max(k, all(0)), n);
       const Vector mode = hn::Floor(successes + chance);
@@ -186,25 +248,25 @@ void binomial_kernel(const double* u, const double* v, Operand trials, Operand p
       const Vector alpha = fused(all(5.1), per_b, all(2.83)) * deviation;
       accepted = hn::Or(accepted, hn::And(hn::Eq(inside, k), hn::Le(hat.log_height(height * alpha), log_ratio)));
     }
-    store(hn::IfThenElse(accepted, k, all(NAN)), out + at);
-  }
+    return hn::IfThenElse(accepted, k, all(NAN));
+  });
 }
 
 void poisson_kernel(const double* u, const double* v, Operand mean, std::size_t count, double* out) {
-  for (std::size_t at = 0; at < count; at += lanes) {
-    const Vector mu = load(mean, at);
+  const std::array inputs{Operand::of(u), Operand::of(v), mean};
+  squeeze_then_test(inputs, count, out, [](const std::array<Vector, 3>& given, auto is_thorough) HWY_ATTR {
+    const auto [across, height, mu] = given;
     const Vector b = fused(all(2.53), hn::Sqrt(mu), all(0.931));
-    const Hat hat(fused(all(0.02483), b, all(-0.059)), b, load(u + at));
+    const Hat hat(fused(all(0.02483), b, all(-0.059)), b, across);
     const Vector k = hat.candidate(mu + all(0.43));
-    const Vector height = load(v + at);
     Mask accepted = hat.squeezed(height, all(0.9277) - all(3.6224) / (b - all(2)));
-    if (!hn::AllTrue(Doubles(), accepted)) {
+    if constexpr (is_thorough) {
       const Vector alpha = all(1.1239) + all(1.1328) / (b - all(3.4));
       const Mask below = hn::Le(hat.log_height(height * alpha), log_poisson(hn::Max(k, all(0)), mu));
       accepted = hn::Or(accepted, hn::And(hn::Ge(k, all(0)), below));
     }
-    store(hn::IfThenElse(accepted, k, all(NAN)), out + at);
-  }
+    return hn::IfThenElse(accepted, k, all(NAN));
+  });
 }
 
 void hypergeometric_kernel(const double* u, const double* v, Operand total, Operand marked, Operand draws,
@@ -234,6 +296,9 @@ void hypergeometric_kernel(const double* u, const double* v, Operand total, Oper
 }
 
 void recurrence_kernel(const double* u, const Recurrence& recurrence, std::size_t count, double* out) {
+  if (recurrence.at_zero.is_constant() && recurrence.a.is_constant() && recurrence.b.is_constant() &&
+      recurrence.c.is_constant() && !std::isnan(recurrence.at_zero.constant))
+    return search_alike(u, recurrence, count, out);
   constexpr std::size_t together = lanes == 1 ? 1 : 4;
   for (std::size_t at = 0; at < count; at += together * lanes) {
     std::array<Vector, together> left;
