@@ -113,6 +113,28 @@ def test_extending_equals_a_fresh_run_and_other_changes_are_named(simbatch):
     assert "t.csv" in simbatch("run", job, *changes, expect=2).stderr
 
 
+def test_generators_are_recorded_and_never_mixed(simbatch):
+    job = simbatch.job(**MODEL, replications=100_000)
+    ars = ("--set", "generator=ars")
+    simbatch("run", job)
+    simbatch("run", job, *ars, "-o", "ars.h5")
+    assert bits(simbatch.folder / "ars.h5") != bits(simbatch.folder / "job.h5")
+    for name, generator in [("job.h5", "philox"), ("ars.h5", "ars")]:
+        with h5py.File(simbatch.folder / name) as file:
+            assert file.attrs["generator"] == generator
+    assert "generator was" in simbatch("run", job, *ars, expect=2).stderr
+    assert "generator was" in simbatch("run", job, "-o", "ars.h5", expect=2).stderr
+    assert "extending" in simbatch("run", job, "--set", "generator=philox", "--set", "replications=2e5").stderr
+    assert "philox" in simbatch("check", job, "--set", "generator=pcg", expect=2).stderr
+
+    simbatch("run", job, "--shard", "0/2", "-o", "philox-0.h5")
+    for shard in range(2):
+        simbatch("run", job, *ars, "--shard", f"{shard}/2", "-o", f"ars-{shard}.h5")
+    assert "generator" in simbatch("merge", "philox-0.h5", "ars-1.h5", "-o", "merged.h5", expect=2).stderr
+    simbatch("merge", "ars-0.h5", "ars-1.h5", "-o", "merged.h5")
+    assert bits(simbatch.folder / "merged.h5") == bits(simbatch.folder / "ars.h5")
+
+
 def test_shards_merge_in_any_order_and_misfits_are_named(simbatch):
     job = simbatch.job(**MODEL, replications=1_000_003)
     shards = [f"job.shard-{i}-of-4.h5" for i in range(4)]

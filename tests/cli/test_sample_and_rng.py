@@ -25,6 +25,18 @@ def test_variates_are_those_of_a_model_in_csv_and_hdf5(simbatch):
     assert "distribution:1:1" in simbatch("sample", "gamma(2, 3)", expect=2).stderr
 
 
+def test_sample_rng_and_a_model_agree_under_ars(simbatch):
+    ars = ("--generator", "ars", "--seed", 4, "-n", 601)
+    values = table(simbatch("sample", "uniform(0, 1)", *ars))["x"]
+    assert values.tolist() == list(map(float, simbatch("rng", "--across", "replications", *ars).stdout.split()))
+    assert not set(values) & set(table(simbatch("sample", "uniform(0, 1)", *ars[2:]))["x"])
+    simbatch("sample", "normal(0, 1)", *ars, "-o", "x.h5")
+    row = simbatch.row(kind="model", generator="ars", replications=601, seed=4, outputs=["X"], model="X ~ normal(0, 1)")
+    with h5py.File(simbatch.folder / "x.h5") as file:
+        assert file.attrs["generator"] == "ars"
+        assert row["estimate"] == approx(file["x"][:].mean(), rel=1e-11)
+
+
 def test_paths(simbatch):
     paths = table(simbatch("sample", "brownian(2, 4)", "-n", 3))
     assert paths["time"].tolist() == [0.5, 1, 1.5, 2] * 3
@@ -74,14 +86,14 @@ def test_generators_give_their_known_numbers(simbatch):
     assert uniforms.tolist() == table(simbatch("sample", "uniform(0, 1)", "-n", 601))["x"].tolist()
 
 
-def test_philox_passes_and_randu_fails_on_triples(simbatch):
+def test_both_generators_pass_and_randu_fails_on_triples(simbatch):
     def verdicts(*options):
         rows = [line.split() for line in simbatch("rng", "--test", *options).stdout.splitlines()[1:]]
         return {(row[0], " ".join(row[1:-3])): row[-1] for row in rows}
 
-    philox = verdicts()
-    assert {across for across, _ in philox} == {"draws", "replications", "names", "seeds"}
-    assert set(philox.values()) == {"pass"}
+    for found in (verdicts(), verdicts("--generator", "ars")):
+        assert {across for across, _ in found} == {"draws", "replications", "names", "seeds"}
+        assert set(found.values()) == {"pass"}
     randu = verdicts("--lcg", 65539, 0, "2^31")
     assert (randu["draws", "frequency"], randu["draws", "pairs"], randu["draws", "triples"]) == ("pass", "pass", "FAIL")
 

@@ -137,7 +137,7 @@ def test_tied_p_values_are_ordered_and_explained_for_a_paper(simbatch):
     page = html.unescape(report.page(path))
     assert re.findall("<tr[^>]*><td[^>]*>([^<]*)", page)[: len(tied)] == list(expected["name"])
     assert f"{len(tied)} tests are tied at p = 0.01" in page
-    for words in ("Each of 60 features", "from 99 draws", "the seed 7", "Westfall and Young 1993, Resampling"):
+    for words in ("Each of 60 features", "from 99 draws", "ARS-7", "the seed 7", "Westfall and Young 1993, Resampling"):
         assert words in page
     points = np.vstack([line.get_xydata() for line in plots.volcano(frame).axes[0].lines])
     assert sorted(map(tuple, points)) == sorted(zip(frame["effect"], -frame["log10_p"], strict=True))

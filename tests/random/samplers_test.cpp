@@ -2,11 +2,13 @@
 #include <cmath>
 #include <numeric>
 #include <set>
+#include <tuple>
 
 #include "random/discrete.hpp"
 #include "random/families.hpp"
 #include "random/log_factorial.hpp"
 #include "random/multinomial.hpp"
+#include "random/sampling.hpp"
 #include "support/goodness.hpp"
 #include "support/support.hpp"
 
@@ -42,6 +44,7 @@ const std::vector<std::pair<std::string, Parameters>> cases{
     {"poisson", {0.01}},
     {"poisson", {9.99}},
     {"poisson", {10}},
+    {"poisson", {39.9}},
     {"poisson", {47.3}},
     {"poisson", {1e9}},
     {"geometric", {0.3}},
@@ -89,6 +92,9 @@ const std::vector<std::pair<std::string, Parameters>> cases{
     {"noncentral_t", {1e12, 1}},
 };
 
+using Generators =
+    std::tuple<std::integral_constant<Generator, Generator::philox>, std::integral_constant<Generator, Generator::ars>>;
+
 Sampler sampler_of(const FixedDistribution& distribution) {
   return [distribution](const Draw& draw, double* out) { distribution.sample(draw, out); };
 }
@@ -99,44 +105,44 @@ BOOST_AUTO_TEST_CASE(the_cases_cover_every_family) {
   for (const Family& family : families()) BOOST_TEST(covered.contains(family.name), family.name);
 }
 
-BOOST_AUTO_TEST_CASE(each_family_follows_its_law) {
+BOOST_AUTO_TEST_CASE_TEMPLATE(each_family_follows_its_law, Chosen, Generators) {
   for (const auto& [name, parameters] : cases) {
     const FixedDistribution distribution{find_family(name), parameters};
     BOOST_TEST_CONTEXT(name << " " << parameters[0] << " " << parameters[1]) {
-      BOOST_TEST(goodness_of_fit(sampler_of(distribution), [&](double x) { return distribution.cdf(x); }) > 1e-4);
+      BOOST_TEST(goodness_of_fit(sampler_of(distribution), [&](double x) { return distribution.cdf(x); }, 400'000, Chosen::value) > 1e-4);
     }
   }
 }
 
-BOOST_AUTO_TEST_CASE(a_variate_depends_on_neither_its_lane_nor_the_width) {
+BOOST_AUTO_TEST_CASE_TEMPLATE(a_variate_depends_on_neither_its_lane_nor_the_width, Chosen, Generators) {
   for (const auto& [name, parameters] : cases) {
     const Sampler sample = sampler_of({find_family(name), parameters});
-    const std::vector<double> expected = draw_many(sample, 700);
+    const std::vector<double> expected = draw_many(sample, 700, Chosen::value);
     on_each_instruction_set([&, family = name] {
       const simd::Bits scattered{699, 3, 4, 512, 77, 1};
       Batch out{};
-      sample({Stream::named({7, Generator::philox}, "test"), 0, {0, scattered.size(), scattered.data()}}, out.data());
+      sample({Stream::named({7, Chosen::value}, "test"), 0, {0, scattered.size(), scattered.data()}}, out.data());
       for (std::size_t i = 0; i < scattered.size(); ++i) BOOST_TEST(out[i] == expected[scattered[i]], family);
-      BOOST_TEST(same_bits(draw_many(sample, 700), expected), family);
+      BOOST_TEST(same_bits(draw_many(sample, 700, Chosen::value), expected), family);
     });
   }
 }
 
-BOOST_AUTO_TEST_CASE(lanes_in_different_regimes_do_not_disturb_each_other) {
+BOOST_AUTO_TEST_CASE_TEMPLATE(lanes_in_different_regimes_do_not_disturb_each_other, Chosen, Generators) {
   for (const char* name : {"gamma", "poisson"}) {
     Batch parameter;
-    for (std::size_t lane = 0; lane < batch_size; ++lane) parameter[lane] = lane % 3 == 0 ? 0.4 : 31.5;
+    for (std::size_t lane = 0; lane < batch_size; ++lane) parameter[lane] = lane % 3 == 0 ? 0.4 : 41.5;
     Batch mixed{};
-    find_family(name)->sample({Stream::named({7, Generator::philox}, "test"), 0, {0, batch_size}},
+    find_family(name)->sample({Stream::named({7, Chosen::value}, "test"), 0, {0, batch_size}},
                               {Operand::of(parameter.data()), Operand::all(1)}, mixed.data());
-    const auto small = draw_many(sampler_of({find_family(name), {0.4, 1}}), batch_size);
-    const auto large = draw_many(sampler_of({find_family(name), {31.5, 1}}), batch_size);
+    const auto small = draw_many(sampler_of({find_family(name), {0.4, 1}}), batch_size, Chosen::value);
+    const auto large = draw_many(sampler_of({find_family(name), {41.5, 1}}), batch_size, Chosen::value);
     for (std::size_t lane = 0; lane < batch_size; ++lane)
       BOOST_REQUIRE(mixed[lane] == (lane % 3 == 0 ? small : large)[lane]);
   }
 }
 
-BOOST_AUTO_TEST_CASE(with_varying_parameters_a_variate_depends_on_neither_its_neighbours_nor_the_width) {
+BOOST_AUTO_TEST_CASE_TEMPLATE(with_varying_parameters_a_variate_depends_on_neither_its_neighbours_nor_the_width, Chosen, Generators) {
   for (const Family& family : families()) {
     std::vector<Parameters> regimes;
     for (const auto& [name, parameters] : cases) {
@@ -154,10 +160,57 @@ BOOST_AUTO_TEST_CASE(with_varying_parameters_a_variate_depends_on_neither_its_ne
     std::vector<double> alone(300);
     for (std::size_t replication = 0; replication < alone.size(); ++replication) {
       Batch out{};
-      sample({Stream::named({7, Generator::philox}, "test"), 0, {replication, 1}}, out.data());
+      sample({Stream::named({7, Chosen::value}, "test"), 0, {replication, 1}}, out.data());
       alone[replication] = out[0];
     }
-    on_each_instruction_set([&] { BOOST_TEST(same_bits(draw_many(sample, alone.size()), alone), family.name); });
+    on_each_instruction_set([&] { BOOST_TEST(same_bits(draw_many(sample, alone.size(), Chosen::value), alone), family.name); });
+  }
+}
+
+/// The parameters are constant, but for the first if it `varies`.
+SharedDistribution distribution_of(const std::string& name, const Parameters& parameters, bool varies) {
+  FamilyCall call{find_family(name)};
+  for (std::size_t i = 0; i < most_parameters; ++i) call.parameters.at(i) = {parameters.at(i)};
+  if (varies) call.parameters[0].index = 0;
+  return of_family(call);
+}
+
+BOOST_AUTO_TEST_CASE(constant_counts_follow_their_laws_from_a_table) {
+  for (const auto& [name, parameters] : cases) {
+    const SharedDistribution law = distribution_of(name, parameters, false);
+    if (!law->is_discrete()) continue;
+    Effort effort;
+    const Sampler sample = [&](const Draw& draw, double* out) { law->sample({draw.stream, 0, draw.lanes, &effort}, {}, out); };
+    BOOST_TEST(goodness_of_fit(sample, [&](double x) { return law->cdf({}, x); }, 400'000, Generator::ars) > 1e-4, name << " " << parameters[0]);
+  }
+}
+
+BOOST_AUTO_TEST_CASE_TEMPLATE(rows_drawn_together_are_those_drawn_one_by_one, Chosen, Generators) {
+  constexpr std::size_t rows = 37;
+  simd::Bits listed(batch_size);
+  for (std::size_t lane = 0; lane < listed.size(); ++lane) listed[lane] = lane * 37 % 1001;
+  for (const auto& [name, parameters] : cases) {
+    const simd::Column first(batch_size, parameters[0]);
+    const std::array varying{Operand::of(first.data())};
+    for (const bool varies : {false, true}) {
+      Sampling sampling({7, Chosen::value});
+      const Source& source = sampling.add({"X", distribution_of(name, parameters, varies)});
+      for (const Lanes lanes : {Lanes{4, 1}, Lanes{3, 9}, Lanes{64, 32}, Lanes{0, 101, listed.data()}}) {
+        Effort effort;
+        const Draw draw{Stream::named(sampling.seed, "X"), 5, lanes, &effort};
+        const std::size_t stride = simd::padded(lanes.count);
+        simd::Column together(rows * stride);
+        BOOST_REQUIRE(source.prefers_rows(lanes.count));
+        source.sample_rows(draw, varying, {together.data(), rows, stride});
+        bool all_agree = true;
+        for (std::uint32_t row = 0; row < rows; ++row) {
+          Batch alone;
+          source.sample(draw.numbered(5 + row), varying, alone.data(), nullptr);
+          all_agree = all_agree && same_bits(std::span(alone.data(), lanes.count), std::span(&together[row * stride], lanes.count));
+        }
+        BOOST_TEST(all_agree, name << " in " << lanes.count << " lanes");
+      }
+    }
   }
 }
 

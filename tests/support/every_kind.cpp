@@ -1,8 +1,37 @@
 #include "support/every_kind.hpp"
 
+#include <algorithm>
 #include <random>
 
 namespace simbatch::testing {
+namespace {
+
+/// Adds a copy under ARS for each kind and each way of drawing, and a job for the samplers that only ARS has.
+std::vector<SampleJob> with_ars(std::vector<SampleJob> jobs) {
+  for (const std::string name : {"model", "loops and vectors", "pairs and controls", "tilt and hypercube", "sweep", "integral", "recursion", "network", "rare event", "insurance", "repair", "inventory", "counts", "distance", "fitted", "table", "blocks", "sequential", "split sample", "events"}) {
+    const SampleJob job = *std::ranges::find(jobs, name, &SampleJob::name);
+    jobs.push_back({"ars " + name, "generator = 'ars'\n" + job.body, job.replications});
+  }
+  jobs.push_back({"ars samplers", R"(generator = 'ars'
+kind = 'model'
+outputs = ['resampled', 'shuffled', 'walked', 'counted']
+model = '''
+R ~ resample((1:50)^2)
+S ~ shuffle(R, 6)
+Z[150] ~ normal(0, 1)
+E[3] ~ exponential(mean = 2)
+K ~ poisson(4)
+B ~ binomial(40 * K, exp(-E[1]))
+P ~ poisson(B)
+resampled = mean(R)
+shuffled = S[6]
+walked = max(cumsum(Z)) * sum(E)
+counted = P
+''')", 5'001});
+  return jobs;
+}
+
+}  // namespace
 
 const Files& sample_files() {
   static const Files files = [] {
@@ -47,7 +76,7 @@ const std::vector<SampleJob>& every_kind() {
   const std::string fit = "kind = 'goodness_of_fit'\n";
   const std::string sample = "sample = [1, 2, 2, 3, 5, 8, 9, 11, 17, 23]\n";
   const std::string light_splitting = "exact = false\nsplitting = { particles = 32, repeats = 4 }\n";
-  static const std::vector<SampleJob> jobs{
+  static const std::vector<SampleJob> jobs = with_ars({
       {"model",
        "kind = 'model'\noutputs = ['y', 'N']\nmodel = '''\nK ~ uniform(0.3, 4)\nG ~ gamma(K, rate = 2)\nN ~ poisson(9 "
        "* G)\n"
@@ -133,7 +162,7 @@ const std::vector<SampleJob>& every_kind() {
        "kind = 'poisson_process'\ncheck = 'times'\nwindow = [0, 9]\nintensity = '1 + t'\ntimes = [[1, 5, 8.5], [2, 7, "
        "7.5]]",
        70'001},
-  };
+  });
   return jobs;
 }
 
