@@ -17,6 +17,7 @@ using simd::Unary;
 
 /// Below this mean a search from 0 is used, and from it on rejection.
 constexpr double search_limit = 10;
+static_assert(batch_size <= simd::most_searched_lanes);
 
 /// Searches in the lanes whose `mean` is small, of which there must be some, and leaves NaN in the others.
 void search(const Draw& draw, Operand mean, simd::Recurrence recurrence, double* out) {

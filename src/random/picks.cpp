@@ -2,13 +2,16 @@
 
 #include <utility>
 
+#include "simd/tables.hpp"
+
 namespace simbatch {
 namespace {
 
 __extension__ using Product = unsigned __int128;
 
-/// More rows than this at a time would not fit the registers.
 constexpr std::size_t most_picks = 4;
+/// Up to this size of a table, half a word is enough for two picks, and vectors can multiply halves.
+constexpr std::size_t most_for_halves = 2048;
 
 /// The picks of one word, for bounds up to `bound`. It is a power of two, like the stretches of a vector that a model
 /// takes at a time. Up to bounds of 2^32, a word has at most 2^48 outcomes, so it is seldom drawn again.
@@ -36,17 +39,18 @@ void with_fair_words(const Draw& draw, const std::uint64_t* words, std::uint64_t
     use(lane, words[lane] * outcomes < outcomes ? fair_word(draw, lane, words[lane], outcomes) : words[lane]);
 }
 
-/// Fills `most_picks` rows, and returns whether all the words were surely fair: what is left of a word shows that.
-[[gnu::noinline]] bool pick_full_rows(std::span<const std::uint64_t> words, std::uint64_t outcomes,
-                                      std::span<const double> table, double* out, std::size_t stride) {
-  for (std::uint64_t word : words) {
-#pragma GCC unroll 4
-    for (std::size_t row = 0; row < most_picks; ++row) out[row * stride] = table[take_pick(word, table.size())];
-    if (word < outcomes) [[unlikely]]
-      return false;
-    ++out;
+/// Fills `most_picks` rows. A word is fair if both its halves are.
+void pick_by_halves(const Draw& draw, std::uint64_t* words, std::span<const double> table, double* out,
+                    std::size_t stride) {
+  const auto outcomes = static_cast<std::uint32_t>(table.size() * table.size());
+  const std::uint32_t least_rest = (0 - outcomes) % outcomes;
+  if (simd::pick_four(words, table, least_rest, draw.lanes.count, out, stride)) return;
+  const auto is_fair = [&](std::uint64_t half) { return static_cast<std::uint32_t>(half) * outcomes >= least_rest; };
+  for (std::size_t lane = 0; lane < draw.lanes.count; ++lane) {
+    for (std::uint32_t attempt = 0; !is_fair(words[lane]) || !is_fair(words[lane] >> 32U); ++attempt)
+      words[lane] = draw.spare_block(lane, attempt)[0];
   }
-  return true;
+  simd::pick_four(words, table, least_rest, draw.lanes.count, out, stride);
 }
 
 std::uint64_t power_of(std::uint64_t base, std::size_t exponent) {
@@ -67,8 +71,17 @@ void pick_with_replacement(const Draw& draw, std::span<const double> table, Lane
       double* out = rows.data + row * rows.stride + begin;
       row += count;
       batch.words(0, words.data());
-      if (count == most_picks && pick_full_rows({words.data(), batch.lanes.count}, outcomes, table, out, rows.stride))
+      if (table.size() <= most_for_halves) {
+        if (count == most_picks) {
+          pick_by_halves(batch, words.data(), table, out, rows.stride);
+          continue;
+        }
+        alignas(64) std::array<double, most_picks * batch_size> all;
+        pick_by_halves(batch, words.data(), table, all.data(), batch_size);
+        for (std::size_t i = 0; i < count; ++i)
+          std::copy_n(&all[(skipped + i) * batch_size], batch.lanes.count, out + i * rows.stride);
         continue;
+      }
       with_fair_words(batch, words.data(), outcomes,
                       [=, skip = power_of(table.size(), skipped)](std::size_t lane, std::uint64_t word) {
                         word *= skip;

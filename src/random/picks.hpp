@@ -9,7 +9,7 @@
 // test, for the product of the bounds).
 namespace simbatch {
 
-/// A row for each element of a vector, with a value for each lane.
+/// A row for each element of a vector, with a value for each lane and then padding.
 struct LaneRows {
   double* data = nullptr;
   std::size_t count = 0;

@@ -13,7 +13,13 @@ namespace simbatch::simd::HWY_NAMESPACE {
 namespace {
 
 /// No search needs as many steps, and their factorial is still far from overflow.
-constexpr int most_steps = 128;
+constexpr std::size_t most_steps = 128;
+
+constexpr auto whole_numbers = [] {
+  std::array<double, most_steps + 1> numbers{};
+  for (std::size_t k = 0; k < numbers.size(); ++k) numbers[k] = static_cast<double>(k);
+  return numbers;
+}();
 
 HWY_INLINE Four four_of(const Operand& operand, std::size_t at) {
   const Vector constant = all(operand.constant);
@@ -51,93 +57,115 @@ HWY_INLINE Four growth(const Four& x) {
       polynomial(rest, series), shifted);
 }
 
-/// The least k at which the probabilities of 0 to k add up to `goal` times that of 0, where p(k + 1) is p(k) times
-/// `factor(k)` over k + 1. Step k works on k! times the probabilities.
+/// The least k at which the probabilities of 0 to k add up to `goals` times that of 0, where p(k + 1) is p(k) times
+/// `factor(k)` over k + 1. Step k works on k! times the probabilities. The results replace the goals.
 template <class Factor>
-HWY_INLINE Four search(Four goal, Factor factor) {
+HWY_INLINE void search(double* goals, Factor factor) {
+  const auto sign_of = [](Vector x) HWY_ATTR { return hn::ShiftRight<63>(hn::BitCast(Unsigned(), x)); };
   while (true) {
-    Four left = goal - all(1);
+    Four excess = all(1) - load_four(goals);
     Four term{{all(1), all(1), all(1), all(1)}};
     std::array<WordVector, 4> found{all_words(0), all_words(0), all_words(0), all_words(0)};
-    Vector k = all(0);
-    for (int steps = 0; steps < most_steps; steps += 2) {
-#pragma GCC unroll 2
-      for (int half = 0; half < 2; ++half) {
+    for (std::size_t k = 0; k < most_steps; k += 2) {
 #pragma GCC unroll 4
-        for (std::size_t i = 0; i < 4; ++i)
-          found[i] -= hn::BitCast(Unsigned(), hn::VecFromMask(Doubles(), hn::Gt(left.parts[i], all(0))));
-        term = term * factor(k);
-        k = k + all(1);
-        left = fused(left, k, negated(term));
+      for (std::size_t i = 0; i < 4; ++i) {
+#pragma GCC unroll 2
+        for (std::size_t step = k; step < k + 2; ++step) {
+          found[i] += sign_of(excess.parts[i]);
+          term.parts[i] *= factor(i * lanes, all(whole_numbers[step]));
+          excess.parts[i] = fused(excess.parts[i], all(whole_numbers[step + 1]), term.parts[i]);
+        }
       }
-      if (!any_positive(left))
-        return {{to_doubles(found[0]), to_doubles(found[1]), to_doubles(found[2]), to_doubles(found[3])}};
+      const Vector any = hn::Or(hn::Or(excess.parts[0], excess.parts[1]), hn::Or(excess.parts[2], excess.parts[3]));
+      if (!hn::AllTrue(Unsigned(), hn::Eq(sign_of(any), all_words(0)))) continue;
+      for (std::size_t i = 0; i < 4; ++i) store(to_doubles(found[i]), goals + i * lanes);
+      return;
     }
     // Once in about 1e15 draws, rounding leaves the sum of all the probabilities short of the goal.
-    goal = goal - where_positive(left, goal * all(0x1p-48));
+    store(load_four(goals) - where_positive(negated(excess), load_four(goals) * all(0x1p-48)), goals);
   }
 }
 
-/// Calls `counts(at, room)` for four vectors at a time. `room` is positive in the lanes that are to be searched.
-template <class Mean, class Counts>
-HWY_INLINE bool search_small_means(std::size_t count, double* out, Mean mean_at, Counts counts) {
-  const Vector iota = hn::Iota(Doubles(), 0);
-  const Four places{{iota, iota + all(lanes), iota + all(2 * lanes), iota + all(3 * lanes)}};
-  bool has_large = false;
-  for (std::size_t at = 0; at < count; at += 4 * lanes) {
-    const Four is_lane = all(static_cast<double>(count - at)) - places;
-    const Four room = where_positive(is_lane, all(largest_searched_mean) - mean_at(at));
-    const Four skipped = each(
-        [](Vector own, Vector lane) HWY_ATTR { return hn::IfThenZeroElse(hn::Gt(own, all(0)), lane); }, room, is_lane);
-    has_large = has_large || any_positive(skipped);
-    const Four values = any_positive(room) ? counts(at, room) : room;
-    store(each([](Vector own, Vector value) HWY_ATTR { return hn::IfThenElse(hn::Gt(own, all(0)), value, all(NAN)); },
-               room, values),
-          out + at);
+/// Positive in the lanes that are to be searched: those before `count` whose mean is small.
+HWY_INLINE Four room_for(const Four& means, std::size_t at, std::size_t count, bool& has_large) {
+  const Four room = all(largest_searched_mean) - means;
+  if (at + 4 * lanes <= count) {
+    const Vector least = hn::Min(hn::Min(room.parts[0], room.parts[1]), hn::Min(room.parts[2], room.parts[3]));
+    has_large |= !hn::AllTrue(Doubles(), hn::Gt(least, all(0)));
+    return room;
   }
-  return has_large;
+  Four within = room;
+  for (std::size_t i = 0; i < 4; ++i) {
+    const Mask is_lane = hn::FirstN(Doubles(), std::min(lanes, count - std::min(count, at + i * lanes)));
+    has_large |= !hn::AllFalse(Doubles(), hn::And(is_lane, hn::Le(room.parts[i], all(0))));
+    within.parts[i] = hn::IfThenElseZero(is_lane, room.parts[i]);
+  }
+  return within;
 }
 
-HWY_INLINE Four smaller(const Four& a, const Four& b) {
-  return each([](Vector x, Vector y) HWY_ATTR { return hn::Min(x, y); }, a, b);
+HWY_INLINE Vector if_small(Vector mean, Vector value) {
+  return hn::IfThenElse(hn::Lt(mean, all(largest_searched_mean)), value, all(NAN));
+}
+
+HWY_INLINE Vector rarer_of(Vector p) { return hn::Min(p, all(1) - p); }
+
+/// Failures are counted from the other end of the uniform, so that the result rises with it and with p.
+HWY_INLINE Vector mirrored(Vector p, Vector x, Vector whole) {
+  return hn::IfThenElse(hn::Gt(p, all(0.5)), whole - x, x);
 }
 
 }  // namespace
 
+// The goals are found in a pass of their own, since the processor cannot look past the end of a search.
 bool poisson_search_kernel(const double* u, Operand means, std::size_t count, double* out) {
-  return search_small_means(
-      count, out, [&](std::size_t at) HWY_ATTR { return four_of(means, at); },
-      [&](std::size_t at, const Four& room) HWY_ATTR {
-        const Four mean = where_positive(room, four_of(means, at));
-        return search(where_positive(room, load_four(u + at)) * growth(mean),
-                      [&](Vector /*k*/) HWY_ATTR { return mean; });
-      });
+  std::array<double, most_searched_lanes> small;
+  bool has_large = false;
+  for (std::size_t at = 0; at < count; at += 4 * lanes) {
+    const Four room = room_for(four_of(means, at), at, count, has_large);
+    const Four mean = where_positive(room, four_of(means, at));
+    store(mean, small.data() + at);
+    store(any_positive(room) ? where_positive(room, load_four(u + at)) * growth(mean) : mean, out + at);
+  }
+  for (std::size_t at = 0; at < count; at += 4 * lanes)
+    search(out + at, [&](std::size_t lane, Vector /*k*/) HWY_ATTR { return load(small.data() + at + lane); });
+  for (std::size_t at = 0; has_large && at < count; at += lanes)
+    store(if_small(load(means, at), load(out + at)), out + at);
+  return has_large;
 }
 
 bool binomial_search_kernel(const double* u, Operand trials, Operand p, std::size_t count, double* out) {
-  const auto rarer = [&](std::size_t at) HWY_ATTR { return smaller(four_of(p, at), all(1) - four_of(p, at)); };
-  return search_small_means(
-      count, out, [&](std::size_t at) HWY_ATTR { return four_of(trials, at) * rarer(at); },
-      [&](std::size_t at, const Four& room) HWY_ATTR {
-        const Four n = where_positive(room, four_of(trials, at));
-        const Four chance = where_positive(room, rarer(at));
-        const Four q = all(1) - chance;
-        const Four per_q = all(1) / q;
-        // The second term is what rounding has taken from q, which for a tiny chance is all of it.
-        const Four log_q = fused(all(1) - q - chance, per_q, log_of_normal_number(q));
-        const Four step = negated(chance * per_q);
-        const Four first = negated(n * step);
-        // Failures are counted from the other end of the uniform, so that the result rises with it and with p.
-        const auto mirrored = [&](const Four& x, const Four& whole) HWY_ATTR {
-          return each([](Vector given, Vector own, Vector total)
-                          HWY_ATTR { return hn::IfThenElse(hn::Gt(given, all(0.5)), total - own, own); },
-                      four_of(p, at), x, whole);
-        };
-        const Four level = where_positive(room, mirrored(load_four(u + at), four_of(Operand::all(1), 0)));
-        const Four found =
-            search(level * growth(negated(n * log_q)), [&](Vector k) HWY_ATTR { return fused(step, k, first); });
-        return mirrored(smaller(found, n), n);
-      });
+  std::array<double, most_searched_lanes> firsts;
+  std::array<double, most_searched_lanes> steps;
+  std::array<double, most_searched_lanes> exponents;
+  bool has_large = false;
+  for (std::size_t at = 0; at < count; at += 4 * lanes) {
+    const Four rarer = each([](Vector x) HWY_ATTR { return rarer_of(x); }, four_of(p, at));
+    const Four room = room_for(four_of(trials, at) * rarer, at, count, has_large);
+    const Four n = where_positive(room, four_of(trials, at));
+    const Four chance = where_positive(room, rarer);
+    const Four q = all(1) - chance;
+    const Four per_q = all(1) / q;
+    // The first term is what rounding has taken from q, which for a tiny chance is all of it.
+    const Four log_q = fused(all(1) - q - chance, per_q, log_of_normal_number(q));
+    store(negated(chance * per_q), steps.data() + at);
+    store(n * (chance * per_q), firsts.data() + at);
+    store(negated(n * log_q), exponents.data() + at);
+    store(where_positive(room, each([](Vector given, Vector x) HWY_ATTR { return mirrored(given, x, all(1)); },
+                                    four_of(p, at), load_four(u + at))),
+          out + at);
+  }
+  for (std::size_t at = 0; at < count; at += 4 * lanes)
+    store(load_four(out + at) * growth(load_four(exponents.data() + at)), out + at);
+  for (std::size_t at = 0; at < count; at += 4 * lanes) {
+    search(out + at, [&](std::size_t lane, Vector k) HWY_ATTR {
+      return fused(load(steps.data() + at + lane), k, load(firsts.data() + at + lane));
+    });
+  }
+  for (std::size_t at = 0; at < count; at += lanes) {
+    const Vector n = load(trials, at);
+    store(if_small(n * rarer_of(load(p, at)), mirrored(load(p, at), hn::Min(load(out + at), n), n)), out + at);
+  }
+  return has_large;
 }
 
 }  // namespace simbatch::simd::HWY_NAMESPACE

@@ -9,6 +9,7 @@
 namespace simbatch::simd {
 
 constexpr double largest_searched_mean = 40;
+constexpr std::size_t most_searched_lanes = 512;
 
 bool search_poisson(const double* u, Operand mean, std::size_t count, double* out);
 

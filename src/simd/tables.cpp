@@ -67,6 +67,43 @@ void look_up_kernel(std::span<const double> table, double first, const double* i
   }
 }
 
+bool four_kernel(const std::uint64_t* words, std::span<const double> table, std::uint32_t least_rest, std::size_t count,
+                 double* out, std::size_t stride) {
+  using Pair [[gnu::vector_size(16)]] = double;
+  const auto size = static_cast<std::uint32_t>(table.size());
+  const WordVector low_half = all_words(0xFFFFFFFFU);
+  WordVector shortfalls = all_words(0);
+  // A word of these has a lane's four digits.
+  alignas(64) std::array<std::uint64_t, stretch> digits;
+  for (std::size_t begin = 0; begin < count; begin += stretch) {
+    const std::size_t length = std::min(stretch, count - begin);
+    for (std::size_t at = 0; at < length + length % 2; at += lanes) {
+      const WordVector word = hn::LoadU(Unsigned(), words + begin + at);
+      const WordVector first = widening_product(word, size);
+      const WordVector second = widening_product(first, size);
+      const WordVector third = widening_product(hn::ShiftRight<32>(word), size);
+      const WordVector fourth = widening_product(third, size);
+      shortfalls = hn::Or(shortfalls, hn::Or(hn::And(second, low_half) - all_words(least_rest),
+                                             hn::And(fourth, low_half) - all_words(least_rest)));
+      const WordVector even = hn::Or(hn::ShiftRight<32>(first), hn::AndNot(low_half, third));
+      const WordVector odd = hn::Or(hn::ShiftRight<32>(second), hn::AndNot(low_half, fourth));
+      hn::Store(hn::Or(even, hn::ShiftLeft<16>(odd)), Unsigned(), digits.data() + at);
+    }
+    // Two lanes share a store, since stores are the scarcest here.
+    for (std::size_t at = 0; at < length; at += 2) {
+      std::array<std::uint64_t, 2> own{digits[at], digits[at + 1]};
+      // Keeps the compiler from making gathers.
+      asm("" : "+r"(own[0]), "+r"(own[1]));
+#pragma GCC unroll 4
+      for (std::size_t row = 0; row < 4; ++row) {
+        const Pair values{table[own[0] >> 16 * row & 0xFFFFU], table[own[1] >> 16 * row & 0xFFFFU]};
+        std::memcpy(out + row * stride + begin + at, &values, sizeof values);
+      }
+    }
+  }
+  return hn::AllTrue(Unsigned(), hn::Eq(hn::ShiftRight<63>(shortfalls), all_words(0)));
+}
+
 bool scale_kernel(const std::uint64_t* words, std::uint32_t choices, double least, std::size_t count, double* out) {
   const WordVector low_half = all_words(0xFFFFFFFFU);
   auto is_doubtful = hn::FirstN(Unsigned(), 0);
@@ -89,11 +126,17 @@ namespace simbatch::simd {
 
 HWY_EXPORT(alias_kernel);
 HWY_EXPORT(look_up_kernel);
+HWY_EXPORT(four_kernel);
 HWY_EXPORT(scale_kernel);
 
 void pick_aliases(const std::uint64_t* entries, unsigned bits, std::size_t first, const double* tables,
                   const std::uint64_t* words, std::size_t count, double* out) {
   HWY_DYNAMIC_DISPATCH(alias_kernel)(entries, bits, first, tables, words, count, out);
+}
+
+bool pick_four(const std::uint64_t* words, std::span<const double> table, std::uint32_t least_rest, std::size_t count,
+               double* out, std::size_t stride) {
+  return HWY_DYNAMIC_DISPATCH(four_kernel)(words, table, least_rest, count, out, stride);
 }
 
 bool pick_evenly(const std::uint64_t* words, std::uint32_t choices, double least, std::size_t count, double* out) {

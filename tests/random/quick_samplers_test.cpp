@@ -83,7 +83,8 @@ BOOST_AUTO_TEST_CASE(the_tails_follow_their_laws) {
         out[lane] = curve.ziggurat().settle(draw, lane, UINT64_MAX << 12U);
     };
     const double all = curve.beyond(curve.ziggurat().layers().widths[1]);
-    BOOST_TEST(goodness_of_fit(tail, [&](double x) { return 1 - curve.beyond(x) / all; }, 200'000, Generator::ars) > 1e-4);
+    BOOST_TEST(goodness_of_fit(
+                   tail, [&](double x) { return 1 - curve.beyond(x) / all; }, 200'000, Generator::ars) > 1e-4);
   }
   BOOST_TEST(Ziggurat::normal().settle({ars_stream, 0, {0, 1}}, 0, 0) < -4.03);
 }
@@ -123,7 +124,8 @@ BOOST_AUTO_TEST_CASE(neighbouring_lanes_and_draws_are_independent) {
         curve.ziggurat().sample({ars_stream, number + row, {0, batch_size}}, 1, 0, rows.at(row).data());
       for (std::size_t lane = 0; lane < batch_size; lane += 4) {
         const std::array others{rows[0][lane + 1], rows[0][lane + 2], rows[1][lane]};
-        for (std::size_t i = 0; i < others.size(); ++i) ++counts[i][32 * part_of(rows[0][lane]) + part_of(others.at(i))];
+        for (std::size_t i = 0; i < others.size(); ++i)
+          ++counts[i][32 * part_of(rows[0][lane]) + part_of(others.at(i))];
       }
     }
     for (const auto& pairs : counts) BOOST_TEST(evenness(pairs) > 1e-4);
@@ -189,7 +191,8 @@ BOOST_AUTO_TEST_CASE(picks_are_the_digits_of_one_fair_number) {
     for (std::size_t lane = 0; lane < batch_size; ++lane) {
       const bool is_spare = words[lane] * outcomes < (Wide{1} << 64U) % outcomes;
       redrawn += is_spare ? 1 : 0;
-      auto number = static_cast<std::uint64_t>(Wide{is_spare ? draw.spare_block(lane, 0)[0] : words[lane]} * outcomes >> 64U);
+      auto number =
+          static_cast<std::uint64_t>(Wide{is_spare ? draw.spare_block(lane, 0)[0] : words[lane]} * outcomes >> 64U);
       for (std::size_t row = 4; row-- > 0; number /= bound)
         all_agree = all_agree && rows[row * batch_size + lane] == table[number % bound];
     }
@@ -198,16 +201,44 @@ BOOST_AUTO_TEST_CASE(picks_are_the_digits_of_one_fair_number) {
   BOOST_TEST(redrawn > 0);
 }
 
+BOOST_AUTO_TEST_CASE(picks_from_a_small_table_are_the_digits_of_two_fair_numbers) {
+  constexpr std::uint64_t bound = 2039;
+  constexpr std::uint64_t half = std::uint64_t{1} << 32U;
+  const auto is_fair = [](std::uint64_t part) { return part * bound * bound % half >= half % (bound * bound); };
+  const std::vector<double> table = whole_numbers(bound);
+  on_each_instruction_set([&] {
+    std::vector<double> rows(4 * batch_size);
+    int redrawn = 0;
+    for (std::uint32_t group = 0; group < 50; ++group) {
+      const Draw draw{ars_stream, group, {0, batch_size - 1}};
+      pick_with_replacement(draw.numbered(4 * group), table, {rows.data(), 4, batch_size});
+      BatchOf<std::uint64_t> words;
+      draw.words(0, words.data());
+      for (std::size_t lane = 0; lane < draw.lanes.count; ++lane) {
+        std::uint64_t word = words[lane];
+        for (std::uint32_t attempt = 0; !is_fair(word % half) || !is_fair(word / half); ++redrawn)
+          word = draw.spare_block(lane, attempt++)[0];
+        for (std::size_t row = 0; row < 4; row += 2, word /= half) {
+          BOOST_REQUIRE(rows[row * batch_size + lane] * bound + rows[(row + 1) * batch_size + lane] ==
+                        static_cast<double>(word % half * bound * bound >> 32U));
+        }
+      }
+    }
+    BOOST_TEST(redrawn > 0);
+  });
+}
+
 BOOST_AUTO_TEST_CASE(picks_do_not_depend_on_how_rows_and_lanes_are_cut) {
   constexpr std::size_t lanes = 700;
-  for (const std::size_t size : {1, 200, 5000}) {
+  for (const std::size_t size : {1, 200, 3000, 5000}) {
     const std::vector<double> table = whole_numbers(size);
     std::vector<double> all(11 * lanes);
     pick_with_replacement({ars_stream, 0, {0, lanes}}, table, {all.data(), 11, lanes});
     const simd::Bits listed{699, 3, 4, 512};
     for (std::uint32_t first = 0; first < 7; ++first) {
       std::vector<double> part(5 * listed.size());
-      pick_with_replacement({ars_stream, first, {0, listed.size(), listed.data()}}, table, {part.data(), 5, listed.size()});
+      pick_with_replacement({ars_stream, first, {0, listed.size(), listed.data()}}, table,
+                            {part.data(), 5, listed.size()});
       for (std::size_t i = 0; i < part.size(); ++i)
         BOOST_REQUIRE(part[i] == all[(first + i / listed.size()) * lanes + listed[i % listed.size()]]);
     }
@@ -250,9 +281,9 @@ BOOST_AUTO_TEST_CASE(models_resample_constants_and_variables) {
 
 BOOST_AUTO_TEST_CASE(pairs_and_points_still_invert) {
   const std::string pairs = reduced("antithetic = true");
-  for (const char* model : {"y ~ normal(0, 1)", "E ~ exponential(mean = 1)\ny = exp(-E) - 0.5",
-                            "W ~ weibull(2, 1)\ny = exp(-W^2) - 0.5", "L ~ lognormal(0, 1)\ny = log(L)",
-                            "B ~ binomial(9, 0.5)\ny = B - 4.5", "X ~ resample(1:9)\ny = mean(X) - 5"}) {
+  for (const char* model :
+       {"y ~ normal(0, 1)", "E ~ exponential(mean = 1)\ny = exp(-E) - 0.5", "W ~ weibull(2, 1)\ny = exp(-W^2) - 0.5",
+        "L ~ lognormal(0, 1)\ny = log(L)", "B ~ binomial(9, 0.5)\ny = B - 4.5", "X ~ resample(1:9)\ny = mean(X) - 5"}) {
     BOOST_TEST(std::abs(number(run_with_ars(model, pairs, 1000), "estimate")) < 1e-13, model);
   }
   for (const std::string points : {"sobol", "latin_hypercube", "stratified"}) {

@@ -109,7 +109,9 @@ BOOST_AUTO_TEST_CASE_TEMPLATE(each_family_follows_its_law, Chosen, Generators) {
   for (const auto& [name, parameters] : cases) {
     const FixedDistribution distribution{find_family(name), parameters};
     BOOST_TEST_CONTEXT(name << " " << parameters[0] << " " << parameters[1]) {
-      BOOST_TEST(goodness_of_fit(sampler_of(distribution), [&](double x) { return distribution.cdf(x); }, 400'000, Chosen::value) > 1e-4);
+      BOOST_TEST(goodness_of_fit(
+                     sampler_of(distribution), [&](double x) { return distribution.cdf(x); }, 400'000, Chosen::value) >
+                 1e-4);
     }
   }
 }
@@ -142,7 +144,8 @@ BOOST_AUTO_TEST_CASE_TEMPLATE(lanes_in_different_regimes_do_not_disturb_each_oth
   }
 }
 
-BOOST_AUTO_TEST_CASE_TEMPLATE(with_varying_parameters_a_variate_depends_on_neither_its_neighbours_nor_the_width, Chosen, Generators) {
+BOOST_AUTO_TEST_CASE_TEMPLATE(with_varying_parameters_a_variate_depends_on_neither_its_neighbours_nor_the_width, Chosen,
+                              Generators) {
   for (const Family& family : families()) {
     std::vector<Parameters> regimes;
     for (const auto& [name, parameters] : cases) {
@@ -163,7 +166,8 @@ BOOST_AUTO_TEST_CASE_TEMPLATE(with_varying_parameters_a_variate_depends_on_neith
       sample({Stream::named({7, Chosen::value}, "test"), 0, {replication, 1}}, out.data());
       alone[replication] = out[0];
     }
-    on_each_instruction_set([&] { BOOST_TEST(same_bits(draw_many(sample, alone.size(), Chosen::value), alone), family.name); });
+    on_each_instruction_set(
+        [&] { BOOST_TEST(same_bits(draw_many(sample, alone.size(), Chosen::value), alone), family.name); });
   }
 }
 
@@ -180,8 +184,12 @@ BOOST_AUTO_TEST_CASE(constant_counts_follow_their_laws_from_a_table) {
     const SharedDistribution law = distribution_of(name, parameters, false);
     if (!law->is_discrete()) continue;
     Effort effort;
-    const Sampler sample = [&](const Draw& draw, double* out) { law->sample({draw.stream, 0, draw.lanes, &effort}, {}, out); };
-    BOOST_TEST(goodness_of_fit(sample, [&](double x) { return law->cdf({}, x); }, 400'000, Generator::ars) > 1e-4, name << " " << parameters[0]);
+    const Sampler sample = [&](const Draw& draw, double* out) {
+      law->sample({draw.stream, 0, draw.lanes, &effort}, {}, out);
+    };
+    BOOST_TEST(goodness_of_fit(
+                   sample, [&](double x) { return law->cdf({}, x); }, 400'000, Generator::ars) > 1e-4,
+               name << " " << parameters[0]);
   }
 }
 
@@ -206,7 +214,8 @@ BOOST_AUTO_TEST_CASE_TEMPLATE(rows_drawn_together_are_those_drawn_one_by_one, Ch
         for (std::uint32_t row = 0; row < rows; ++row) {
           Batch alone;
           source.sample(draw.numbered(5 + row), varying, alone.data(), nullptr);
-          all_agree = all_agree && same_bits(std::span(alone.data(), lanes.count), std::span(&together[row * stride], lanes.count));
+          all_agree = all_agree &&
+                      same_bits(std::span(alone.data(), lanes.count), std::span(&together[row * stride], lanes.count));
         }
         BOOST_TEST(all_agree, name << " in " << lanes.count << " lanes");
       }

@@ -8,7 +8,26 @@ namespace {
 
 /// Adds a copy under ARS for each kind and each way of drawing, and a job for the samplers that only ARS has.
 std::vector<SampleJob> with_ars(std::vector<SampleJob> jobs) {
-  for (const std::string name : {"model", "loops and vectors", "pairs and controls", "tilt and hypercube", "sweep", "integral", "recursion", "network", "rare event", "insurance", "repair", "inventory", "counts", "distance", "fitted", "table", "blocks", "sequential", "split sample", "events"}) {
+  for (const std::string name : {"model",
+                                 "loops and vectors",
+                                 "pairs and controls",
+                                 "tilt and hypercube",
+                                 "sweep",
+                                 "integral",
+                                 "recursion",
+                                 "network",
+                                 "rare event",
+                                 "insurance",
+                                 "repair",
+                                 "inventory",
+                                 "counts",
+                                 "distance",
+                                 "fitted",
+                                 "table",
+                                 "blocks",
+                                 "sequential",
+                                 "split sample",
+                                 "events"}) {
     const SampleJob job = *std::ranges::find(jobs, name, &SampleJob::name);
     jobs.push_back({"ars " + name, "generator = 'ars'\n" + job.body, job.replications});
   }
@@ -27,7 +46,8 @@ resampled = mean(R)
 shuffled = S[6]
 walked = max(cumsum(Z)) * sum(E)
 counted = P
-''')", 5'001});
+''')",
+                  5'001});
   return jobs;
 }
 

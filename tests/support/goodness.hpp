@@ -12,7 +12,8 @@ namespace simbatch::testing {
 
 using Sampler = std::function<void(const Draw&, double*)>;
 
-inline std::vector<double> draw_many(const Sampler& sample, std::size_t count, Generator generator = Generator::philox, std::string_view stream = "test") {
+inline std::vector<double> draw_many(const Sampler& sample, std::size_t count, Generator generator = Generator::philox,
+                                     std::string_view stream = "test") {
   std::vector<double> values;
   Batch batch{};
   while (values.size() < count) {
