@@ -64,8 +64,8 @@ void Machine::execute(const std::vector<Instruction>& instructions, const Frame&
           run_region(instruction, frame);
           break;
         case Opcode::sweep:
-          for (std::uint32_t row = 0; row < instruction.length; row += window_rows)
-            execute(instruction.body, frame, {row, std::min(window_rows, instruction.length - row)});
+          for (std::uint32_t row = 0; row < instruction.length; row += instruction.window)
+            execute(instruction.body, frame, {row, std::min(instruction.window, instruction.length - row)});
           break;
         case Opcode::chain:
           run_chain(instruction, frame, window);
@@ -94,28 +94,34 @@ void Machine::run_kernel_of(const Instruction& instruction, const Frame& frame, 
   if (!instruction.total.is_constant()) call.total = column(instruction.total);
   if (frame.idle > 0) call.active = frame.active.data();
   run_kernel(instruction, call);
-  if (call.out_rows > window_rows) effort_.interrupt->check();
+  if (window.rows == 0 && call.out_rows > 1) effort_.interrupt->check();
 }
 
 void Machine::run_chain(const Instruction& instruction, const Frame& frame, Window window) {
   if (!instruction.chain || !runs_code_) return execute(instruction.body, frame, window);
-  if (window.rows > 0 && window.first == 0) {
-    for (const Instruction& member : instruction.body) {
-      if (member.opcode != Opcode::reduce && member.opcode != Opcode::scan) continue;
-      simd::copy(simd::Operand::all(neutral_value(member.operation)), frame.lanes.count,
-                 column(member.opcode == Opcode::scan ? member.total : member.target));
-    }
+  const auto& [code, slots, totals] = *instruction.chain;
+  if (window.first == 0) {
+    for (const auto& [total, start] : totals) simd::copy(simd::Operand::all(start), frame.lanes.count, column(total));
   }
-  const auto& [code, slots] = *instruction.chain;
-  if (inputs_.size() < slots.size()) inputs_.resize(slots.size());
-  if (slots_.size() < slots.size()) slots_.resize(slots.size());
+  if (slots_.size() < slots.size()) {
+    slots_.resize(slots.size());
+    steps_.resize(slots.size());
+  }
   for (std::size_t i = 0; i < slots.size(); ++i) {
-    inputs_[i] = rows_of(slots[i], window);
-    slots_[i] = inputs_[i].data != nullptr ? inputs_[i].data : inputs_[i].constants;
+    // Most slots are plain numbers, and a chain is called often.
+    const Value& slot = slots[i];
+    if (!slot.is_vector()) {
+      slots_[i] = slot.is_constant() ? &slot.constant : column(slot) + slot.first_row * stride_;
+      steps_[i] = 0;
+      continue;
+    }
+    const Rows rows = rows_of(slot, window);
+    slots_[i] = rows.data != nullptr ? rows.data : rows.constants;
+    steps_[i] = rows.step;
   }
   code.run(slots_.data(), frame.lanes.count);
   for (std::uint32_t row = 1; row < window.rows; ++row) {
-    for (std::size_t i = 0; i < slots.size(); ++i) slots_[i] += inputs_[i].step;
+    for (std::size_t i = 0; i < slots.size(); ++i) slots_[i] += steps_[i];
     code.run(slots_.data(), frame.lanes.count);
   }
 }

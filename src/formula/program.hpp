@@ -150,6 +150,8 @@ struct Traits {
   /// the first `whole_inputs`. It reads `Call::first_row`.
   bool by_rows = false;
   std::size_t whole_inputs = 0;
+  /// Such a stretch must start at a multiple of this, and end at one or at the vector's end.
+  std::uint32_t rows_together = 1;
   /// For a routine: it cannot fail, and changes nothing but its target and the account.
   bool is_harmless = false;
 };
@@ -174,8 +176,9 @@ struct Instruction {
   /// For a sweep or a chain. Its `inputs` are what the body reads from outside, and its `outputs` what is read later.
   std::vector<Instruction> body;
   std::vector<Value> outputs;
-  /// The elements of a sweep's vectors.
+  /// The elements of a sweep's vectors, and how many of them it takes at a time.
   std::uint32_t length = 0;
+  std::uint32_t window = 0;
   std::shared_ptr<const Chain> chain;
 
   /// Whether a sweep moves along this input.
@@ -186,6 +189,8 @@ struct Instruction {
 struct Chain {
   simd::ChainCode code;
   std::vector<Value> slots;
+  /// The totals of its reductions and scans, each with the value that it starts from.
+  std::vector<std::pair<Value, double>> totals;
 };
 
 struct Transfer {
@@ -230,9 +235,6 @@ struct Register {
   std::uint32_t rows = 1;
   std::size_t first_row = 0;
 };
-
-/// The elements that a sweep takes at a time.
-constexpr std::uint32_t window_rows = 4;
 
 /// A model as operations on rows of lanes.
 struct Program {

@@ -28,11 +28,12 @@ class ChainWriter : public Xbyak::CodeGenerator {
       : CodeGenerator(512 + 32 * shape.slots.size() + 256 * shape.steps.size(), Xbyak::DontSetProtectRWE),
         shape_(shape) {
     held_.fill(nothing);
-    push(rbp);
+    for (const Xbyak::Reg64& saved : {rbx, r12, r13, r14, r15, rbp}) push(saved);
     mov(rbp, rsp);
     sub(rsp, static_cast<std::uint32_t>(vector_bytes * (own_constants.size() + shape.slots.size())));
     and_(rsp, -static_cast<std::uint32_t>(vector_bytes));
     spread_numbers();
+    hold_addresses();
     xor_(ecx, ecx);
     Xbyak::Label next;
     L(next);
@@ -41,7 +42,8 @@ class ChainWriter : public Xbyak::CodeGenerator {
     cmp(rcx, rsi);
     jb(next, T_NEAR);
     vzeroupper();
-    leave();
+    mov(rsp, rbp);
+    for (const Xbyak::Reg64& saved : {rbp, r15, r14, r13, r12, rbx}) pop(saved);
     ret();
     setProtectModeRE();
   }
@@ -74,9 +76,19 @@ class ChainWriter : public Xbyak::CodeGenerator {
     }
   }
 
+  void hold_addresses() {
+    const std::array free{rdx, r8, r9, r10, r11, rbx, r12, r13, r14, r15};
+    for (std::size_t slot = 0; slot < shape_.slots.size() && addresses_.size() < free.size(); ++slot) {
+      if (shape_.slots[slot] != Slot::column) continue;
+      mov(free.at(addresses_.size()), ptr[rdi + 8 * slot]);
+      addresses_.emplace(slot, free.at(addresses_.size()));
+    }
+  }
+
   /// Valid until the next call.
   Xbyak::Address memory_of(std::size_t slot) {
     if (is_number(slot)) return on_stack(own_constants.size() + slot);
+    if (addresses_.contains(slot)) return ptr[addresses_.at(slot) + rcx];
     mov(rax, ptr[rdi + 8 * slot]);
     return ptr[rax + rcx];
   }
@@ -108,25 +120,40 @@ class ChainWriter : public Xbyak::CodeGenerator {
     return taken;
   }
 
-  void write(const ChainStep& step) {
+  /// A number that comes second is read from the stack by the instruction that needs it.
+  Ymm write_binary(const ChainStep& step) {
+    auto [left, right, unused] = step.inputs;
+    if (is_number(left) && (step.binary == Binary::add || step.binary == Binary::multiply)) std::swap(left, right);
+    const Ymm a = register_of(left);
+    const bool from_stack = is_number(right) && step.binary <= Binary::divide;
+    const Ymm b = from_stack ? a : register_of(right);
+    Ymm out = take_register(nothing);
+    if (from_stack) {
+      write_arithmetic(step.binary, a, memory_of(right), out);
+    } else {
+      write(step.binary, a, b, is_proper(right), out);
+    }
+    return out;
+  }
+
+  Ymm write_other(const ChainStep& step) {
     std::array<Ymm, 3> in;
     for (std::size_t i = 0; i < in.size(); ++i) in.at(i) = register_of(step.inputs.at(i));
-    const Ymm out = take_register(nothing);
-    switch (step.kind) {
-      case ChainStep::Kind::copy:
-        vmovapd(out, in[0]);
-        break;
-      case ChainStep::Kind::unary:
-        write(step.unary, in[0], out);
-        break;
-      case ChainStep::Kind::binary:
-        write(step.binary, in[0], in[1], is_proper(step.inputs[1]), out);
-        break;
-      case ChainStep::Kind::select:
-        vcmpneqpd(out, in[0], zero());
-        vblendvpd(out, in[2], in[1], out);
-        keep_nan(in[0], in[0], out);
+    Ymm out = take_register(nothing);
+    if (step.kind == ChainStep::Kind::copy) {
+      vmovapd(out, in[0]);
+    } else if (step.kind == ChainStep::Kind::unary) {
+      write(step.unary, in[0], out);
+    } else {
+      vcmpneqpd(out, in[0], zero());
+      vblendvpd(out, in[2], in[1], out);
+      if (step.kind == ChainStep::Kind::select) keep_nan(in[0], in[0], out);
     }
+    return out;
+  }
+
+  void write(const ChainStep& step) {
+    const Ymm out = step.kind == ChainStep::Kind::binary ? write_binary(step) : write_other(step);
     // A running total is written again, and its earlier value is gone.
     std::ranges::replace(held_, std::size_t{step.out}, nothing);
     held_.at(out.getIdx()) = step.out;
@@ -177,16 +204,20 @@ class ChainWriter : public Xbyak::CodeGenerator {
     }
   }
 
+  void write_arithmetic(Binary operation, const Ymm& a, const Xbyak::Operand& b, const Ymm& out) {
+    if (operation == Binary::add) vaddpd(out, a, b);
+    if (operation == Binary::subtract) vsubpd(out, a, b);
+    if (operation == Binary::multiply) vmulpd(out, a, b);
+    if (operation == Binary::divide) vdivpd(out, a, b);
+  }
+
   void write(Binary operation, const Ymm& a, const Ymm& b, bool b_is_proper, const Ymm& out) {
     switch (operation) {
       case Binary::add:
-        return vaddpd(out, a, b);
       case Binary::subtract:
-        return vsubpd(out, a, b);
       case Binary::multiply:
-        return vmulpd(out, a, b);
       case Binary::divide:
-        return vdivpd(out, a, b);
+        return write_arithmetic(operation, a, b, out);
       case Binary::min:
       case Binary::max:
         // These give their last operand if the two are equal or either is NaN.
@@ -224,6 +255,8 @@ class ChainWriter : public Xbyak::CodeGenerator {
 
   const ChainShape& shape_;
   std::size_t now_ = 0;
+  /// The columns whose addresses stay in registers.
+  std::map<std::size_t, Xbyak::Reg64> addresses_;
   /// The slot that each register holds. The last register is kept free for use within a step.
   std::array<std::size_t, 15> held_{};
   std::array<bool, 15> unsaved_{};

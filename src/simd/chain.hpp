@@ -26,7 +26,8 @@ enum class Slot : std::uint8_t {
 };
 
 struct ChainStep {
-  enum class Kind : std::uint8_t { copy, unary, binary, select };
+  /// A `checked_select` may give anything where its condition is NaN.
+  enum class Kind : std::uint8_t { copy, unary, binary, select, checked_select };
   Kind kind = Kind::copy;
   Unary unary = Unary::negate;
   Binary binary = Binary::add;

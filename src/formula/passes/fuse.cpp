@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <deque>
 #include <map>
+#include <numeric>
 #include <set>
 
 #include "formula/passes/passes.hpp"
@@ -10,6 +11,9 @@ namespace {
 
 /// How far a group looks for members. It bounds the time of this pass, and the size of a chain.
 constexpr std::size_t reach = 128;
+/// A sweep takes about this many elements at a time, so that they stay in the first-level cache.
+constexpr std::uint32_t usual_window = 4;
+constexpr std::uint32_t widest_window = 16;
 
 bool accumulates(const Instruction& instruction) {
   return instruction.opcode == Opcode::reduce || instruction.opcode == Opcode::scan;
@@ -34,11 +38,13 @@ struct Stretch {
   std::vector<Instruction> instructions;
   std::set<std::uint32_t> written;
   bool checks = false;
+  std::uint32_t rows_together = 1;
 
   void add(Instruction instruction) {
     if (!instruction.target.is_constant()) written.insert(instruction.target.place);
     for (const Value& output : instruction.outputs) written.insert(output.place);
     checks = checks || instruction.traits.checks;
+    if (rows_together <= widest_window) rows_together = std::lcm(rows_together, instruction.traits.rows_together);
     instructions.push_back(std::move(instruction));
   }
 
@@ -81,7 +87,7 @@ class Fuser {
       const Value& input = instruction.inputs[i];
       if (sweep.written.contains(input.place) && (!instruction.sweeps(i) || input.length != length)) return false;
     }
-    return true;
+    return sweep.instructions.empty() || std::lcm(sweep.rows_together, instruction.traits.rows_together) <= widest_window;
   }
 
   /// A group starts at the first instruction that can be in one. Of those that follow, each joins it, or goes before or
@@ -116,13 +122,14 @@ class Fuser {
 
   /// A sweep that went on past such an instruction could keep many vectors at once.
   static bool handles_vectors(const Instruction& instruction) {
-    const auto is_long = [](const Value& value) { return !value.is_constant() && value.length > window_rows; };
+    const auto is_long = [](const Value& value) { return !value.is_constant() && value.length > usual_window; };
     return is_long(instruction.target) || std::ranges::any_of(instruction.inputs, is_long) ||
            std::ranges::any_of(instruction.outputs, is_long);
   }
 
   Instruction make_group(Opcode opcode, Stretch members, std::uint32_t length) {
     Instruction group{.opcode = opcode, .traits = {.checks = members.checks, .cost = 0}, .length = length};
+    group.window = std::min(length, std::max(usual_window / members.rows_together, 1U) * members.rows_together);
     std::map<std::uint32_t, std::size_t> reads_within;
     for (const Instruction& member : members.instructions) {
       for (const Value& input : member.inputs) {
@@ -140,7 +147,7 @@ class Fuser {
       if (member.opcode == Opcode::reduce || reads_within[place] < reads_[place]) {
         group.outputs.push_back(member.target);
       } else if (opcode == Opcode::sweep) {
-        program_.registers[place] = {Register::Kind::window, std::min(length, window_rows)};
+        program_.registers[place] = {Register::Kind::window, group.window};
       }
     }
     group.body = std::move(members.instructions);
