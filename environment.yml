@@ -17,6 +17,7 @@ dependencies:
   - tomlplusplus
   - cli11
   - fast_float
+  - xbyak
   - xxhash
   - zlib
   - expat

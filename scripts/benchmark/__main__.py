@@ -8,11 +8,12 @@ from importlib.metadata import version
 from pathlib import Path
 
 from . import counts, many_features, matrices, precision, rare, reading, scaling, speed
-from .contests import contests
+from .contests import contests, models
 from .program import Program
 
 PARTS = [
     "speed",
+    "models",
     "matrices",
     "genotypes",
     "cells",
@@ -44,7 +45,7 @@ def main() -> None:
     parser.add_argument(
         "--only",
         default="",
-        help="only the rows of speed, matrices or reading that hold one of these texts, with commas between",
+        help="only the rows of speed, models, matrices or reading that hold one of these texts, with commas between",
     )
     parser.add_argument("--repeats", type=int, default=5, help="runs of each program, in turn")
     parser.add_argument("--golub", type=Path, help="a folder with golub.csv and golub_samples.csv")
@@ -54,13 +55,10 @@ def main() -> None:
         print(f"{processor()}; {program.describe()}; {versions()}")
         for part in PARTS if options.part == "all" else [options.part]:
             print()
-            if part == "speed":
-                rows = [
-                    row
-                    for row in contests(program, options.golub)
-                    if any(text in row.name for text in options.only.split(","))
-                ]
-                speed.report(program, rows, options.repeats)
+            if part in ("speed", "models"):
+                everything = contests(program, options.golub) if part == "speed" else models(program)
+                rows = [row for row in everything if any(text in row.name for text in options.only.split(","))]
+                (speed.report if part == "speed" else speed.report_models)(program, rows, options.repeats)
             elif part == "matrices":
                 matrices.report(program, options.only.split(","), options.repeats)
             elif part == "reading":

@@ -2,6 +2,7 @@
 
 import subprocess
 import time
+import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -29,8 +30,6 @@ class Contest:
     name: str
     ours: Entrant
     peers: list[Entrant]
-    # The uniforms that a unit of our work takes, for a model.
-    uniforms: float = 0
 
 
 def binomial(p: Array, count: float) -> Answer:
@@ -105,6 +104,17 @@ def leukaemia(program: Program, golub: Path | None) -> Contest:
     return Contest("Golub" if golub else "Golub's shape", ours(program, job, 2e5, "p_fwer"), peers)
 
 
+def models(program: Program) -> list[Contest]:
+    """Each job in models/ against the Numba loop of its name."""
+
+    def contest(job: Path) -> Contest:
+        count = tomllib.loads(job.read_text())["replications"]
+        loop = in_process("Numba", count / 5, numba_peers.compiled(getattr(numba_peers, job.stem)))
+        return Contest(job.stem.replace("_", " "), ours(program, job, count, "estimate"), [loop])
+
+    return [contest(job) for job in sorted((HERE / "models").glob("*.toml"))]
+
+
 def contests(program: Program, golub: Path | None) -> list[Contest]:
     def job(stem: str, count: float, *settings: str, column: str = "estimate", units_each: float = 1) -> Entrant:
         return ours(program, JOBS / f"{stem}.toml", count, column, *settings, units_each=units_each)
@@ -112,27 +122,27 @@ def contests(program: Program, golub: Path | None) -> list[Contest]:
     def numpy_mean(batch: numpy_peers.Batch, count: float, size: int = 16384) -> Entrant:
         return in_process("NumPy", count, partial(numpy_peers.mean_of, batch, size=size))
 
-    def formula(stem: str, uniforms: float, *settings: str) -> Contest:
+    def formula(stem: str, *settings: str) -> Contest:
         loop = in_process("Numba", 2e7, numba_peers.compiled(getattr(numba_peers, stem)))
         peers = [numpy_mean(getattr(numpy_peers, stem), 2e7), loop, plain_cpp(program, stem, 1e7)]
-        return Contest(stem.replace("_", " "), job(stem, 1e8, *settings), peers, uniforms)
+        return Contest(stem.replace("_", " "), job(stem, 1e8, *settings), peers)
 
-    def against_cpp(stem: str, count: float, uniforms: float) -> Contest:
-        return Contest(stem.replace("_", " "), job(stem, count), [plain_cpp(program, stem, count / 3)], uniforms)
+    def against_cpp(stem: str, count: float) -> Contest:
+        return Contest(stem.replace("_", " "), job(stem, count), [plain_cpp(program, stem, count / 3)])
 
     def mm1(method: str, count: int, *settings: str) -> Contest:
         own = job("mm1", count, *settings, "outputs=['time_in_system']", units_each=1e6)
         return Contest(
-            f"M/M/1 {method}", own, [plain_cpp(program, "mm1", 16, 1e6), in_process("SimPy", 6e4, simpy_peer.mm1)], 2
+            f"M/M/1 {method}", own, [plain_cpp(program, "mm1", 16, 1e6), in_process("SimPy", 6e4, simpy_peer.mm1)]
         )
 
     tables = [numpy_mean(numpy_peers.chi_square, 3e6), in_r("R `rmultinom`", "chi_square", 8192 * 250)]
     sample = f"sample={numpy_peers.KS_SAMPLE.tolist()}"
     return [
-        formula("cosine", 4),
-        formula("sale_price", 3, "outputs=['price']"),
-        against_cpp("loop", 1e8, np.e),
-        against_cpp("coverage", 3e7, 5),
+        formula("cosine"),
+        formula("sale_price", "outputs=['price']"),
+        against_cpp("loop", 1e8),
+        against_cpp("coverage", 3e7),
         Contest("chi-square", job("chi_square", 1e8, column="p_value"), tables),
         Contest(
             "KS, n = 100",
@@ -148,8 +158,8 @@ def contests(program: Program, golub: Path | None) -> list[Contest]:
         mm1("by the recursion", 128),
         mm1("by the event list", 32, "method=events"),
         mm1("with every event", 16, "station=[{ name = 'desk', service = 'exponential(rate = 1)', capacity = 1e9 }]"),
-        against_cpp("single_server", 2e6, 51),
-        against_cpp("insurance", 1.5e6, 140),
-        against_cpp("repair", 6e6, 17),
-        against_cpp("inventory", 1.5e6, 161),
+        against_cpp("single_server", 2e6),
+        against_cpp("insurance", 1.5e6),
+        against_cpp("repair", 6e6),
+        against_cpp("inventory", 1.5e6),
     ]

@@ -41,6 +41,8 @@ class Program:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.result = folder / "result.h5"
+        # Overrides for every run.
+        self.settings: list[str] = []
 
     def describe(self) -> str:
         command: list[str | Path] = [BINARY, "run", JOBS / "rank_sum.toml", "-o", self.result, "--overwrite"]
@@ -51,7 +53,7 @@ class Program:
         """The whole process: start-up, reading, simulating and writing."""
         self.result.unlink(missing_ok=True)
         command: list[str | Path] = [BINARY, "run", job, "-o", self.result, "--quiet", f"--threads={threads}", *options]
-        for setting in settings:
+        for setting in (*settings, *self.settings):
             command += ["--set", setting]
         if ranks > 1:
             command = ["mpirun", "--allow-run-as-root", "--oversubscribe", "-n", str(ranks), *command]

@@ -1,14 +1,26 @@
 """One core against one core."""
 
-import statistics
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from os import environ
+from unittest.mock import patch
 
 import numpy as np
 
 from .contests import Contest, Entrant
-from .program import Answer, Program, one_core
+from .program import Answer, Array, Program, one_core
+
+AVX2 = {"SIMBATCH_SIMD": "avx2"}
+
+
+@dataclass
+class Way:
+    """One way to run simbatch, which is a column of the table."""
+
+    name: str
+    generator: str
+    variables: dict[str, str]
 
 
 def check_agreement(what: str, one: Answer, other: Answer) -> None:
@@ -17,42 +29,51 @@ def check_agreement(what: str, one: Answer, other: Answer) -> None:
 
 
 @contextmanager
-def capped_at_avx2() -> Iterator[None]:
-    environ["SIMBATCH_SIMD"] = "avx2"
-    yield
-    del environ["SIMBATCH_SIMD"]
+def running_with(program: Program, generator: str, variables: dict[str, str]) -> Iterator[None]:
+    program.settings.append(f"generator={generator}")
+    with patch.dict(environ, variables):
+        yield
+    program.settings.pop()
 
 
-def generator_cost(program: Program) -> float:
-    """Nanoseconds for a uniform, from models that only draw 2 and 6 of them, so that all else cancels."""
-    job = program.folder / "uniforms.toml"
-    job.write_text(
-        "kind = 'model'\noutputs = ['y']\nreplications = 1e8\nmodel = '''\nU[n] ~ uniform(0, 1)\ny = U[1]'''"
-    )
-    few, many = (min(program.run(job, f"parameters.n={n}").seconds for _ in range(3)) for n in (2, 6))
-    return (many - few) / 4 / 1e8 * 1e9
+def measure(program: Program, contest: Contest, ways: list[Way], repeats: int) -> Array:
+    """Nanoseconds for a unit of work, with a row for each of our ways and then for each peer."""
+    ours = contest.ours
+    entrants = [
+        Entrant(f"simbatch ({way.name})", ours.units, running_with(program, way.generator, way.variables)(ours.run))
+        for way in ways
+    ] + contest.peers
+    costs = np.empty((len(entrants), repeats))
+    for repeat in range(repeats):
+        outcomes = [entrant.run() for entrant in entrants]
+        for i, (entrant, (seconds, answer)) in enumerate(zip(entrants, outcomes, strict=True)):
+            check_agreement(f"{contest.name}: {entrant.name}", outcomes[0][1], answer)
+            costs[i, repeat] = seconds / entrant.units * 1e9
+    return costs
 
 
-def report(program: Program, contests: list[Contest], repeats: int) -> None:
+def report(program: Program, contests: list[Contest], repeats: int, more_ways: Sequence[Way] = ()) -> Array:
+    """Prints a table, and returns its ratios over each contest's first peer."""
+    ways = [Way("ARS", "ars", AVX2), Way("Philox", "philox", AVX2), *more_ways]
+    if program.describe().endswith("avx512"):
+        ways.append(Way("ARS on AVX-512", "ars", {}))
+    print("| Work | simbatch with ARS, ns | Peer | Peer, ns |" + "".join(f" {way.name} |" for way in ways))
+    print("|---|---:|---|---:|" + "---:|" * len(ways))
+    firsts = []
     with one_core():
-        uniform = generator_cost(program)
-        print(f"The bare generator takes {uniform:.2f} ns for a uniform.\n")
-        print("| Work | simbatch, ns | Generator's share | Peer | Peer, ns | Ratio | Capped at AVX2 |")
-        print("|---|---:|---:|---|---:|---:|---:|")
         for contest in contests:
-            capped = Entrant("simbatch on AVX2", contest.ours.units, capped_at_avx2()(contest.ours.run))
-            entrants = [contest.ours, capped, *contest.peers]
-            costs = np.empty((len(entrants), repeats))
-            for repeat in range(repeats):
-                outcomes = [entrant.run() for entrant in entrants]
-                for i, (entrant, (seconds, answer)) in enumerate(zip(entrants, outcomes, strict=True)):
-                    check_agreement(f"{contest.name}: {entrant.name}", outcomes[0][1], answer)
-                    costs[i, repeat] = seconds / entrant.units * 1e9
-            own = statistics.median(costs[0])
-            start = f"{contest.name} | {own:,.1f} | " + (
-                f"{contest.uniforms * uniform / own:.0%}" if contest.uniforms else ""
-            )
-            for peer, cost in zip(contest.peers, costs[2:], strict=True):
-                ratio, on_avx2 = np.median(cost / costs[:2], axis=1)
-                print(f"| {start} | {peer.name} | {np.median(cost):,.1f} | {ratio:,.1f} | {on_avx2:,.1f} |", flush=True)
-                start = " | | "
+            costs = measure(program, contest, ways, repeats)
+            ratios = np.median(costs[len(ways) :, None] / costs[: len(ways)], axis=2)
+            firsts.append(ratios[0])
+            start = f"{contest.name} | {np.median(costs[0]):,.1f}"
+            for peer, cost, row in zip(contest.peers, costs[len(ways) :], ratios, strict=True):
+                cells = "".join(f" {ratio:,.1f} |" for ratio in row)
+                print(f"| {start} | {peer.name} | {np.median(cost):,.1f} |{cells}", flush=True)
+                start = " | "
+    return np.array(firsts)
+
+
+def report_models(program: Program, contests: list[Contest], repeats: int) -> None:
+    ratios = report(program, contests, repeats, [Way("ARS, no machine code", "ars", AVX2 | {"SIMBATCH_JIT": "off"})])
+    for name, row in (("Worst", ratios.min(axis=0)), ("Geometric mean", np.exp(np.log(ratios).mean(axis=0)))):
+        print(f"| {name} | | | |" + "".join(f" {ratio:.1f} |" for ratio in row))

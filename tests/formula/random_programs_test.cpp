@@ -16,6 +16,7 @@ BOOST_AUTO_TEST_CASE(lanes_and_a_plain_interpreter_give_equal_bits) {
   const auto sets = simd::available_instruction_sets();
   for (unsigned number = 0; number < 1500; ++number) {
     simd::cap_instruction_set(sets[number % sets.size()]);
+    simd::ChainCode::allow(number % 5 != 0);
     const RandomStatements model = random_model(number);
     BOOST_TEST_INFO_SCOPE(model.text);
     formula::Compiler compiler({}, seed);
@@ -41,6 +42,7 @@ BOOST_AUTO_TEST_CASE(lanes_and_a_plain_interpreter_give_equal_bits) {
     }
   }
   simd::cap_instruction_set(sets.back());
+  simd::ChainCode::allow(true);
 }
 
 BOOST_AUTO_TEST_SUITE_END()

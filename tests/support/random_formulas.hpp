@@ -26,7 +26,7 @@ struct Term {
 /// Writes formulas in the variables of `random_model`, whose values are finite if those are moderate.
 class FormulaAuthor {
  public:
-  static constexpr std::size_t length = 4;
+  static constexpr std::size_t length = 6;
 
   explicit FormulaAuthor(unsigned number) : random_(number) {}
 
