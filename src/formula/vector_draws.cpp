@@ -109,9 +109,13 @@ class VectorDrawReader {
       pick_with_replacement(draw_for(call, stream, call.first_row), constants.elements(),
                             {call.out, call.out_rows, call.stride});
     };
-    return builder_.emit(
-        kernel, {}, size,
-        {.varies = true, .cost = 2, .name = "resample " + builder_.site, .by_rows = true, .is_harmless = true});
+    return builder_.emit(kernel, {}, size,
+                         {.varies = true,
+                          .cost = 2,
+                          .name = "resample " + builder_.site,
+                          .by_rows = true,
+                          .rows_together = rows_picked_together,
+                          .is_harmless = true});
   }
 
   Value shuffled(const Value& values, std::uint32_t size) {

@@ -9,7 +9,7 @@ namespace {
 
 __extension__ using Product = unsigned __int128;
 
-constexpr std::size_t most_picks = 4;
+constexpr std::size_t most_picks = rows_picked_together;
 /// Up to this size of a table, half a word is enough for two picks, and vectors can multiply halves.
 constexpr std::size_t most_for_halves = 2048;
 

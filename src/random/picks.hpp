@@ -16,6 +16,9 @@ struct LaneRows {
   std::size_t stride = 0;
 };
 
+/// `pick_with_replacement` is quickest for stretches that start and end at multiples of this.
+constexpr std::uint32_t rows_picked_together = 4;
+
 /// Fills the rows with values from `table`, each as likely as any other. They are the elements of a vector from
 /// `draw.number` on, and do not depend on how that is cut into calls. Here and below, there may be more lanes than a
 /// batch.

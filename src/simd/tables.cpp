@@ -73,30 +73,35 @@ bool four_kernel(const std::uint64_t* words, std::span<const double> table, std:
   const auto size = static_cast<std::uint32_t>(table.size());
   const WordVector low_half = all_words(0xFFFFFFFFU);
   WordVector shortfalls = all_words(0);
-  // A word of these has a lane's four digits.
-  alignas(64) std::array<std::uint64_t, stretch> digits;
-  for (std::size_t begin = 0; begin < count; begin += stretch) {
-    const std::size_t length = std::min(stretch, count - begin);
+  // The upper half of each product is a digit, and the lower what is left of the fraction.
+  constexpr std::size_t piece = 64;
+  alignas(64) std::array<std::array<std::uint64_t, piece>, 4> products;
+  for (std::size_t begin = 0; begin < count; begin += piece) {
+    const std::size_t length = std::min(piece, count - begin);
     for (std::size_t at = 0; at < length + length % 2; at += lanes) {
       const WordVector word = hn::LoadU(Unsigned(), words + begin + at);
-      const WordVector first = widening_product(word, size);
-      const WordVector second = widening_product(first, size);
-      const WordVector third = widening_product(hn::ShiftRight<32>(word), size);
-      const WordVector fourth = widening_product(third, size);
-      shortfalls = hn::Or(shortfalls, hn::Or(hn::And(second, low_half) - all_words(least_rest),
-                                             hn::And(fourth, low_half) - all_words(least_rest)));
-      const WordVector even = hn::Or(hn::ShiftRight<32>(first), hn::AndNot(low_half, third));
-      const WordVector odd = hn::Or(hn::ShiftRight<32>(second), hn::AndNot(low_half, fourth));
-      hn::Store(hn::Or(even, hn::ShiftLeft<16>(odd)), Unsigned(), digits.data() + at);
+#pragma GCC unroll 2
+      for (std::size_t row = 0; row < 4; row += 2) {
+        const WordVector first = widening_product(row == 0 ? word : hn::ShiftRight<32>(word), size);
+        const WordVector second = widening_product(first, size);
+        hn::Store(first, Unsigned(), &products[row][at]);
+        hn::Store(second, Unsigned(), &products[row + 1][at]);
+        shortfalls = hn::Or(shortfalls, hn::And(second, low_half) - all_words(least_rest));
+      }
     }
+    const auto value_at = [&](std::size_t row, std::size_t at) {
+      std::uint32_t digit = 0;
+      std::memcpy(&digit, reinterpret_cast<const char*>(&products[row][at]) + sizeof digit, sizeof digit);
+      std::size_t place = digit;
+      // Keeps the compiler from making gathers.
+      asm("" : "+r"(place));
+      return table[place];
+    };
     // Two lanes share a store, since stores are the scarcest here.
     for (std::size_t at = 0; at < length; at += 2) {
-      std::array<std::uint64_t, 2> own{digits[at], digits[at + 1]};
-      // Keeps the compiler from making gathers.
-      asm("" : "+r"(own[0]), "+r"(own[1]));
 #pragma GCC unroll 4
       for (std::size_t row = 0; row < 4; ++row) {
-        const Pair values{table[own[0] >> 16 * row & 0xFFFFU], table[own[1] >> 16 * row & 0xFFFFU]};
+        const Pair values{value_at(row, at), value_at(row, at + 1)};
         std::memcpy(out + row * stride + begin + at, &values, sizeof values);
       }
     }

@@ -18,7 +18,7 @@ void pick_aliases(const std::uint64_t* entries, unsigned bits, std::size_t first
 /// out = least + floor(choices * words / 2^64). Returns false if a word may be among the few that make this uneven.
 bool pick_evenly(const std::uint64_t* words, std::uint32_t choices, double least, std::size_t count, double* out);
 
-/// Fills four rows, `stride` apart, with values from a table of fewer than 2^16. Each half of a lane's word is a
+/// Fills four rows, `stride` apart, with values from a small table. Each half of a lane's word is a
 /// fraction, and its first two digits in the base of the table's size pick two rows' values. Returns false if some half
 /// has less than `least_rest` left after that.
 bool pick_four(const std::uint64_t* words, std::span<const double> table, std::uint32_t least_rest, std::size_t count,
