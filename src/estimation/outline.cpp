@@ -40,6 +40,7 @@ struct FlatPlan {
   bool stops = plan.stop.has_value();
   bool finds_tilts = plan.technique.finds_tilts.has_value();
   bool by_vegas = plan.technique.vegas.has_value();
+  bool has_vegas = plan.technique.vegas.has_value();
   bool has_baseline = plan.baseline.has_value();
   std::size_t baseline = plan.baseline.value_or(0);
 
@@ -55,6 +56,7 @@ struct FlatPlan {
     visit("size", plan.technique.points.size);
     visit("finds_tilts", finds_tilts);
     visit("vegas", by_vegas);
+    visit("vegas", has_vegas);
     visit("common_random_numbers", plan.common_random_numbers);
     visit("has_baseline", has_baseline);
     visit("baseline", baseline);
@@ -75,6 +77,7 @@ struct FlatPlan {
     if (stops) result.stop = rule;
     if (finds_tilts) result.technique.finds_tilts.emplace();
     if (by_vegas) result.technique.vegas.emplace();
+    if (has_vegas) result.technique.vegas.emplace();
     if (has_baseline) result.baseline = baseline;
     return result;
   }

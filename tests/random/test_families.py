@@ -52,12 +52,16 @@ def test_draws_and_functions_agree_with_scipy(simbatch, text):
     assert found == pytest.approx([law.mean(), x, law.pdf(x), 0.7], rel=1e-9)
 
 
-@pytest.mark.parametrize("reduction", [{}, {"points": "sobol"}], ids=str)
+@pytest.mark.parametrize(
+    ("generator", "reduction"), [("philox", {}), ("ars", {}), ("ars", {"points": "sobol"})], ids=str
+)
 @pytest.mark.parametrize("text", LAWS)
-def test_constant_and_varying_parameters_give_the_same_law(simbatch, text, reduction):
+def test_constant_and_varying_parameters_give_the_same_law(simbatch, text, generator, reduction):
     x = LAWS[text].ppf(0.7)
     model = f"X ~ {text}\nU ~ uniform(0, 1)\nV ~ {varying(text)}\ny = [X, V, X < {x}, V < {x}]"
-    results = estimates(simbatch, model, 2000 if reduction else 100_000, variance_reduction=reduction)
+    results = estimates(
+        simbatch, model, 2000 if reduction else 100_000, generator=generator, variance_reduction=reduction
+    )
     assert_near(results, np.repeat([LAWS[text].mean(), 0.7], 2))
     assert not reduction or np.all(results["variance_ratio"] > 3)
 
