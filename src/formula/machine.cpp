@@ -23,7 +23,6 @@ void Machine::make_room(std::size_t lanes) {
   for (const Register& one : program_.registers)
     columns_.push_back(storage_.data() + std::min(one.first_row, program_.rows) * stride_);
   frames_.clear();
-  frames_.emplace_back(0);
 }
 
 Rows Machine::rows_of(const Value& value, Window window) {
@@ -44,34 +43,33 @@ void Machine::run(std::uint64_t first, std::size_t count, const Interrupt& inter
   first_ = first;
   count_ = count;
   runs_code_ = simd::ChainCode::is_usable();
-  lanes_may_idle_ = account == nullptr || !account->is_kept();
+  draws_are_booked_ = account != nullptr && account->is_kept();
   passes_.clear();
   passes_spent_.clear();
   most_passes_spent_ = 0;
-  frames_.front().lanes = {first, count};
-  execute(program_.instructions, frames_.front());
+  execute(program_.instructions, {{first, count}, nullptr, count});
 }
 
-void Machine::execute(const std::vector<Instruction>& instructions, const Frame& frame, Window window) {
+void Machine::execute(const std::vector<Instruction>& instructions, const Strip& strip, Window window) {
   effort_.interrupt->check();
   for (const Instruction& instruction : instructions) {
-    if (window.first == 0) operations_ += instruction.traits.cost * static_cast<double>(frame.lanes.count - frame.idle);
+    if (window.first == 0) operations_ += instruction.traits.cost * static_cast<double>(strip.counted);
     try {
       switch (instruction.opcode) {
         case Opcode::count:
           break;
         case Opcode::region:
-          run_region(instruction, frame);
+          run_region(instruction, strip);
           break;
         case Opcode::sweep:
           for (std::uint32_t row = 0; row < instruction.length; row += instruction.window)
-            execute(instruction.body, frame, {row, std::min(instruction.window, instruction.length - row)});
+            execute(instruction.body, strip, {row, std::min(instruction.window, instruction.length - row)});
           break;
         case Opcode::chain:
-          run_chain(instruction, frame, window);
+          run_chain(instruction, strip, window);
           break;
         default:
-          run_kernel_of(instruction, frame, window);
+          run_kernel_of(instruction, strip, window);
       }
     } catch (const RandomFault& fault) {
       throw Fault(instruction.offset, fault.what());
@@ -79,12 +77,12 @@ void Machine::execute(const std::vector<Instruction>& instructions, const Frame&
   }
 }
 
-void Machine::run_kernel_of(const Instruction& instruction, const Frame& frame, Window window) {
+void Machine::run_kernel_of(const Instruction& instruction, const Strip& strip, Window window) {
   const std::size_t inputs = instruction.inputs.size();
   if (inputs_.size() < inputs) inputs_.resize(inputs);
   for (std::size_t i = 0; i < inputs; ++i)
     inputs_[i] = rows_of(instruction.inputs[i], instruction.sweeps(i) ? window : Window{0, 0});
-  Call call{{inputs_.data(), inputs}, nullptr, 1, stride_, frame.lanes, first_, passes_, &effort_, window.first};
+  Call call{{inputs_.data(), inputs}, nullptr, 1, stride_, strip.lanes, first_, passes_, &effort_, window.first};
   if (const Value& target = instruction.target; !target.is_constant()) {
     const Register::Kind kind = program_.registers[target.place].kind;
     call.out = column(target) + (target.is_vector() && kind != Register::Kind::window ? window.first * stride_ : 0);
@@ -92,16 +90,16 @@ void Machine::run_kernel_of(const Instruction& instruction, const Frame& frame, 
     if (kind == Register::Kind::shared) call.lanes.count = 1;
   }
   if (!instruction.total.is_constant()) call.total = column(instruction.total);
-  if (frame.idle > 0) call.active = frame.active.data();
+  call.active = strip.active;
   run_kernel(instruction, call);
   if (window.rows == 0 && call.out_rows > 1) effort_.interrupt->check();
 }
 
-void Machine::run_chain(const Instruction& instruction, const Frame& frame, Window window) {
-  if (!instruction.chain || !runs_code_) return execute(instruction.body, frame, window);
+void Machine::run_chain(const Instruction& instruction, const Strip& strip, Window window) {
+  if (!instruction.chain || !runs_code_) return execute(instruction.body, strip, window);
   const auto& [code, slots, totals] = *instruction.chain;
   if (window.first == 0) {
-    for (const auto& [total, start] : totals) simd::copy(simd::Operand::all(start), frame.lanes.count, column(total));
+    for (const auto& [total, start] : totals) simd::copy(simd::Operand::all(start), strip.lanes.count, column(total));
   }
   if (slots_.size() < slots.size()) {
     slots_.resize(slots.size());
@@ -119,10 +117,10 @@ void Machine::run_chain(const Instruction& instruction, const Frame& frame, Wind
     slots_[i] = rows.data != nullptr ? rows.data : rows.constants;
     steps_[i] = rows.step;
   }
-  code.run(slots_.data(), frame.lanes.count);
+  code.run(slots_.data(), strip.lanes.count);
   for (std::uint32_t row = 1; row < window.rows; ++row) {
     for (std::size_t i = 0; i < slots.size(); ++i) slots_[i] += steps_[i];
-    code.run(slots_.data(), frame.lanes.count);
+    code.run(slots_.data(), strip.lanes.count);
   }
 }
 

@@ -28,13 +28,12 @@ class Machine {
   [[nodiscard]] double operations() const { return operations_; }
 
  private:
-  /// The lanes of the whole batch, or those inside a region.
+  /// The lanes inside a region.
   struct Frame {
     explicit Frame(std::size_t capacity)
         : places(capacity), replications(capacity), leaving(capacity), staying(capacity), active(capacity) {}
 
     Lanes lanes;
-    std::size_t depth = 0;
     /// Where each is in the enclosing frame.
     simd::Padded<std::uint32_t> places;
     simd::Bits replications;
@@ -43,6 +42,16 @@ class Machine {
     simd::Padded<std::uint32_t> leaving;
     simd::Padded<std::uint32_t> staying;
     simd::Column active;
+  };
+
+  /// The lanes that instructions run on: a frame's, or a strip of them.
+  struct Strip {
+    Lanes lanes;
+    /// As in `Call`.
+    const double* active = nullptr;
+    /// The lanes for which costs are counted.
+    std::size_t counted = 0;
+    std::size_t depth = 0;
   };
 
   /// The elements that a sweep is at. Outside a sweep it has none, and vectors are taken whole.
@@ -55,13 +64,14 @@ class Machine {
   double* column(const Value& value) { return columns_[value.place]; }
   Rows rows_of(const Value& value, Window window = {0, 0});
 
-  void execute(const std::vector<Instruction>& instructions, const Frame& frame, Window window = {0, 0});
-  void run_kernel_of(const Instruction& instruction, const Frame& frame, Window window);
-  void run_chain(const Instruction& instruction, const Frame& frame, Window window);
+  void execute(const std::vector<Instruction>& instructions, const Strip& strip, Window window = {0, 0});
+  void run_kernel_of(const Instruction& instruction, const Strip& strip, Window window);
+  void run_chain(const Instruction& instruction, const Strip& strip, Window window);
 
-  void run_region(const Instruction& instruction, const Frame& outer);
-  void run_loop(const Region& region, Frame& frame);
-  std::size_t list_lanes(simd::Operand truths, bool wanted, const Frame& frame, std::uint32_t* out);
+  void run_region(const Instruction& instruction, const Strip& outer);
+  void run_loop(const Region& region, Frame& frame, std::size_t depth);
+  void run_pass(const Region& region, const Strip& all);
+  static std::size_t list_lanes(simd::Operand truths, bool wanted, const Strip& strip, std::uint32_t* out);
   void leave(const Region& region, const Frame& frame, std::span<const std::uint32_t> lanes);
   void close_ranks(const Region& region, Frame& frame, const double* stays);
   void count_passes(const Frame& frame, std::span<const std::uint32_t> leaving, std::uint64_t passes);
@@ -89,8 +99,8 @@ class Machine {
   std::uint64_t first_ = 0;
   std::size_t count_ = 0;
   bool runs_code_ = false;
-  /// False where the draws of an idle lane would be booked.
-  bool lanes_may_idle_ = false;
+  /// Draws are entered in the account, so they must be made for the lanes and in the order that the model says.
+  bool draws_are_booked_ = false;
 };
 
 }  // namespace simbatch::formula

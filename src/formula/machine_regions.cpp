@@ -13,9 +13,9 @@
 namespace simbatch::formula {
 
 /// Idle lanes are left out.
-std::size_t Machine::list_lanes(simd::Operand truths, bool wanted, const Frame& frame, std::uint32_t* out) {
-  const std::size_t count = frame.lanes.count;
-  const double* active = frame.idle > 0 ? frame.active.data() : nullptr;
+std::size_t Machine::list_lanes(simd::Operand truths, bool wanted, const Strip& strip, std::uint32_t* out) {
+  const std::size_t count = strip.lanes.count;
+  const double* active = strip.active;
   if (truths.is_constant() && !std::isnan(truths.constant)) {
     if ((truths.constant != 0) != wanted) return 0;
     std::iota(out, out + count, 0);
@@ -26,13 +26,13 @@ std::size_t Machine::list_lanes(simd::Operand truths, bool wanted, const Frame& 
   if (found != SIZE_MAX) return found;
   std::size_t lane = 0;
   while (!std::isnan(truths[lane]) || (active != nullptr && active[lane] == 0)) ++lane;
-  throw RandomFault(frame.lanes.replication(lane), "the condition is NaN");
+  throw RandomFault(strip.lanes.replication(lane), "the condition is NaN");
 }
 
-void Machine::run_region(const Instruction& instruction, const Frame& outer) {
+void Machine::run_region(const Instruction& instruction, const Strip& outer) {
   const Region& region = *instruction.region;
-  if (frames_.size() == outer.depth + 1) frames_.emplace_back(capacity_).depth = outer.depth + 1;
-  Frame& frame = frames_[outer.depth + 1];
+  if (frames_.size() == outer.depth) frames_.emplace_back(capacity_);
+  Frame& frame = frames_[outer.depth];
   const std::size_t count = list_lanes(rows_of(instruction.inputs[0])[0], region.wanted, outer, frame.places.data());
   if (count == 0) return;
   const std::uint32_t* places = frame.places.data();
@@ -57,27 +57,52 @@ void Machine::run_region(const Instruction& instruction, const Frame& outer) {
       for (std::size_t i = 0; i < count; ++i) inner[i] = source.column[places[i]];
     }
   }
-  if (region.is_loop) return run_loop(region, frame);
-  execute(region.body, frame);
+  if (region.is_loop) return run_loop(region, frame, outer.depth + 1);
+  execute(region.body, {frame.lanes, nullptr, count, outer.depth + 1});
   std::iota(frame.leaving.data(), frame.leaving.data() + count, 0);
   leave(region, frame, {frame.leaving.data(), count});
 }
 
-void Machine::run_loop(const Region& region, Frame& frame) {
+/// In strips, what the body computes on the way stays in the first-level cache.
+void Machine::run_pass(const Region& region, const Strip& all) {
+  static const std::size_t width = std::getenv("TUNE_STRIP") ? std::atoi(std::getenv("TUNE_STRIP")) : 512;
+  if (!region.lasting || draws_are_booked_ || all.lanes.count <= width) return execute(region.body, all);
+  std::size_t begin = 0;
+  const auto move_to = [&](std::size_t lane) {
+    for (const std::uint32_t place : *region.lasting) columns_[place] = columns_[place] - begin + lane;
+    begin = lane;
+  };
+  try {
+    for (std::size_t lane = 0; lane < all.lanes.count; lane += width) {
+      move_to(lane);
+      Strip strip{all.lanes.batch_from(lane), all.active == nullptr ? nullptr : all.active + lane,
+                  lane == 0 ? all.counted : 0, all.depth};
+      strip.lanes.count = std::min(strip.lanes.count, width);
+      execute(region.body, strip);
+    }
+  } catch (...) {
+    move_to(0);
+    throw;
+  }
+  move_to(0);
+}
+
+void Machine::run_loop(const Region& region, Frame& frame, std::size_t depth) {
   // Lanes that have left go on idly, until that has cost as much as packing the others would.
   static const double tune = std::getenv("TUNE_PACK") ? std::atof(std::getenv("TUNE_PACK")) : 1;
-  const bool may_idle = lanes_may_idle_ && region.lanes_may_idle;
+  const bool may_idle = !draws_are_booked_ && region.lanes_may_idle;
   const double cost_of_a_move = tune * (2 + static_cast<double>(region.imports.size()));
   double wasted = 0;
   for (passes_.push_back(0);; ++passes_.back()) {
     const std::uint64_t passes = std::uint64_t{passes_.back()} + 1;
     if (passes + most_passes_spent_ > program_.limits.iterations) check_iterations(frame, passes);
     const double operations_before = operations_;
-    execute(region.body, frame);
-    const double cost_of_a_pass = (operations_ - operations_before) / static_cast<double>(frame.lanes.count - frame.idle);
+    const Strip all{frame.lanes, frame.idle > 0 ? frame.active.data() : nullptr, frame.lanes.count - frame.idle, depth};
+    run_pass(region, all);
+    const double cost_of_a_pass = (operations_ - operations_before) / static_cast<double>(all.counted);
     const simd::Operand again = rows_of(region.again)[0];
     std::uint32_t* listed = frame.leaving.data() + frame.idle;
-    const std::span<const std::uint32_t> leaving(listed, list_lanes(again, false, frame, listed));
+    const std::span<const std::uint32_t> leaving(listed, list_lanes(again, false, all, listed));
     leave(region, frame, leaving);
     count_passes(frame, leaving, passes);
     const std::size_t idle_before = std::exchange(frame.idle, frame.idle + leaving.size());

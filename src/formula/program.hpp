@@ -5,6 +5,7 @@
 #include <functional>
 #include <map>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -170,6 +171,8 @@ struct Instruction {
   Kernel kernel;
   std::shared_ptr<Region> region;
   std::shared_ptr<const simd::Selection> ranks;
+  /// For a `Select`: a NaN in its condition has ended the run before.
+  bool is_checked = false;
   /// Of a scan within a sweep.
   Value total;
 
@@ -216,6 +219,8 @@ struct Region {
   std::vector<Transfer> carries;
   /// Lanes that have left the loop can do no harm by going through its body again.
   bool lanes_may_idle = false;
+  /// If given, a pass may take its lanes a strip at a time. Only these registers then need a place for every lane.
+  std::optional<std::vector<std::uint32_t>> lasting;
 };
 
 struct Register {

@@ -58,6 +58,10 @@ BOOST_AUTO_TEST_CASE(many_long_vectors_are_not_kept_at_once) {
   std::string model = "y = 0\n";
   for (int i = 0; i < 20; ++i) model += fmt::format("X{0}[1000] ~ normal(0, 1)\ny = y + median(X{0}) + sd(X{0})\n", i);
   BOOST_TEST(program_of(model, {"y"}).rows < 4000);
+  model = "y = 0\n";
+  for (int i = 0; i < 20; ++i) model += fmt::format("X{0}[1000] ~ normal(0, 1)\nm{0} = X{0}[1]\n", i);
+  for (int i = 0; i < 20; ++i) model += fmt::format("y = y + m{}\n", i);
+  BOOST_TEST(program_of(model, {"y"}).rows < 4000);
 }
 
 BOOST_AUTO_TEST_CASE(sweeps_give_the_sums_of_plain_loops) {

@@ -11,6 +11,8 @@ namespace {
 
 /// How far a group looks for members. It bounds the time of this pass, and the size of a chain.
 constexpr std::size_t reach = 128;
+/// It also stops once it has put off this many instructions.
+constexpr std::size_t patience = 16;
 /// A sweep takes about this many elements at a time, so that they stay in the first-level cache.
 constexpr std::uint32_t usual_window = 4;
 constexpr std::uint32_t widest_window = 16;
@@ -102,13 +104,17 @@ class Fuser {
         Stretch before;
         Stretch group;
         Stretch after;
+        bool another_follows = false;
         for (std::size_t seen = 0; seen < reach && !waiting.empty() && !is_barrier(waiting.front()); ++seen) {
           Instruction& next = waiting.front();
           const bool is_free = !after.must_precede(next);
-          const bool joins =
-              is_free && kind_of(next, opcode, in_sweep) == kind && (!is_sweep || keeps_pace(next, group, kind));
-          if (is_sweep && !joins && handles_vectors(next)) break;
-          (joins ? group : is_free && !group.must_precede(next) ? before : after).add(std::move(next));
+          const bool is_alike = kind_of(next, opcode, in_sweep) == kind;
+          // Once a later chain is certain, a value that this one need not make would only go through memory.
+          const bool waits = !is_sweep && is_alike && another_follows && !group.must_precede(next);
+          const bool joins = is_free && is_alike && !waits && (!is_sweep || keeps_pace(next, group, kind));
+          another_follows = another_follows || (is_alike && !joins);
+          if (!joins && (after.instructions.size() == patience || (!in_sweep && handles_vectors(next)))) break;
+          (joins ? group : is_free && !waits && !group.must_precede(next) ? before : after).add(std::move(next));
           waiting.pop_front();
         }
         before.instructions.push_back(make_group(opcode, std::move(group), is_sweep ? kind : 0));
@@ -120,9 +126,11 @@ class Fuser {
     }
   }
 
-  /// A sweep that went on past such an instruction could keep many vectors at once.
-  static bool handles_vectors(const Instruction& instruction) {
-    const auto is_long = [](const Value& value) { return !value.is_constant() && value.length > usual_window; };
+  /// A group that went on past such an instruction could keep many vectors at once.
+  [[nodiscard]] bool handles_vectors(const Instruction& instruction) const {
+    const auto is_long = [&](const Value& value) {
+      return !value.is_constant() && program_.registers[value.place].rows > widest_window;
+    };
     return is_long(instruction.target) || std::ranges::any_of(instruction.inputs, is_long) ||
            std::ranges::any_of(instruction.outputs, is_long);
   }

@@ -10,8 +10,8 @@ namespace {
 /// Writes a chain as steps between slots.
 class ChainShaper {
  public:
-  ChainShaper(const Program& program, const Instruction& chain, const std::vector<bool>& checked)
- : program_(program), chain_(chain), checked_(checked) {
+  ChainShaper(const Program& program, const Instruction& chain)
+ : program_(program), chain_(chain) {
     for (const Instruction& member : chain.body) add(member);
   }
 
@@ -26,11 +26,8 @@ class ChainShaper {
     if (member.opcode == Opcode::copy) return add({Kind::copy}, {member.inputs[0]}, member.target);
     if (const auto* unary = std::get_if<simd::Unary>(&member.operation))
       return add({.kind = Kind::unary, .unary = *unary}, {member.inputs[0]}, member.target);
-    if (std::holds_alternative<Select>(member.operation)) {
-      const Value& condition = member.inputs[0];
-      const bool is_checked = !condition.is_constant() && checked_[condition.place];
-      return add({is_checked ? Kind::checked_select : Kind::select}, member.inputs, member.target);
-    }
+    if (std::holds_alternative<Select>(member.operation))
+      return add({member.is_checked ? Kind::checked_select : Kind::select}, member.inputs, member.target);
     const simd::ChainStep step{.kind = Kind::binary, .binary = std::get<simd::Binary>(member.operation)};
     if (member.opcode == Opcode::apply) return add(step, {member.inputs[0], member.inputs[1]}, member.target);
     const Value& total = member.opcode == Opcode::scan ? member.total : member.target;
@@ -68,23 +65,15 @@ class ChainShaper {
 
   const Program& program_;
   const Instruction& chain_;
-  const std::vector<bool>& checked_;
 };
 
 }  // namespace
 
 void generate_code(Program& program) {
   if (!simd::ChainCode::is_usable()) return;
-  // By register: a NaN in it ends the run.
-  std::vector<bool> checked(program.registers.size());
-  for_each_instruction(program.instructions, [&](const Instruction& instruction) {
-    if (instruction.opcode != Opcode::check_condition) return;
-    const std::uint32_t place = instruction.inputs[0].place;
-    checked[place] = program.registers[place].rows == 1;
-  });
   for_each_instruction(program.instructions, [&](Instruction& instruction) {
     if (instruction.opcode != Opcode::chain) return;
-    ChainShaper shaper(program, instruction, checked);
+    ChainShaper shaper(program, instruction);
     if (const auto code = simd::ChainCode::of(shaper.shape))
       instruction.chain = std::make_shared<const Chain>(Chain{*code, std::move(shaper.slots), std::move(shaper.totals)});
   });

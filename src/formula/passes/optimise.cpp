@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <bit>
 #include <cstdlib>
+#include <set>
 #include <utility>
 
 #include "formula/passes/passes.hpp"
@@ -26,10 +27,23 @@ bool does_no_harm(const Instruction& instruction) {
          instruction.opcode == Opcode::check_condition;
 }
 
-void let_lanes_idle(Program& program) {
-  for_each_instruction(program.instructions, [](Instruction& instruction) {
-    if (instruction.region)
-      instruction.region->lanes_may_idle = std::ranges::all_of(instruction.region->body, does_no_harm);
+void find_liberties_of_loops(Program& program) {
+  const auto is_home = [&](const Value& value) { return program.is(value, Register::Kind::home); };
+  const auto needs_all_lanes = [&](const Instruction& instruction) {
+    return instruction.region || is_home(instruction.target) || std::ranges::any_of(instruction.inputs, is_home);
+  };
+  for_each_instruction(program.instructions, [&](Instruction& instruction) {
+    if (!instruction.region || !instruction.region->is_loop) return;
+    Region& loop = *instruction.region;
+    loop.lanes_may_idle = std::ranges::all_of(loop.body, does_no_harm);
+    if (std::ranges::any_of(loop.body, needs_all_lanes)) return;
+    std::set<std::uint32_t> lasting;
+    const auto add = [&](const Value& value) {
+      if (program.is(value, Register::Kind::lanes)) lasting.insert(value.place);
+    };
+    for_each_result(loop, add);
+    std::ranges::for_each(loop.imports, add, &Transfer::to);
+    loop.lasting.emplace(lasting.begin(), lasting.end());
   });
 }
 
@@ -71,7 +85,7 @@ void optimise(Program& program) {
   prune(program);
   select_ranks(program);
   share_numbers(program);
-  let_lanes_idle(program);
+  find_liberties_of_loops(program);
   fuse(program);
   generate_code(program);
   assign_rows(program);

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <map>
 #include <optional>
+#include <set>
 #include <tuple>
 
 #include "formula/passes/passes.hpp"
@@ -50,6 +51,7 @@ class Simplifier {
   /// What is replaced loses its readers, and is left for `prune`.
   void simplify(std::vector<Instruction>& instructions) {
     std::map<std::tuple<Opcode, Operation, std::vector<ValueKey>>, Value> known;
+    std::set<ValueKey> checked;
     for (Instruction& instruction : instructions) {
       for_each_input(instruction, [&](Value& input) { rename(input); });
       if (instruction.region) {
@@ -57,10 +59,16 @@ class Simplifier {
         for_each_result(*instruction.region, [&](Value& result) { rename(result); });
       }
       avoid_division(instruction);
+      if (instruction.opcode == Opcode::check_condition) checked.insert(key_of(instruction.inputs[0]));
+      instruction.is_checked = instruction.operation == Operation(Select{}) && checked.contains(key_of(instruction.inputs[0]));
       if (!is_replaceable(instruction)) continue;
       if (const std::optional<Value> part = part_picked_by(instruction)) {
-        replacements_[instruction.target.place] = *part;
-        continue;
+        // A small part must not keep a long vector alive.
+        if (program_.registers[part->place].rows <= 2 * part->rows() + 14) {
+          replacements_[instruction.target.place] = *part;
+          continue;
+        }
+        instruction = {part->is_vector() ? Opcode::join : Opcode::copy, {*part}, instruction.target, {.cost = 0}};
       }
       std::vector<ValueKey> inputs(instruction.inputs.size());
       std::ranges::transform(instruction.inputs, inputs.begin(), key_of);
