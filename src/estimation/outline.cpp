@@ -40,7 +40,6 @@ struct FlatPlan {
   bool stops = plan.stop.has_value();
   bool finds_tilts = plan.technique.finds_tilts.has_value();
   bool by_vegas = plan.technique.vegas.has_value();
-  bool has_vegas = plan.technique.vegas.has_value();
   bool has_baseline = plan.baseline.has_value();
   std::size_t baseline = plan.baseline.value_or(0);
 
@@ -56,7 +55,6 @@ struct FlatPlan {
     visit("size", plan.technique.points.size);
     visit("finds_tilts", finds_tilts);
     visit("vegas", by_vegas);
-    visit("vegas", has_vegas);
     visit("common_random_numbers", plan.common_random_numbers);
     visit("has_baseline", has_baseline);
     visit("baseline", baseline);
@@ -77,7 +75,6 @@ struct FlatPlan {
     if (stops) result.stop = rule;
     if (finds_tilts) result.technique.finds_tilts.emplace();
     if (by_vegas) result.technique.vegas.emplace();
-    if (has_vegas) result.technique.vegas.emplace();
     if (has_baseline) result.baseline = baseline;
     return result;
   }
