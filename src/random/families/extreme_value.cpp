@@ -25,7 +25,11 @@ constexpr double no_shape = 1e-100;
 
 double from_reduced(const Parameters& given, double y) {
   const auto [location, scale, shape] = given;
-  return std::fma(std::abs(shape) < no_shape ? y : std::expm1(shape * y) / shape, scale, location);
+  const double z = std::abs(shape) < no_shape ? y : std::expm1(shape * y) / shape;
+  // A small scale can bring it back within the range of a double.
+  if (std::isinf(z) && std::isfinite(y))
+    return location + std::copysign(std::exp(shape * y + std::log(scale / std::abs(shape))), shape);
+  return std::fma(z, scale, location);
 }
 
 double reduced(const Parameters& given, double x) {
