@@ -17,14 +17,17 @@ using simd::Unary;
 
 /// Below this mean a search from 0 is used, and from it on rejection.
 constexpr double search_limit = 10;
+static_assert(batch_size <= simd::most_searched_lanes);
 
-/// Searches in the lanes whose `mean` is small, and leaves NaN in the others.
+/// Searches in the lanes whose `mean` is small, of which there must be some, and leaves NaN in the others.
 void search(const Draw& draw, Operand mean, simd::Recurrence recurrence, double* out) {
   const std::size_t count = draw.lanes.count;
   Batch at_zero;
-  simd::apply(Binary::less, mean, Operand::all(search_limit), count, at_zero.data());
-  simd::select(Operand::of(at_zero.data()), recurrence.at_zero, Operand::all(NAN), count, at_zero.data());
-  recurrence.at_zero = Operand::of(at_zero.data());
+  if (!mean.is_constant()) {
+    simd::apply(Binary::less, mean, Operand::all(search_limit), count, at_zero.data());
+    simd::select(Operand::of(at_zero.data()), recurrence.at_zero, Operand::all(NAN), count, at_zero.data());
+    recurrence.at_zero = Operand::of(at_zero.data());
+  }
   draw.uniforms(0, out);
   simd::invert_recurrence(out, recurrence, count, out);
 }
