@@ -7,7 +7,7 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from . import counts, many_features, matrices, precision, rare, reading, scaling, speed
+from . import asian, counts, genz, many_features, matrices, precision, rare, reading, scaling, speed
 from .contests import contests
 from .program import Program
 
@@ -18,6 +18,8 @@ PARTS = [
     "cells",
     "precision",
     "rare",
+    "asian",
+    "genz",
     "cores",
     "ranks",
     "growth",
@@ -73,6 +75,8 @@ def main() -> None:
                     "cells": counts.report_cells,
                     "precision": precision.report,
                     "rare": rare.report,
+                    "asian": asian.report,
+                    "genz": genz.report,
                     "ranks": scaling.report_ranks,
                     "growth": scaling.report_growth,
                     "features": many_features.report,
