@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <span>
+#include <stdexcept>
 
 #include "random/sampling.hpp"
 #include "simd/functions.hpp"
@@ -11,11 +13,13 @@ namespace {
 
 constexpr double defensive_share = static_cast<double>(VegasMap::defensive_cells) / VegasMap::cells;
 
-/// The last bin that starts at or below x.
-std::size_t bin_holding(const std::vector<double>& edges, double x) {
-  std::size_t bin = 0;
-  for (std::size_t left = edges.size() - 1; left > 1; left -= left / 2) bin += edges[bin + left / 2] <= x ? left / 2 : 0;
-  return bin;
+/// For each of `lanes`, the last bin that starts at or below its x. The bisections go in step, which hides their latency.
+void find_bins(const std::vector<double>& edges, std::span<const std::uint32_t> lanes, const double* x, std::int32_t* bins) {
+  for (const std::uint32_t lane : lanes) bins[lane] = 0;
+  for (auto left = static_cast<std::int32_t>(edges.size() - 1); left > 1; left -= left / 2) {
+    const double* middles = edges.data() + left / 2;
+    for (const std::uint32_t lane : lanes) bins[lane] += left / 2 * static_cast<std::int32_t>(middles[bins[lane]] <= x[lane]);
+  }
 }
 
 /// Rounding must not put a variate on the edge of the cube, where the integrand may be infinite.
@@ -31,8 +35,8 @@ VegasMap::VegasMap(std::size_t axes) : edges(axes) {
   }
 }
 
-void VegasMap::open(Account& account, Seed /*seed*/, std::size_t count) const {
-  account.stretches.assign(count, 1);
+void VegasMap::open(Account& account, Seed /*seed*/, std::size_t /*count*/) const {
+  account.stretches.clear();
   account.defensive.clear();
   if (keeps_bins) account.bins.resize(edges.size());
 }
@@ -42,6 +46,8 @@ void VegasMap::supply(VariateId variate, const Draw& draw, double* out) const {
   const std::size_t count = draw.lanes.count;
   const std::size_t begin = draw.lanes.first - draw.effort->account->first;
   Account& account = *draw.effort->account;
+  if (axis == 0) account.stretches.resize(begin + count, 1);
+  if (account.stretches.size() < begin + count) throw std::logic_error("the first axis of a map must be drawn first");
   Batch uniforms;
   draw.uniforms(0, uniforms.data());
 
@@ -69,14 +75,15 @@ void VegasMap::supply(VariateId variate, const Draw& draw, double* out) const {
     }
     account.defensive.resize(listed);
   }
+  BatchOf<std::uint32_t> room;
+  std::size_t taken = 0;
   for (const std::uint32_t replication : account.defensive) {
-    const std::size_t lane = replication - begin;
-    if (lane >= count) continue;
-    out[lane] = axis == 0 ? uniforms[lane] / defensive_share : uniforms[lane];
-    const std::size_t bin = bin_holding(edges[axis], out[lane]);
-    found[lane] = static_cast<std::int32_t>(bin);
-    widths[lane] = ends[bin + 1] - ends[bin];
+    if (replication - begin < count) room[taken++] = static_cast<std::uint32_t>(replication - begin);
   }
+  const std::span defensive(room.data(), taken);
+  for (const std::uint32_t lane : defensive) out[lane] = uniforms[lane] * (axis == 0 ? 1 / defensive_share : 1);
+  find_bins(edges[axis], defensive, out, found.data());
+  for (const std::uint32_t lane : defensive) widths[lane] = ends[found[lane] + 1] - ends[found[lane]];
   double* stretches = account.stretches.data() + begin;
   for (std::size_t lane = 0; lane < count; ++lane) {
     out[lane] = kept_inside(out[lane]);

@@ -141,7 +141,7 @@ BOOST_AUTO_TEST_CASE(sobol_points_do_not_depend_on_how_the_lanes_are_given) {
   for (const std::uint32_t scrambles : {2, 7, 32, 100, 1024}) {
     for (const bool antithetic : {false, true}) {
       const PointSet points{PointSet::Kind::sobol, antithetic, scrambles};
-      const Draw draw{Stream::named(1, "X"), 3, {70'002, 475}, nullptr, {&points, 5}};
+      const Draw draw{Stream(1, Generator::philox), 3, {70'002, 475}, nullptr, {&points, 5}};
       BatchOf<std::uint64_t> listed{};
       std::iota(listed.begin(), listed.end(), draw.lanes.first);
       Batch expected{};

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <climits>
 #include <cmath>
 #include <cstdint>
 #include <memory>
@@ -24,6 +25,9 @@ namespace {
 /// A profile is trusted if it rests on this many points, by their effective count.
 constexpr double enough_points = 100;
 constexpr std::size_t most_searches = 40;
+/// The replications of a round, before and after the first hit.
+constexpr std::size_t most_in_the_dark = std::size_t{1} << 22U;
+constexpr std::size_t most_in_search = std::size_t{1} << 18U;
 /// In operations, which take up to a nanosecond.
 constexpr double search_budget = 2e9;
 /// Two bytes each.
@@ -33,6 +37,7 @@ constexpr std::size_t most_bins_kept = std::size_t{1} << 27U;
 struct Hits {
   /// Of the weighted integrand, over the greatest.
   simd::Column sizes;
+  simd::Column log_weights;
   /// Which of the two scrambles each is from.
   std::vector<std::uint8_t> halves;
   /// For each axis. One that the integrand does not depend on has none.
@@ -108,6 +113,8 @@ class Pilot {
     const auto usual = std::min<std::size_t>(std::bit_ceil(settings_.replications), most);
     std::size_t size = usual;
     std::size_t searches = 0;
+    std::size_t stalls = 0;
+    int last_roots = INT_MAX;
     bool has_settled = false;
     for (std::size_t round = 0; round < settings_.rounds;) {
       const Hits hits = simulate(size);
@@ -121,16 +128,18 @@ class Pilot {
         continue;
       }
       if (++searches > most_searches || (searches > 8 && chunk_.operations() > search_budget)) break;
-      if (!hits.sizes.empty()) search(hits);
-      const bool is_slow = hits.sizes.empty() || (searches >= 4 && searches % 2 == 0);
-      if (is_slow && chunk_.operations() < search_budget / 4) size = std::min(2 * size, most);
+      // A search that comes no closer to the integrand itself needs more points.
+      const int roots = hits.sizes.empty() ? INT_MAX : search(hits);
+      stalls = roots < std::exchange(last_roots, roots) ? 0 : stalls + 1;
+      if (chunk_.operations() > search_budget / 4) continue;
+      if (hits.sizes.empty() ? size < most_in_the_dark : stalls % 2 == 0 && stalls > 0 && size < most_in_search)
+        size = std::min(2 * size, most);
     }
     return has_settled;
   }
 
   Hits simulate(std::size_t size) {
     Hits hits{.bins = std::vector<std::vector<std::uint16_t>>(settings_.axes)};
-    simd::Column log_weights;
     std::vector<std::uint32_t> lanes;
     // Each round takes a new stretch of the points, which is as even as their start.
     const std::uint64_t begin = divide_up(next_, size) * size;
@@ -146,7 +155,7 @@ class Pilot {
         lanes.push_back(lane);
         hits.sizes.push_back(std::abs(values[lane]));
         hits.halves.push_back(lane % 2);
-        log_weights.push_back(-chunk_.log_weights()[lane]);
+        hits.log_weights.push_back(chunk_.log_weights()[lane]);
       }
       for (std::size_t axis = 0; axis < settings_.axes; ++axis) {
         const std::vector<std::uint16_t>& bins = chunk_.account().bins[axis];
@@ -159,7 +168,7 @@ class Pilot {
     if (hits.sizes.empty()) return hits;
     has_hit_ = true;
     const double greatest = std::ranges::max(hits.sizes);
-    const simd::Column densities = applied(simd::Function::exp, std::move(log_weights));
+    const simd::Column densities = applied(simd::Function::exp, scaled(hits.log_weights, -1));
     std::array<double, 2> moments{};
     for (std::size_t i = 0; i < hits.sizes.size(); ++i) {
       const double share = hits.sizes[i] /= greatest;
@@ -177,14 +186,28 @@ class Pilot {
     return halves;
   }
 
-  /// Where a few points outweigh the rest, roots of the values tell more about the way to the peak.
-  void search(const Hits& hits) {
-    simd::Column values = hits.sizes;
-    const double wanted = std::min(enough_points, static_cast<double>(values.size()) / 2);
-    while (effective_count(values) < wanted) simd::apply(simd::Unary::sqrt, values.data(), values.size(), values.data());
-    const double balance = mean_of(values) / mean_of(hits.sizes);
-    for (std::size_t i = 0; i < values.size(); ++i) values[i] += balance * hits.sizes[i] / 4;
-    move_map(hits, values, factors_to_search);
+  /// Where a few points outweigh the rest, the map is led towards a root of the integrand, whose peaks are wider. The
+  /// weights stay whole, so a peak that has had fewer points does not lose more of them. Returns how often the square
+  /// root was taken.
+  int search(const Hits& hits) {
+    constexpr int most_roots = 12;
+    const double wanted = std::min(enough_points, static_cast<double>(hits.sizes.size()) / 4);
+    const simd::Column log_sizes = applied(simd::Function::log, hits.sizes);
+    simd::Column best = hits.sizes;
+    int best_roots = 0;
+    for (int roots = 1; roots <= most_roots && effective_count(best) < wanted; ++roots) {
+      const double power = std::ldexp(1, -roots);
+      simd::Column logs(log_sizes.size());
+      for (std::size_t i = 0; i < logs.size(); ++i) logs[i] = power * log_sizes[i] + (1 - power) * hits.log_weights[i];
+      const double greatest = std::ranges::max(logs);
+      for (double& log : logs) log -= greatest;
+      simd::Column values = applied(simd::Function::exp, std::move(logs));
+      if (!(effective_count(values) > effective_count(best))) continue;
+      best = std::move(values);
+      best_roots = roots;
+    }
+    move_map(hits, best, factors_to_search);
+    return best_roots;
   }
 
   /// Returns whether any axis has changed.
