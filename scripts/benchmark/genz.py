@@ -37,8 +37,8 @@ def by_simbatch(program: Program, job_text: str, *settings: str) -> tuple[float,
 def report(program: Program) -> None:
     print(f"Seconds to the error that vegas {version('vegas')} reaches, and each miss in standard errors.\n")
     print(
-        "| Family | Dimensions | Relative error | vegas | Its miss | simbatch | Its miss | Ratio | Sobol points alone |\n"
-        f"|---|{'---:|' * 8}"
+        "| Family | Dimensions | Relative error | vegas | Its miss | simbatch | Its miss | Ratio "
+        f"| Sobol points alone |\n|---|{'---:|' * 8}"
     )
     ratios = []
     with one_core():

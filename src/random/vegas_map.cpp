@@ -13,12 +13,15 @@ namespace {
 
 constexpr double defensive_share = static_cast<double>(VegasMap::defensive_cells) / VegasMap::cells;
 
-/// For each of `lanes`, the last bin that starts at or below its x. The bisections go in step, which hides their latency.
-void find_bins(const std::vector<double>& edges, std::span<const std::uint32_t> lanes, const double* x, std::int32_t* bins) {
+/// For each of `lanes`, the last bin that starts at or below its x. The bisections go in step, which hides their
+/// latency.
+void find_bins(const std::vector<double>& edges, std::span<const std::uint32_t> lanes, const double* x,
+               std::int32_t* bins) {
   for (const std::uint32_t lane : lanes) bins[lane] = 0;
   for (auto left = static_cast<std::int32_t>(edges.size() - 1); left > 1; left -= left / 2) {
     const double* middles = edges.data() + left / 2;
-    for (const std::uint32_t lane : lanes) bins[lane] += left / 2 * static_cast<std::int32_t>(middles[bins[lane]] <= x[lane]);
+    for (const std::uint32_t lane : lanes)
+      bins[lane] += left / 2 * static_cast<std::int32_t>(middles[bins[lane]] <= x[lane]);
   }
 }
 

@@ -52,7 +52,8 @@ BOOST_AUTO_TEST_CASE(sobol_points_gain_from_each_construction) {
 
 BOOST_AUTO_TEST_CASE(the_default_follows_the_generator_and_the_points) {
   const auto defaults_to = [](const std::string& construction, const std::string& rest) {
-    return same_bits(run(model_job(asian_call(8, ""), 4096, rest)), run(model_job(asian_call(8, construction), 4096, rest)));
+    return same_bits(run(model_job(asian_call(8, ""), 4096, rest)),
+                     run(model_job(asian_call(8, construction), 4096, rest)));
   };
   BOOST_TEST(defaults_to("steps", with_ars));
   BOOST_TEST(defaults_to("steps", with_ars + reduced("antithetic = true")));
@@ -60,7 +61,8 @@ BOOST_AUTO_TEST_CASE(the_default_follows_the_generator_and_the_points) {
   BOOST_TEST(defaults_to("principal_components", with_ars + reduced("points = 'stratified'")));
   BOOST_TEST(defaults_to("principal_components", with_ars + reduced("auto = true")));
   const Results by_default = run(model_job(asian_call(8, ""), 4096, by_sobol));
-  BOOST_TEST(number(by_default, "estimate") == number(run(model_job(asian_call(8, "steps"), 4096, by_sobol)), "estimate"));
+  BOOST_TEST(number(by_default, "estimate") ==
+             number(run(model_job(asian_call(8, "steps"), 4096, by_sobol)), "estimate"));
   BOOST_TEST(mentions(notes_of(by_default), {"'S'", "principal_components"}));
 }
 
@@ -71,11 +73,14 @@ BOOST_AUTO_TEST_CASE(moments_with_parameters_that_vary) {
              {"W ~ brownian(2, 6, drift = 1, volatility = 3{})\ny = (W[3] - 1) * (W[6] - 2)", 9},
              {"V ~ uniform(0, 3)\nW ~ brownian(2, 6, drift = V, volatility = V{})\ny = W[3] * W[6]", 9},
              {"W ~ brownian(3, 3, drift = [1, 0, 2], volatility = [1, 2, 0]{})\ny = W[2] * W[3]", 8},
-             {"V[3] ~ uniform(0, 1)\nW ~ geometric_brownian(3, 3, drift = [0.1, 0, 0.2], volatility = V / 2{})\ny = W[3]",
+             {"V[3] ~ uniform(0, 1)\nW ~ geometric_brownian(3, 3, drift = [0.1, 0, 0.2], volatility = V / 2{})\ny = "
+              "W[3]",
               std::exp(0.3)},
-             {"y = 0\nN ~ poisson(2)\nwhile N > 0 {{\nW ~ brownian(1, 5{})\ny = y + W[2] * W[5]\nN = N - 1\n}}", 0.8}}) {
+             {"y = 0\nN ~ poisson(2)\nwhile N > 0 {{\nW ~ brownian(1, 5{})\ny = y + W[2] * W[5]\nN = N - 1\n}}",
+              0.8}}) {
       for (const std::string& rest : {std::string(), with_ars, by_sobol}) {
-        const Results results = run(model_job(fmt::format(fmt::runtime(model), argument_for(construction)), 65536, rest));
+        const Results results =
+            run(model_job(fmt::format(fmt::runtime(model), argument_for(construction)), 65536, rest));
         BOOST_TEST(meets(results, truth), model << construction << rest);
       }
     }

@@ -58,8 +58,8 @@ BOOST_AUTO_TEST_CASE(the_map_goes_with_other_points_and_controls) {
 BOOST_AUTO_TEST_CASE(the_variance_ratio_is_against_plain_sampling) {
   const Results results = run(by_vegas(narrow_peak, unit_cube + reduced("points = 'independent'")));
   const double plain = std::pow(pi / 2e4, 1.5) - under_peak * under_peak;
-  BOOST_CHECK_CLOSE_FRACTION(number(results, "variance_ratio") * std::pow(number(results, "std_error"), 2) * 131072, plain,
-                             0.02);
+  BOOST_CHECK_CLOSE_FRACTION(number(results, "variance_ratio") * std::pow(number(results, "std_error"), 2) * 131072,
+                             plain, 0.02);
   BOOST_TEST(results.rules.at("technique") == "vegas");
 }
 
@@ -102,7 +102,8 @@ BOOST_AUTO_TEST_CASE(faults_are_named) {
            {by_vegas("x", "quantiles = [0.5]\n" + unit_cube), {"quantiles", "vegas"}},
            {by_vegas("x", "height = 1\n" + unit_cube), {"hit_or_miss"}},
            {by_vegas("x", "vegas = { round = 3 }\n" + unit_cube), {"rounds"}},
-           {"kind = 'integral'\nreplications = 9\nintegrand = 'x'\nvegas = { rounds = 3 }\n" + unit_cube, {"goes with"}}}) {
+           {"kind = 'integral'\nreplications = 9\nintegrand = 'x'\nvegas = { rounds = 3 }\n" + unit_cube,
+            {"goes with"}}}) {
     BOOST_TEST(mentions(refusal_of(job), words));
   }
 }

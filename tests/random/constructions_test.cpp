@@ -42,7 +42,8 @@ double covariance_error(const Entries& factor, const Entries& covariance, std::s
     for (std::size_t j = 0; j <= i; ++j) {
       const double* row = &factor[i * width];
       const double gap = std::inner_product(row, row + width, &factor[j * width], -covariance[i * size + j]);
-      const double error = gap == 0 ? 0 : std::abs(gap) / std::sqrt(covariance[i * size + i] * covariance[j * size + j]);
+      const double error =
+          gap == 0 ? 0 : std::abs(gap) / std::sqrt(covariance[i * size + i] * covariance[j * size + j]);
       if (!(error <= worst)) worst = std::isnan(error) ? HUGE_VAL : error;
     }
   }
@@ -107,7 +108,8 @@ BOOST_AUTO_TEST_CASE(principal_components_of_awkward_matrices) {
   };
   BOOST_TEST(width_for([](double i, double j) { return i == j ? 1 : 0; }) == size);
   BOOST_TEST(width_for([](double i, double j) { return i == j ? 1 : 0.3; }) == size);
-  BOOST_TEST(width_for([](double i, double j) { return std::pow(10, i + j - 40) * std::pow(-0.9, std::abs(i - j)); }) == size);
+  BOOST_TEST(width_for([](double i, double j) { return std::pow(10, i + j - 40) * std::pow(-0.9, std::abs(i - j)); }) ==
+             size);
   BOOST_TEST(width_for([](double i, double j) { return (i == j ? 1 : 0) - 1.0 / size; }) == size - 1);
   BOOST_TEST(width_for([](double i, double j) { return std::cos(i - j); }) == 2);
   BOOST_TEST(width_for([](double i, double j) { return (i - 3) * (j - 3); }) == 1);

@@ -74,7 +74,8 @@ const std::vector<SampleJob>& every_kind() {
        "= [1, inf] }",
        70'001},
       {"vegas",
-       "kind = 'integral'\nmethod = 'vegas'\nintegrand = 'exp(-(x - m)^2 - 900 * (y - 0.3)^2) / k^2'\nbounds = { x = [-inf, inf], y = [0, 1] }\n"
+       "kind = 'integral'\nmethod = 'vegas'\nintegrand = 'exp(-(x - m)^2 - 900 * (y - 0.3)^2) / k^2'\nbounds = { x = "
+       "[-inf, inf], y = [0, 1] }\n"
        "sums = { k = [1, inf] }\nvegas = { rounds = 3, replications = 2048 }\nsweep = { m = [0, 9] }",
        70'001},
       {"vegas that stops",
@@ -82,7 +83,8 @@ const std::vector<SampleJob>& every_kind() {
        "vegas = { rounds = 3, replications = 2048 }\nstop = { relative_error = 0.001 }",
        1'000'001},
       {"paths",
-       "kind = 'model'\noutputs = ['y']\nmodel = '''\nZ ~ multivariate_normal(0, [[2, 1, 0], [1, 2, 1], [0, 1, 2]], \"principal_components\")\n"
+       "kind = 'model'\noutputs = ['y']\nmodel = '''\nZ ~ multivariate_normal(0, [[2, 1, 0], [1, 2, 1], [0, 1, 2]], "
+       "\"principal_components\")\n"
        "B ~ brownian(1, 11, Z[1], construction = \"bridge\")\nS ~ geometric_brownian(1, 7, Z[2] / 9)\n"
        "W ~ brownian(1, 200, construction = \"principal_components\")\n"
        "y = max(B) + mean(S) + W[77]^2\n'''\nvariance_reduction = { points = 'sobol' }",

@@ -91,13 +91,14 @@ class Pilot {
     const bool has_settled = adapt();
     map_->keeps_bins = false;
     if (!has_hit_) {
-      found.notes.push_back(
-          fmt::format("The integrand was 0 at all {} points of the pilot. If it has a narrow peak, give its 'center' and "
-                      "'scale', or narrower bounds.",
-                      with_commas(spent_)));
+      found.notes.push_back(fmt::format(
+          "The integrand was 0 at all {} points of the pilot. If it has a narrow peak, give its 'center' and "
+          "'scale', or narrower bounds.",
+          with_commas(spent_)));
     } else if (!has_settled) {
       found.notes.emplace_back(
-          "A few points still dominated the last round of the pilot, so the estimate and its error may both be far off. "
+          "A few points still dominated the last round of the pilot, so the estimate and its error may both be far "
+          "off. "
           "More 'replications' under [vegas] may help.");
     }
     if (!has_hit_ || (has_settled && !pays(found))) found.map = nullptr;
@@ -235,7 +236,8 @@ class Pilot {
       simd::Column terms = applied(simd::Function::exp, scaled(log_gains, -step));
       for (std::size_t i = 0; i < values.size(); ++i) terms[i] *= values[i];
       simd::Column means{mean_of(terms)};
-      for (const auto& [axis, logs] : log_factors) means.push_back(mean_of(applied(simd::Function::exp, scaled(logs, step))));
+      for (const auto& [axis, logs] : log_factors)
+        means.push_back(mean_of(applied(simd::Function::exp, scaled(logs, step))));
       return mean_of(applied(simd::Function::log, std::move(means)));
     };
     double step = 1;
@@ -287,7 +289,8 @@ Importance adapt_map(const Scenarios& scenarios, std::size_t point, const Plan& 
     return Pilot(scenarios, point, plan, interrupt).run();
   } catch (const Error& error) {
     if (error.status() == ExitStatus::stopped) throw;
-    throw Error(error.status(), fmt::format("{}\nThat replication is one of the pilot's, which adapts the map.", error.what()));
+    throw Error(error.status(),
+                fmt::format("{}\nThat replication is one of the pilot's, which adapts the map.", error.what()));
   }
 }
 
