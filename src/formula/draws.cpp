@@ -25,28 +25,46 @@ CompiledDistribution of_family_with(const char* name, std::vector<Value> paramet
   return {of_family(call), std::move(parameters)};
 }
 
-Value draw_from(Builder& builder, CompiledDistribution compiled, Stream stream, std::uint32_t length, bool is_hidden,
-                std::optional<std::uint32_t> rank) {
-  // Where there is no variance reduction, the kernel keeps a plain sampling of its own.
+std::shared_ptr<const Source> add_source(Builder& builder, const CompiledDistribution& compiled, Stream stream,
+                                         std::uint32_t length, bool is_hidden, std::optional<std::uint32_t> rank) {
+  // Where there is no variance reduction, the source keeps a plain sampling of its own.
   const auto own = builder.sampling == nullptr ? std::make_shared<Sampling>(stream.as_seed()) : nullptr;
-  const Source* source = nullptr;
   try {
-    source = &(own ? *own : *builder.sampling)
-                  .add({builder.site, compiled.distribution, std::max(length, 1U), builder.in_loop(), is_hidden, rank},
-                       compiled.proposal);
+    return {own,
+            &(own ? *own : *builder.sampling)
+                 .add({builder.site, compiled.distribution, std::max(length, 1U), builder.in_loop(), is_hidden, rank},
+                      compiled.proposal)};
   } catch (const RandomFault& fault) {
     throw Fault(builder.offset, fault.what());
   }
-  const Kernel kernel = [own, source, stream, length](const Call& call) {
+}
+
+Value draw_from(Builder& builder, CompiledDistribution compiled, Stream stream, std::uint32_t length, bool is_hidden,
+                std::optional<std::uint32_t> rank) {
+  const auto source = add_source(builder, compiled, stream, length, is_hidden, rank);
+  return draw_from(builder, source, std::move(compiled.varying), stream, length);
+}
+
+Value draw_from(Builder& builder, const std::shared_ptr<const Source>& source, std::vector<Value> parameters,
+                Stream stream, std::uint32_t length) {
+  const bool rows_are_alike = length > 1 && std::ranges::none_of(parameters, &Value::is_vector);
+  const Kernel kernel = [source, stream, length, rows_are_alike](const Call& call) {
     const Draw first = draw_for(call, stream, length == 0 ? std::nullopt : std::optional(call.first_row));
     std::vector<simd::Operand> varying;
+    if (rows_are_alike && source->prefers_rows(call.lanes.count)) {
+      gather_varying(call.inputs, 0, 0, varying);
+      return source->sample_rows(first, varying, {call.out, call.out_rows, call.stride});
+    }
     Batch log_weights;
     for (std::uint32_t row = 0; row < call.out_rows; ++row) {
       for (std::size_t begin = 0; begin < call.lanes.count; begin += batch_size) {
         Draw draw = first.numbered(first.number + row).on(call.lanes.batch_from(begin));
         // Within nested loops, the passes have no order that is the same in every replication.
-        source->locate(draw, call.passes.empty() ? 0 : call.passes.size() == 1 ? call.passes[0] : UINT64_MAX,
- call.first_row + row);
+        source->locate(draw,
+                       call.passes.empty()       ? 0
+                       : call.passes.size() == 1 ? call.passes[0]
+                                                 : UINT64_MAX,
+                       call.first_row + row);
         gather_varying(call.inputs, row, begin, varying);
         try {
           if (source->is_steered())
@@ -61,12 +79,17 @@ Value draw_from(Builder& builder, CompiledDistribution compiled, Stream stream, 
       }
     }
   };
-  const bool is_constant = compiled.distribution->is_constant();
+  const Distribution& distribution = *source->site().distribution;
+  const bool is_constant = distribution.is_constant();
   // Weights are summed, and steered variates numbered, in the order of the model's lines.
-  const bool is_plain = !source->is_weighted() && (own || !builder.sampling->steering);
-  return builder.emit(kernel, std::move(compiled.varying), length,
-                      {.varies = true, .checks = !is_constant, .cost = source->cost(), .name = "draw " + builder.site,
-                       .by_rows = is_plain, .is_harmless = is_constant && compiled.distribution->family_call() != nullptr});
+  const bool is_plain = !source->is_weighted() && (builder.sampling == nullptr || !builder.sampling->steering);
+  return builder.emit(kernel, std::move(parameters), length,
+                      {.varies = true,
+                       .checks = !is_constant,
+                       .cost = source->cost(),
+                       .name = "draw " + builder.site,
+                       .by_rows = is_plain,
+                       .is_harmless = is_constant && distribution.family_call() != nullptr});
 }
 
 CompiledDraw compile_draw(Expressions& expressions, const Expression& expression, Stream stream, std::uint32_t length,

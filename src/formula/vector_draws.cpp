@@ -4,10 +4,12 @@
 #include <numeric>
 
 #include "formula/binding.hpp"
+#include "formula/dirichlet.hpp"
 #include "formula/draws.hpp"
 #include "formula/normal_vectors.hpp"
 #include "formula/vectors.hpp"
 #include "random/discrete.hpp"
+#include "random/picks.hpp"
 #include "random/poisson_process.hpp"
 
 namespace simbatch::formula {
@@ -20,10 +22,11 @@ std::vector<double> list_of(const Value& constant) { return {constant.elements()
 
 /// Fisher and Yates, in each lane, for the first `size` places.
 void shuffle_rows(const Call& call, Stream stream, std::size_t size) {
-  for (std::size_t row = 0; row < call.out_rows; ++row) {
-    for (std::size_t lane = 0; lane < call.lanes.count; ++lane) call.row(row)[lane] = call.inputs[0][row][lane];
-  }
+  for (std::size_t row = 0; row < call.out_rows; ++row)
+    simd::copy(call.inputs[0][row], call.lanes.count, call.row(row));
   const Draw first = draw_for(call, stream, 0);
+  if (first.takes_fastest_sampler())
+    return shuffle_lanes(first, std::min(size, call.out_rows - 1), {call.out, call.out_rows, call.stride});
   Batch others;
   for (std::uint32_t row = 0; row < std::min(size, call.out_rows - 1); ++row) {
     for (std::size_t begin = 0; begin < call.lanes.count; begin += batch_size) {
@@ -55,7 +58,12 @@ class VectorDrawReader {
          &VectorDrawReader::shuffle},
         {{"permutation", {"n"}, 1, "1 to n in random order"}, &VectorDrawReader::permutation},
         {{"multinomial", {"n", "weights"}, 2, "the counts of n trials in each cell"}, &VectorDrawReader::multinomial},
-        {{"multivariate_normal", {"mean", "covariance", "construction"}, 2, "the covariance is a constant list of rows"},
+        {{"dirichlet", {"concentration"}, 1, "shares that add up to 1, with means in proportion to the concentrations"},
+         &VectorDrawReader::dirichlet},
+        {{"multivariate_normal",
+          {"mean", "covariance", "construction"},
+          2,
+          "the covariance is a constant list of rows"},
          &VectorDrawReader::multivariate_normal},
         {{"brownian", path, 2, "a path at equal steps after time 0; by default standard"}, &VectorDrawReader::path},
         {{"geometric_brownian", path, 2, "likewise from 1, with the mean start * exp(drift * t)"},
@@ -85,9 +93,29 @@ class VectorDrawReader {
 
   CompiledDraw resample(const Arguments& arguments) {
     const Value values = here(expressions_.value_of(*arguments[0]));
-    const Value indices = family_draw("discrete_uniform", {Value::of(1), Value::of(values.rows())}, stream_,
-                                      size_or(arguments[1], values.rows()));
-    return {elements_at(builder_, values, indices)};
+    const std::uint32_t size = size_or(arguments[1], values.rows());
+    const auto source = add_source(
+        builder_, of_family_with("discrete_uniform", {Value::of(1), Value::of(values.rows())}), stream_, size, true);
+    // The score of a rare event is read from the indices, so a steered model keeps them.
+    const bool is_steered = builder_.sampling != nullptr && builder_.sampling->steering;
+    if (stream_.generator == Generator::philox || !source->is_plain() || is_steered)
+      return {elements_at(builder_, values, draw_from(builder_, source, {}, stream_, size))};
+    if (values.is_constant() && values.is_vector()) return {picked_from(values, size)};
+    return {elements_at(builder_, values, picked_from(first_numbers(values.rows()), size))};
+  }
+
+  Value picked_from(const Value& constants, std::uint32_t size) {
+    const Kernel kernel = [stream = stream_, constants](const Call& call) {
+      pick_with_replacement(draw_for(call, stream, call.first_row), constants.elements(),
+                            {call.out, call.out_rows, call.stride});
+    };
+    return builder_.emit(kernel, {}, size,
+                         {.varies = true,
+                          .cost = 2,
+                          .name = "resample " + builder_.site,
+                          .by_rows = true,
+                          .rows_together = rows_picked_together,
+                          .is_harmless = true});
   }
 
   Value shuffled(const Value& values, std::uint32_t size) {
@@ -113,6 +141,10 @@ class VectorDrawReader {
   CompiledDraw permutation(const Arguments& arguments) {
     const std::uint32_t n = size_or(arguments[0], 0);
     return {shuffled(first_numbers(n), size_or(nullptr, n))};
+  }
+
+  CompiledDraw dirichlet(const Arguments& arguments) {
+    return {draw_dirichlet(builder_, here(expressions_.value_of(*arguments[0])), stream_, length_)};
   }
 
   /// Each cell is binomial given those before it.
