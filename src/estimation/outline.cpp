@@ -39,7 +39,6 @@ struct FlatPlan {
   PrecisionRule rule = plan.stop.value_or(PrecisionRule{});
   bool stops = plan.stop.has_value();
   bool finds_tilts = plan.technique.finds_tilts.has_value();
-  bool by_vegas = plan.technique.vegas.has_value();
   bool has_vegas = plan.technique.vegas.has_value();
   bool has_baseline = plan.baseline.has_value();
   std::size_t baseline = plan.baseline.value_or(0);
@@ -55,7 +54,6 @@ struct FlatPlan {
     visit("antithetic", plan.technique.points.antithetic);
     visit("size", plan.technique.points.size);
     visit("finds_tilts", finds_tilts);
-    visit("vegas", by_vegas);
     visit("vegas", has_vegas);
     visit("common_random_numbers", plan.common_random_numbers);
     visit("has_baseline", has_baseline);
@@ -76,7 +74,6 @@ struct FlatPlan {
     Plan result = plan;
     if (stops) result.stop = rule;
     if (finds_tilts) result.technique.finds_tilts.emplace();
-    if (by_vegas) result.technique.vegas.emplace();
     if (has_vegas) result.technique.vegas.emplace();
     if (has_baseline) result.baseline = baseline;
     return result;
