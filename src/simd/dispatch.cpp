@@ -5,6 +5,8 @@
 
 #include <array>
 
+#include "simd/ars.hpp"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "simd/dispatch.cpp"
 #include <hwy/foreach_target.h>
@@ -54,6 +56,7 @@ void cap_instruction_set(InstructionSet widest) {
   if (widest < InstructionSet::neon) disabled |= HWY_NEON;
   hwy::DisableTargets(disabled);
   hwy::GetChosenTarget().Update(hwy::SupportedTargets());
+  use_aes_unit(widest == InstructionSet::scalar ? AesUnit::portable : available_aes_units().back());
 }
 
 InstructionSet current_instruction_set() { return HWY_DYNAMIC_DISPATCH(running_set)(); }
