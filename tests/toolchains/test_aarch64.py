@@ -43,11 +43,6 @@ def tables(path):
     return {(name, column): values for name in names for column, values in read_results(path, name).items()}
 
 
-def functions_in(path):
-    with h5py.File(path) as file:
-        return set(file["provenance"].attrs["math_functions"].split())
-
-
 def assert_same_tables(left, right):
     """All bits but the sign of a NaN. A normal tail in `p_asymptotic` is the C library's, and within 2 ulp."""
     left, right = tables(left), tables(right)
@@ -65,9 +60,10 @@ def test_suite(tmp_path, suite):
 
 
 @pytest.mark.parametrize("job", JOBS, ids=lambda path: path.stem)
-def test_example(simbatch, arm, job):
+@pytest.mark.parametrize("generator", ["philox", "ars"])
+def test_example(simbatch, arm, generator, job):
     shorter = ["--set", "customers=500", "--set", "warmup=100"] if "\ncustomers" in job.read_text() else []
-    run = ("run", job, "--set", "replications=2000", *shorter, "--threads", 2, "-o")
+    run = ("run", job, "--set", "replications=2000", "--set", f"generator={generator}", *shorter, "--threads", 2, "-o")
     simbatch(*run, "x86.h5")
     assert "neon" in arm(*run, "arm.h5").stderr
     assert_same_tables(simbatch.folder / "x86.h5", simbatch.folder / "arm.h5")

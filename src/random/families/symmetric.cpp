@@ -3,6 +3,7 @@
 #include <cmath>
 #include <vector>
 
+#include "core/math_use.hpp"
 #include "random/continuous.hpp"
 #include "random/families/far_points.hpp"
 #include "random/families/from_boost.hpp"
@@ -14,6 +15,7 @@ Family cauchy() {
   namespace policies = boost::math::policies;
   using Policy = policies::normalise<MathPolicy, policies::assert_undefined<false>>::type;
   using CauchyLaw = FromBoost<[](const Parameters& given) {
+    MathUse::note<math_function("boost.math")>();
     return boost::math::cauchy_distribution<double, Policy>(given[0], given[1]);
   }>;
   return {.name = "cauchy",
