@@ -274,7 +274,7 @@ class TableMaker {
         "Student's t over the independent units, or Clopper-Pearson for a plain output that is always 0 or 1";
     if (plan_.reduces_variance) {
       const std::string name = name_of(plan_.technique, !frame_.of_reference.controls.empty());
-      const bool has_weights = is_weighted_ && !plan_.technique.finds_tilts;
+      const bool has_weights = is_weighted_ && !plan_.technique.finds_tilts && !plan_.technique.vegas;
       results.rules["technique"] = !has_weights      ? name
                                    : name == "plain" ? "importance sampling"
                                                      : "importance sampling + " + name;
@@ -331,6 +331,7 @@ Words result_column_names() {
           "difference_ci_high",
           "scenario",
           "trapezium",
+          "pilot_replications",
           "warmup_time",
           "row"};
 }

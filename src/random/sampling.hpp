@@ -30,6 +30,11 @@ struct Account {
   /// Where its components have slopes: the normal variates so far, and room for how far they move each component.
   std::vector<simd::Column> normals;
   simd::Column shifts;
+  /// For a `VegasMap`: one over the density of its bins, the defensive replications as counted from `first`, and if it
+  /// keeps them the bins on each axis.
+  simd::Column stretches;
+  std::vector<std::uint32_t> defensive;
+  std::vector<std::vector<std::uint16_t>> bins;
   /// By the number of a watched source: the sum and the count of its variates.
   std::vector<simd::Column> sums;
   std::vector<simd::Column> counts;
@@ -59,6 +64,8 @@ struct Site {
   bool repeats = false;
   /// The model makes something else of the variates than the name says, so they cannot be weighted or watched by it.
   bool is_hidden = false;
+  /// Set if the elements matter less and less. See `Dimensions`.
+  std::optional<std::uint32_t> rank;
 };
 
 class Sampling;
@@ -73,7 +80,7 @@ class Source {
   [[nodiscard]] std::size_t number() const { return number_; }
   [[nodiscard]] bool is_weighted() const { return proposal_ || tilt_; }
   [[nodiscard]] bool has_proposal() const { return proposal_ != nullptr; }
-  [[nodiscard]] bool is_steered() const { return from_normal_.has_value(); }
+  [[nodiscard]] bool is_steered() const { return steered_; }
   [[nodiscard]] bool is_watched() const { return watched_; }
   /// No variance reduction places, weights, steers or watches its variates.
   [[nodiscard]] bool is_plain() const { return !in_point_set_ && !is_weighted() && !is_steered() && !watched_; }
@@ -112,8 +119,10 @@ class Source {
   std::vector<double> log_weights_;
   double least_ = 0;
   bool in_point_set_ = false;
+  bool steered_ = false;
   bool watched_ = false;
-  std::uint32_t dimension_ = 0;
+  /// Its number among the draws that share its `Dimensions`.
+  std::size_t placing_ = 0;
 };
 
 /// How one model gets its random numbers. The model adds its sites while it is built, and must not outlive this.
@@ -127,6 +136,9 @@ class Sampling {
   PointSet points;
   /// The names that take part in the point set, or empty for all.
   std::set<std::string> in_point_set;
+  /// The names that the job may put on Sobol points or in strata, or empty for all. Pilots see it too, so that they study
+  /// the model of the run.
+  std::optional<std::set<std::string>> spread_in_run;
   /// By a site's name, and else by its number.
   std::map<std::string, double> tilts;
   std::map<std::size_t, double> tilts_by_number;
@@ -136,6 +148,12 @@ class Sampling {
   std::shared_ptr<const Steering> steering;
   /// Draws from the model's own distributions, and only looks at whether the proposals could have given the values.
   bool probes = false;
+  /// From the model: how the job could get more out of this sampling.
+  std::set<std::string> advice;
+
+  [[nodiscard]] bool may_spread(const std::string& name) const {
+    return spread_in_run && (spread_in_run->empty() || spread_in_run->contains(name));
+  }
 
   /// A proposal takes its varying parameters from the same list as the site's distribution.
   const Source& add(Site site, SharedDistribution proposal = nullptr);
@@ -156,8 +174,8 @@ class Sampling {
 
   std::deque<Source> sources_;
   /// The dimensions of the sites that are drawn once come first. Those that repeat take turns for the rest.
-  std::uint32_t single_dimensions_ = 0;
-  std::uint32_t repeating_dimensions_ = 0;
+  Dimensions single_dimensions_;
+  Dimensions repeating_dimensions_;
 };
 
 }  // namespace simbatch
