@@ -25,6 +25,12 @@ CompiledDraw compile_draw(Expressions& expressions, const Expression& expression
 /// `length` independent draws, or one number for a length of 0. See `Site` for `is_hidden` and `rank`.
 Value draw_from(Builder& builder, CompiledDistribution compiled, Stream stream, std::uint32_t length, bool is_hidden,
                 std::optional<std::uint32_t> rank = std::nullopt);
+/// The same in two steps, for a caller that has a quicker way for some sources.
+std::shared_ptr<const Source> add_source(Builder& builder, const CompiledDistribution& compiled, Stream stream,
+                                         std::uint32_t length, bool is_hidden,
+                                         std::optional<std::uint32_t> rank = std::nullopt);
+Value draw_from(Builder& builder, const std::shared_ptr<const Source>& source, std::vector<Value> parameters,
+                Stream stream, std::uint32_t length);
 
 /// A family by its name, with all its parameters in order.
 CompiledDistribution of_family_with(const char* name, std::vector<Value> parameters);
