@@ -4,6 +4,13 @@
 
 #include "core/hypotenuse.hpp"
 
+namespace simbatch {
+
+MathUse::Pause::Pause() { ++pauses; }
+MathUse::Pause::~Pause() { --pauses; }
+
+}  // namespace simbatch
+
 // With --wrap=exp, the linker turns calls of `exp` into calls of `__wrap_exp`, and calls the library's `__real_exp`.
 // NOLINTBEGIN(bugprone-reserved-identifier, readability-identifier-naming, bugprone-macro-parentheses)
 #define SIMBATCH_WRAP(name, parameters, arguments)                     \

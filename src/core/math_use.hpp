@@ -61,10 +61,11 @@ class MathUse {
   /// While one lives, nothing that its thread computes goes into any sums, so no use is noted.
   class Pause {
    public:
-    Pause() { ++pauses; }
+    // Not inline: a compiler takes `exp` for free of side effects, and would drop the count around it.
+    Pause();
     Pause(const Pause&) = delete;
     Pause& operator=(const Pause&) = delete;
-    ~Pause() { --pauses; }
+    ~Pause();
   };
 
  private:

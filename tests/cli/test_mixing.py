@@ -45,7 +45,7 @@ def notes_in(path):
 def test_a_file_names_its_libraries_and_only_the_functions_in_its_sums(simbatch):
     simbatch("run", simbatch.job(**ERF, replications=1000))
     # The fingerprints of SLEEF 3.5, and of 3.6 to 3.9. Files hold them, so they must never change.
-    assert functions_in(simbatch.folder / "job.h5") in ({"sleef.erf": "@1"}, {"sleef.erf": "@2"})
+    assert functions_in(simbatch.folder / "job.h5") in ({"sleef.erf": "0618b47dc685"}, {"sleef.erf": "0f462b0ade09"})
     with h5py.File(simbatch.folder / "job.h5") as file:
         libraries = file["provenance"].attrs["math_libraries"]
     assert re.fullmatch(rf"{os.confstr('CS_GNU_LIBC_VERSION')}, SLEEF [\d.]+ and Boost [\d.]+ on \w+", libraries)
@@ -53,7 +53,10 @@ def test_a_file_names_its_libraries_and_only_the_functions_in_its_sums(simbatch)
 
 @pytest.mark.parametrize(
     ("function", "name", "model"),
-    [(SLEEF_ERF, "sleef.erf", ERF["model"]), ("exp", "libm.exp", "y ~ truncate(gamma(2.5, rate = 1), lower = 1, upper = 3)")],
+    [
+        (SLEEF_ERF, "sleef.erf", ERF["model"]),
+        ("exp", "libm.exp", "y ~ truncate(gamma(2.5, rate = 1), lower = 1, upper = 3)"),
+    ],
 )
 def test_continuing_with_another_function(simbatch, function, name, model):
     elsewhere = site_with_another(simbatch, function)
@@ -151,7 +154,9 @@ def test_ranks_on_unlike_nodes(simbatch):
 
 
 def test_a_function_that_only_another_rank_uses_is_listed(simbatch):
-    job = simbatch.job(**ERF | {"model": "X ~ uniform(0, 1)\ny = X\nwhile y > 0.999999 { y = erf(y) }"}, replications=2e6)
+    job = simbatch.job(
+        **ERF | {"model": "X ~ uniform(0, 1)\ny = X\nwhile y > 0.999999 { y = erf(y) }"}, replications=2e6
+    )
     for seed in range(4):
         run = ("run", job, "--set", f"seed={seed}", "--overwrite", "--threads", 1, "-o")
         simbatch(*run, "alone.h5")
