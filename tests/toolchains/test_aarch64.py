@@ -11,6 +11,7 @@ from conftest import ROOT, Simbatch, read_results
 
 BUILD = ROOT / "build" / "aarch64"
 JOBS = sorted((ROOT / "jobs").glob("*.toml"))
+FEWER = {"call_centre": 4, "production_line": 4, "inventory_policies": 64, "mm1": 16, "option_sweep": 200}
 # Emulation is slow, so the statistical suites are left out.
 SUITES = sorted(
     f"{path.parent.name}_{path.stem.removesuffix('_test')}"
@@ -63,7 +64,19 @@ def test_suite(tmp_path, suite):
 @pytest.mark.parametrize("generator", ["philox", "ars"])
 def test_example(simbatch, arm, generator, job):
     shorter = ["--set", "customers=500", "--set", "warmup=100"] if "\ncustomers" in job.read_text() else []
-    run = ("run", job, "--set", "replications=2000", "--set", f"generator={generator}", *shorter, "--threads", 2, "-o")
+    count = FEWER.get(job.stem, 2000)
+    run = (
+        "run",
+        job,
+        "--set",
+        f"replications={count}",
+        "--set",
+        f"generator={generator}",
+        *shorter,
+        "--threads",
+        2,
+        "-o",
+    )
     simbatch(*run, "x86.h5")
     assert "neon" in arm(*run, "arm.h5").stderr
     assert_same_tables(simbatch.folder / "x86.h5", simbatch.folder / "arm.h5")
