@@ -5,7 +5,7 @@
 #include "formula/compiler.hpp"
 #include "formula/listing.hpp"
 #include "formula/machine.hpp"
-#include "support/support.hpp"
+#include "support/models.hpp"
 
 using namespace simbatch;
 using namespace simbatch::testing;
@@ -190,6 +190,13 @@ BOOST_AUTO_TEST_CASE(lanes_that_have_left_a_loop_change_nothing) {
     for (const std::size_t output : {0, 1}) BOOST_REQUIRE(together.output(output)[lane] == alone.output(output)[0]);
   }
   BOOST_TEST(together.operations() == alone.operations());
+}
+
+BOOST_AUTO_TEST_CASE(a_quick_resample_is_seen_by_the_pilot_that_tilts_it) {
+  // The best tilt is that of the output itself, 1 / 50.
+  const Results results = run(model_job("X[300] ~ resample(1:10)\ny = exp(sum(X - 5.5) / 50)", 4096,
+                                        "generator = 'ars'\n" + reduced("tilt = 'auto'")));
+  BOOST_TEST(number(results, "variance_ratio") > 100);
 }
 
 BOOST_AUTO_TEST_SUITE_END()
