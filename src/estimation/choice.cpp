@@ -41,7 +41,8 @@ std::vector<Technique> candidates(const Technique& given, bool tilts, std::size_
 
 }  // namespace
 
-TechniqueTrial try_technique(const Point& point, const Technique& technique, std::size_t size, const Interrupt& interrupt) {
+TechniqueTrial try_technique(const Point& point, const Technique& technique, std::size_t size,
+                             const Interrupt& interrupt) {
   const std::size_t length = std::max<std::size_t>(point.sampling.points.step(), std::min(size, point.model->lanes));
   Chunk chunk(point, length);
   Collector collector(point, nullptr, {});

@@ -20,7 +20,8 @@ struct TechniqueTrial {
 };
 
 /// Runs `size` replications of a point that was built with this technique.
-TechniqueTrial try_technique(const Point& point, const Technique& technique, std::size_t size, const Interrupt& interrupt);
+TechniqueTrial try_technique(const Point& point, const Technique& technique, std::size_t size,
+                             const Interrupt& interrupt);
 
 struct Choice {
   Technique technique;

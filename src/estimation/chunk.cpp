@@ -25,9 +25,10 @@ void multiply(const double* weights, const double* values, std::size_t count, do
 }
 
 std::string hint_on_tails(const Point& point) {
-  return point.sampling.steering && point.sampling.steering->supplies_normals() ? "\nImportance sampling draws far out in the tails. If the model is not meant for "
-                                   "such values, `truncate` their distribution."
-                                 : "";
+  return point.sampling.steering && point.sampling.steering->supplies_normals()
+             ? "\nImportance sampling draws far out in the tails. If the model is not meant for "
+               "such values, `truncate` their distribution."
+             : "";
 }
 
 }  // namespace

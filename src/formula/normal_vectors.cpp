@@ -40,7 +40,8 @@ Value draw_normals(Builder& builder, std::vector<Value> parameters, Stream strea
 
 /// The components, and then a kernel's other inputs. The first is a source of its own, so that a pilot can tilt it
 /// alone, or take it as a control.
-std::vector<Value> components_and(const std::vector<Value>& others, Builder& builder, Stream stream, std::uint32_t count) {
+std::vector<Value> components_and(const std::vector<Value>& others, Builder& builder, Stream stream,
+                                  std::uint32_t count) {
   const std::vector standard{Value::of(0), Value::of(1)};
   std::vector inputs{draw_normals(builder, standard, stream.child(std::uint64_t{1} << 63U), 1, 0)};
   if (count > 1) inputs.push_back(draw_normals(builder, standard, stream, count - 1, 1));
@@ -114,8 +115,7 @@ Value draw_walk(Builder& builder, const std::string& construction, std::vector<V
     path->apply(MappedRows(call, 2).view());
     scale_path(call);
   };
-  return builder.emit(kernel, components_and(mean_and_deviation, builder, stream, steps), steps,
-                      {.cost = path->cost});
+  return builder.emit(kernel, components_and(mean_and_deviation, builder, stream, steps), steps, {.cost = path->cost});
 }
 
 }  // namespace
@@ -172,7 +172,8 @@ CompiledDraw compile_multivariate_normal(Expressions& expressions, const Express
     throw RandomFault(fmt::format("the covariance must be a square matrix that fits the mean, but has {}",
                                   counted(covariance.rows(), "element")));
   }
-  const bool is_ranked = construction_of(builder, arguments[2], {"cholesky", by_components}, stream, size) == by_components;
+  const bool is_ranked =
+      construction_of(builder, arguments[2], {"cholesky", by_components}, stream, size) == by_components;
   const std::vector<double> factor = (is_ranked ? principal_factor : cholesky_factor)(covariance.elements(), size);
   const auto components = static_cast<std::uint32_t>(factor.size() / size);
   const Kernel kernel = [matrix = std::make_shared<const simd::BlockedMatrix>(factor, size)](const Call& at) {
@@ -184,7 +185,8 @@ CompiledDraw compile_multivariate_normal(Expressions& expressions, const Express
   if (!is_ranked)
     return {builder.emit(kernel, {draw_normals(builder, {Value::of(0), Value::of(1)}, stream, size), mean}, size,
                          {.cost = size / 2.0})};
-  return {builder.emit(kernel, components_and({mean}, builder, stream, components), size, {.cost = 1 + components / 8.0})};
+  return {
+      builder.emit(kernel, components_and({mean}, builder, stream, components), size, {.cost = 1 + components / 8.0})};
 }
 
 }  // namespace simbatch::formula

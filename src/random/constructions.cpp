@@ -25,7 +25,8 @@ std::vector<simd::Phase> circle_in(std::size_t parts) {
   simd::apply(simd::Function::sin, sines.data(), sines.size(), sines.data());
   std::vector<simd::Phase> circle(parts);
   for (std::size_t k = 0; k < parts; ++k)
-    circle[k] = k < sines.size() ? simd::Phase{cosines[k], sines[k]} : simd::Phase{cosines[parts - k], -sines[parts - k]};
+    circle[k] =
+        k < sines.size() ? simd::Phase{cosines[k], sines[k]} : simd::Phase{cosines[parts - k], -sines[parts - k]};
   return circle;
 }
 
@@ -112,7 +113,8 @@ std::vector<simd::Column> pivoted_columns(std::span<const double> covariance, st
         rest[i * size + j] = i == pivot || j == pivot ? 0 : rest[i * size + j] - column[i] * column[j];
     }
   }
-  for (std::size_t i = 0; i < rest.size(); ++i) check_remainder(rest[i], scale_of(covariance, size, i / size, i % size));
+  for (std::size_t i = 0; i < rest.size(); ++i)
+    check_remainder(rest[i], scale_of(covariance, size, i / size, i % size));
   return columns;
 }
 
@@ -173,7 +175,8 @@ PathConstruction path_by_bridge(std::uint32_t steps) {
   }
   std::ranges::stable_sort(std::span(midpoints).subspan(1), std::greater(),
                            [](const simd::Midpoint& mid) { return mid.right - mid.left; });
-  return {[midpoints = std::move(midpoints)](const simd::RowsToMap& rows) { simd::fill_midpoints(midpoints, rows); }, 2};
+  return {[midpoints = std::move(midpoints)](const simd::RowsToMap& rows) { simd::fill_midpoints(midpoints, rows); },
+          2};
 }
 
 PathConstruction path_by_principal_components(std::uint32_t steps) {
@@ -183,7 +186,8 @@ PathConstruction path_by_principal_components(std::uint32_t steps) {
   const double by_matrix = steps / 8.0;
   const double by_chirp = static_cast<double>(size * std::bit_width(size)) / steps;
   if (by_matrix <= by_chirp)
-    return {[matrix = waves.matrix()](const simd::RowsToMap& rows) { simd::multiply(matrix, {}, rows); }, 1 + by_matrix};
+    return {[matrix = waves.matrix()](const simd::RowsToMap& rows) { simd::multiply(matrix, {}, rows); },
+            1 + by_matrix};
   return {[chirp = waves.chirp(size)](const simd::RowsToMap& rows) { simd::convolve(chirp, rows); }, 1 + by_chirp};
 }
 

@@ -20,7 +20,7 @@ void Source::locate(Draw& draw, std::uint64_t pass, std::uint32_t element) const
   const std::uint64_t before =
       site_.repeats ? sampling_.single_dimensions_.count() + std::min<std::uint64_t>(pass, UINT32_MAX) * step : 0;
   draw.coordinates.points = &sampling_.points;
-  draw.coordinates.dimension = 
+  draw.coordinates.dimension =
       before + (site_.repeats ? sampling_.repeating_dimensions_ : sampling_.single_dimensions_).of(placing_, element);
   draw.coordinates.dimension_step = step;
 }

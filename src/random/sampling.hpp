@@ -136,8 +136,8 @@ class Sampling {
   PointSet points;
   /// The names that take part in the point set, or empty for all.
   std::set<std::string> in_point_set;
-  /// The names that the job may put on Sobol points or in strata, or empty for all. Pilots see it too, so that they study
-  /// the model of the run.
+  /// The names that the job may put on Sobol points or in strata, or empty for all. Pilots see it too, so that they
+  /// study the model of the run.
   std::optional<std::set<std::string>> spread_in_run;
   /// By a site's name, and else by its number.
   std::map<std::string, double> tilts;

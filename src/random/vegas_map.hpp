@@ -11,8 +11,8 @@ namespace simbatch {
 /// Lepage's importance sampling on the unit cube. Each axis is cut into bins that are drawn equally often, so narrow
 /// bins get more points for their width. Axis i serves source i, which is one draw from uniform(0, 1).
 ///
-/// A share of the replications is *defensive*: they ignore the bins and fall evenly over the cube, so no weight is above
-/// one over that share. The first axis decides which those are, and must be drawn first.
+/// A share of the replications is *defensive*: they ignore the bins and fall evenly over the cube, so no weight is
+/// above one over that share. The first axis decides which those are, and must be drawn first.
 class VegasMap : public Steering {
  public:
   /// A uniform is cut into this many cells, which is a power of two so that Sobol points fill them evenly.

@@ -49,7 +49,9 @@ void multiply_kernel(const BlockedMatrix& matrix, std::span<const Operand> start
 }
 
 void midpoints_kernel(std::span<const Midpoint> midpoints, const RowsToMap& rows) {
-  const auto point_at = [&](std::uint32_t point) { return point == 0 ? Operand::all(0) : Operand::of(rows.to[point - 1]); };
+  const auto point_at = [&](std::uint32_t point) {
+    return point == 0 ? Operand::all(0) : Operand::of(rows.to[point - 1]);
+  };
   for (std::size_t i = 0; i < midpoints.size(); ++i) {
     const Midpoint mid = midpoints[i];
     const Operand left = point_at(mid.left);
@@ -74,10 +76,18 @@ struct Complex {
     store(real, values + i * room);
     store(imaginary, values + i * room + lanes);
   }
-  [[nodiscard]] HWY_INLINE Complex plus(Complex other) const { return {real + other.real, imaginary + other.imaginary}; }
-  [[nodiscard]] HWY_INLINE Complex minus(Complex other) const { return {real - other.real, imaginary - other.imaginary}; }
-  [[nodiscard]] HWY_INLINE Complex plus_i(Complex other) const { return {real - other.imaginary, imaginary + other.real}; }
-  [[nodiscard]] HWY_INLINE Complex minus_i(Complex other) const { return {real + other.imaginary, imaginary - other.real}; }
+  [[nodiscard]] HWY_INLINE Complex plus(Complex other) const {
+    return {real + other.real, imaginary + other.imaginary};
+  }
+  [[nodiscard]] HWY_INLINE Complex minus(Complex other) const {
+    return {real - other.real, imaginary - other.imaginary};
+  }
+  [[nodiscard]] HWY_INLINE Complex plus_i(Complex other) const {
+    return {real - other.imaginary, imaginary + other.real};
+  }
+  [[nodiscard]] HWY_INLINE Complex minus_i(Complex other) const {
+    return {real + other.imaginary, imaginary - other.real};
+  }
   [[nodiscard]] HWY_INLINE Complex times(Phase phase) const {
     return {fused(real, all(phase.real), hn::Neg(imaginary * all(phase.imaginary))),
             fused(real, all(phase.imaginary), imaginary * all(phase.real))};

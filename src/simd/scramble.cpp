@@ -13,7 +13,8 @@ namespace {
 /// Words, with their upper halves at hand for products.
 struct Factor {
   Factor() = default;
-  explicit Factor(WordVector words) : whole(words), swapped(hn::Or(hn::ShiftRight<32>(words), hn::ShiftLeft<32>(words))) {}
+  explicit Factor(WordVector words)
+      : whole(words), swapped(hn::Or(hn::ShiftRight<32>(words), hn::ShiftLeft<32>(words))) {}
 
   WordVector whole;
   WordVector swapped;
@@ -82,7 +83,8 @@ void scramble_kernel(const std::uint64_t* digits, const std::uint64_t* seeds, st
   std::array<Keys, 4> keys;
   std::array<WordVector, 4> x;
   for (std::size_t first = 0; first < std::min(period, count); first += 4 * lanes) {
-    in_turn([&](std::size_t i) HWY_ATTR { keys[i].start = mixed_words(hn::LoadU(Unsigned(), seeds + first + i * lanes)); });
+    in_turn([&](std::size_t i)
+                HWY_ATTR { keys[i].start = mixed_words(hn::LoadU(Unsigned(), seeds + first + i * lanes)); });
     in_turn([&](std::size_t i) HWY_ATTR {
       const WordVector second = mixed_words(keys[i].start);
       const WordVector third = hn::Xor(rotated<32>(keys[i].start), rotated<17>(second));
@@ -92,7 +94,8 @@ void scramble_kernel(const std::uint64_t* digits, const std::uint64_t* seeds, st
       keys[i].last = Factor(hn::ShiftLeft<1>(rotated<32>(third)));
     });
     for (std::size_t at = first; at < count; at += period) {
-      // Each step changes a bit by the bits below it alone. The first addition makes every single point exactly uniform.
+      // Each step changes a bit by the bits below it alone. The first addition makes every single point exactly
+      // uniform.
       in_turn([&](std::size_t i) HWY_ATTR { x[i] = hn::LoadU(Unsigned(), digits + at + i * lanes) + keys[i].start; });
       in_turn([&](std::size_t i) HWY_ATTR { x[i] = hn::Xor(x[i], times(x[i], 0x9E3779B97F4A7C16U)); });
       in_turn([&](std::size_t i) HWY_ATTR { x[i] = times(x[i], keys[i].second) + keys[i].middle; });

@@ -69,8 +69,9 @@ Cover cover_of(bool is_summed, bool from_infinity, bool to_infinity) {
     return is_summed ? Cover{"discrete_uniform(a, b)", "min(a + floor(x * (b - a + 1)), b)", "w = w * (b - a + 1)"}
                      : Cover{"uniform(a, b)", "a + (b - a) * x", "w = w * (b - a)"};
   if (from_infinity && to_infinity) {
-    return {"cauchy(c, s)", "c + s * tan(3.141592653589793 * (x - 0.5))", is_summed ? "x = round(x)\nw = w * 3.141592653589793 / atan2(s, s^2 + (x - c)^2 - 0.25)"
-                                      : "w = w * 3.141592653589793 * (s + (x - c)^2 / s)"};
+    return {"cauchy(c, s)", "c + s * tan(3.141592653589793 * (x - 0.5))",
+            is_summed ? "x = round(x)\nw = w * 3.141592653589793 / atan2(s, s^2 + (x - c)^2 - 0.25)"
+                      : "w = w * 3.141592653589793 * (s + (x - c)^2 / s)"};
   }
   if (to_infinity)
     return {"pareto(1, s) + (a - s)", "a + s * (x / (1 - x))",
