@@ -5,6 +5,7 @@
 #include <functional>
 #include <map>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -150,6 +151,8 @@ struct Traits {
   /// the first `whole_inputs`. It reads `Call::first_row`.
   bool by_rows = false;
   std::size_t whole_inputs = 0;
+  /// Such a stretch must start at a multiple of this, and end at one or at the vector's end.
+  std::uint32_t rows_together = 1;
   /// For a routine: it cannot fail, and changes nothing but its target and the account.
   bool is_harmless = false;
 };
@@ -168,14 +171,17 @@ struct Instruction {
   Kernel kernel;
   std::shared_ptr<Region> region;
   std::shared_ptr<const simd::Selection> ranks;
+  /// For a `Select`: a NaN in its condition has ended the run before.
+  bool is_checked = false;
   /// Of a scan within a sweep.
   Value total;
 
   /// For a sweep or a chain. Its `inputs` are what the body reads from outside, and its `outputs` what is read later.
   std::vector<Instruction> body;
   std::vector<Value> outputs;
-  /// The elements of a sweep's vectors.
+  /// The elements of a sweep's vectors, and how many of them it takes at a time.
   std::uint32_t length = 0;
+  std::uint32_t window = 0;
   std::shared_ptr<const Chain> chain;
 
   /// Whether a sweep moves along this input.
@@ -186,6 +192,8 @@ struct Instruction {
 struct Chain {
   simd::ChainCode code;
   std::vector<Value> slots;
+  /// The totals of its reductions and scans, each with the value that it starts from.
+  std::vector<std::pair<Value, double>> totals;
 };
 
 struct Transfer {
@@ -211,6 +219,8 @@ struct Region {
   std::vector<Transfer> carries;
   /// Lanes that have left the loop can do no harm by going through its body again.
   bool lanes_may_idle = false;
+  /// If given, a pass may take its lanes a strip at a time. Only these registers then need a place for every lane.
+  std::optional<std::vector<std::uint32_t>> lasting;
 };
 
 struct Register {
@@ -230,9 +240,6 @@ struct Register {
   std::uint32_t rows = 1;
   std::size_t first_row = 0;
 };
-
-/// The elements that a sweep takes at a time.
-constexpr std::uint32_t window_rows = 4;
 
 /// A model as operations on rows of lanes.
 struct Program {

@@ -93,7 +93,7 @@ class Source {
   void sample(const Draw& draw, Varying varying, double* out, double* log_weights) const;
   /// Whether `sample_rows` can be used, and is the faster for so few lanes.
   [[nodiscard]] bool prefers_rows(std::size_t lanes) const {
-    return lanes <= batch_size / 4 && is_plain() && sampler_->takes_rows();
+    return lanes > 0 && lanes <= batch_size / 4 && is_plain() && sampler_->takes_rows();
   }
   /// What `sample` gives for the draws that are numbered from `draw.number` on, all with the same parameters.
   void sample_rows(const Draw& draw, Varying varying, LaneRows rows) const;
@@ -136,8 +136,8 @@ class Sampling {
   PointSet points;
   /// The names that take part in the point set, or empty for all.
   std::set<std::string> in_point_set;
-  /// The names that the job may put on Sobol points or in strata, or empty for all. Pilots see it too, so that they study
-  /// the model of the run.
+  /// The names that the job may put on Sobol points or in strata, or empty for all. Pilots see it too, so that they
+  /// study the model of the run.
   std::optional<std::set<std::string>> spread_in_run;
   /// By a site's name, and else by its number.
   std::map<std::string, double> tilts;

@@ -67,6 +67,48 @@ void look_up_kernel(std::span<const double> table, double first, const double* i
   }
 }
 
+bool four_kernel(const std::uint64_t* words, std::span<const double> table, std::uint32_t least_rest, std::size_t count,
+                 double* out, std::size_t stride) {
+  using Pair [[gnu::vector_size(16)]] = double;
+  const auto size = static_cast<std::uint32_t>(table.size());
+  const WordVector low_half = all_words(0xFFFFFFFFU);
+  WordVector shortfalls = all_words(0);
+  // The upper half of each product is a digit, and the lower what is left of the fraction.
+  constexpr std::size_t piece = 64;
+  alignas(64) std::array<std::array<std::uint64_t, piece>, 4> products;
+  for (std::size_t begin = 0; begin < count; begin += piece) {
+    const std::size_t length = std::min(piece, count - begin);
+    for (std::size_t at = 0; at < length + length % 2; at += lanes) {
+      const WordVector word = hn::LoadU(Unsigned(), words + begin + at);
+#pragma GCC unroll 2
+      for (std::size_t row = 0; row < 4; row += 2) {
+        const WordVector first = widening_product(row == 0 ? word : hn::ShiftRight<32>(word), size);
+        const WordVector second = widening_product(first, size);
+        hn::Store(first, Unsigned(), &products[row][at]);
+        hn::Store(second, Unsigned(), &products[row + 1][at]);
+        shortfalls = hn::Or(shortfalls, hn::And(second, low_half) - all_words(least_rest));
+      }
+    }
+    const auto value_at = [&](std::size_t row, std::size_t at) {
+      std::uint32_t digit = 0;
+      std::memcpy(&digit, reinterpret_cast<const char*>(&products[row][at]) + sizeof digit, sizeof digit);
+      std::size_t place = digit;
+      // Keeps the compiler from making gathers.
+      asm("" : "+r"(place));
+      return table[place];
+    };
+    // Two lanes share a store, since stores are the scarcest here.
+    for (std::size_t at = 0; at < length; at += 2) {
+#pragma GCC unroll 4
+      for (std::size_t row = 0; row < 4; ++row) {
+        const Pair values{value_at(row, at), value_at(row, at + 1)};
+        std::memcpy(out + row * stride + begin + at, &values, sizeof values);
+      }
+    }
+  }
+  return hn::AllTrue(Unsigned(), hn::Eq(hn::ShiftRight<63>(shortfalls), all_words(0)));
+}
+
 bool scale_kernel(const std::uint64_t* words, std::uint32_t choices, double least, std::size_t count, double* out) {
   const WordVector low_half = all_words(0xFFFFFFFFU);
   auto is_doubtful = hn::FirstN(Unsigned(), 0);
@@ -89,11 +131,17 @@ namespace simbatch::simd {
 
 HWY_EXPORT(alias_kernel);
 HWY_EXPORT(look_up_kernel);
+HWY_EXPORT(four_kernel);
 HWY_EXPORT(scale_kernel);
 
 void pick_aliases(const std::uint64_t* entries, unsigned bits, std::size_t first, const double* tables,
                   const std::uint64_t* words, std::size_t count, double* out) {
   HWY_DYNAMIC_DISPATCH(alias_kernel)(entries, bits, first, tables, words, count, out);
+}
+
+bool pick_four(const std::uint64_t* words, std::span<const double> table, std::uint32_t least_rest, std::size_t count,
+               double* out, std::size_t stride) {
+  return HWY_DYNAMIC_DISPATCH(four_kernel)(words, table, least_rest, count, out, stride);
 }
 
 bool pick_evenly(const std::uint64_t* words, std::uint32_t choices, double least, std::size_t count, double* out) {

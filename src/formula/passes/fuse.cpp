@@ -1,6 +1,7 @@
 #include <algorithm>
 #include <deque>
 #include <map>
+#include <numeric>
 #include <set>
 
 #include "formula/passes/passes.hpp"
@@ -10,6 +11,11 @@ namespace {
 
 /// How far a group looks for members. It bounds the time of this pass, and the size of a chain.
 constexpr std::size_t reach = 128;
+/// It also stops once it has put off this many instructions.
+constexpr std::size_t patience = 16;
+/// A sweep takes about this many elements at a time, so that they stay in the first-level cache.
+constexpr std::uint32_t usual_window = 4;
+constexpr std::uint32_t widest_window = 16;
 
 bool accumulates(const Instruction& instruction) {
   return instruction.opcode == Opcode::reduce || instruction.opcode == Opcode::scan;
@@ -34,11 +40,13 @@ struct Stretch {
   std::vector<Instruction> instructions;
   std::set<std::uint32_t> written;
   bool checks = false;
+  std::uint32_t rows_together = 1;
 
   void add(Instruction instruction) {
     if (!instruction.target.is_constant()) written.insert(instruction.target.place);
     for (const Value& output : instruction.outputs) written.insert(output.place);
     checks = checks || instruction.traits.checks;
+    if (rows_together <= widest_window) rows_together = std::lcm(rows_together, instruction.traits.rows_together);
     instructions.push_back(std::move(instruction));
   }
 
@@ -81,7 +89,7 @@ class Fuser {
       const Value& input = instruction.inputs[i];
       if (sweep.written.contains(input.place) && (!instruction.sweeps(i) || input.length != length)) return false;
     }
-    return true;
+    return sweep.instructions.empty() || std::lcm(sweep.rows_together, instruction.traits.rows_together) <= widest_window;
   }
 
   /// A group starts at the first instruction that can be in one. Of those that follow, each joins it, or goes before or
@@ -96,13 +104,17 @@ class Fuser {
         Stretch before;
         Stretch group;
         Stretch after;
+        bool another_follows = false;
         for (std::size_t seen = 0; seen < reach && !waiting.empty() && !is_barrier(waiting.front()); ++seen) {
           Instruction& next = waiting.front();
           const bool is_free = !after.must_precede(next);
-          const bool joins =
-              is_free && kind_of(next, opcode, in_sweep) == kind && (!is_sweep || keeps_pace(next, group, kind));
-          if (is_sweep && !joins && handles_vectors(next)) break;
-          (joins ? group : is_free && !group.must_precede(next) ? before : after).add(std::move(next));
+          const bool is_alike = kind_of(next, opcode, in_sweep) == kind;
+          // Once a later chain is certain, a value that this one need not make would only go through memory.
+          const bool waits = !is_sweep && is_alike && another_follows && !group.must_precede(next);
+          const bool joins = is_free && is_alike && !waits && (!is_sweep || keeps_pace(next, group, kind));
+          another_follows = another_follows || (is_alike && !joins);
+          if (!joins && (after.instructions.size() == patience || (!in_sweep && handles_vectors(next)))) break;
+          (joins ? group : is_free && !waits && !group.must_precede(next) ? before : after).add(std::move(next));
           waiting.pop_front();
         }
         before.instructions.push_back(make_group(opcode, std::move(group), is_sweep ? kind : 0));
@@ -114,15 +126,18 @@ class Fuser {
     }
   }
 
-  /// A sweep that went on past such an instruction could keep many vectors at once.
-  static bool handles_vectors(const Instruction& instruction) {
-    const auto is_long = [](const Value& value) { return !value.is_constant() && value.length > window_rows; };
+  /// A group that went on past such an instruction could keep many vectors at once.
+  [[nodiscard]] bool handles_vectors(const Instruction& instruction) const {
+    const auto is_long = [&](const Value& value) {
+      return !value.is_constant() && program_.registers[value.place].rows > widest_window;
+    };
     return is_long(instruction.target) || std::ranges::any_of(instruction.inputs, is_long) ||
            std::ranges::any_of(instruction.outputs, is_long);
   }
 
   Instruction make_group(Opcode opcode, Stretch members, std::uint32_t length) {
     Instruction group{.opcode = opcode, .traits = {.checks = members.checks, .cost = 0}, .length = length};
+    group.window = std::min(length, std::max(usual_window / members.rows_together, 1U) * members.rows_together);
     std::map<std::uint32_t, std::size_t> reads_within;
     for (const Instruction& member : members.instructions) {
       for (const Value& input : member.inputs) {
@@ -140,7 +155,7 @@ class Fuser {
       if (member.opcode == Opcode::reduce || reads_within[place] < reads_[place]) {
         group.outputs.push_back(member.target);
       } else if (opcode == Opcode::sweep) {
-        program_.registers[place] = {Register::Kind::window, std::min(length, window_rows)};
+        program_.registers[place] = {Register::Kind::window, group.window};
       }
     }
     group.body = std::move(members.instructions);
