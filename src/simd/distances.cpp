@@ -156,6 +156,23 @@ void largest_kernel(double* rows, std::size_t stride, std::size_t n, std::size_t
   }
 }
 
+void gaps_kernel(const double* rows, std::size_t n, double* totals) {
+  for (std::size_t at = 0; at < lane_group; at += 4 * lanes) {
+    const Four zeros{{all(0), all(0), all(0), all(0)}};
+    Four sum = zeros;
+    for (std::size_t i = 0; i <= n; ++i) sum = sum + load_four(rows + i * lane_group + at);
+    const Four scale = all(1) / sum;
+    Four largest = sum = zeros;
+    double rank = 0.5;
+    for (std::size_t i = 0; i < n; ++i, ++rank) {
+      sum = sum + load_four(rows + i * lane_group + at);
+      largest = each([](Vector most, Vector gap) HWY_ATTR { return hn::Max(most, hn::Abs(gap)); }, largest,
+                     sum * scale - all(rank / static_cast<double>(n)));
+    }
+    store(largest, totals + at);
+  }
+}
+
 void replace_kernel(const double* values, std::size_t n, std::size_t place, double value, double* out) {
   const Vector gone = all(static_cast<double>(place));
   Vector index = hn::Iota(Doubles(), 0);
@@ -215,6 +232,7 @@ namespace simbatch::simd {
 HWY_EXPORT(sample_kernel);
 HWY_EXPORT(order_kernel);
 HWY_EXPORT(largest_kernel);
+HWY_EXPORT(gaps_kernel);
 HWY_EXPORT(replace_kernel);
 HWY_EXPORT(walk_kernel);
 
@@ -235,6 +253,10 @@ void add_order_statistic(Distance distance, const double* values, const double* 
 
 void largest_distance(double* rows, std::size_t stride, std::size_t n, std::size_t count, double* totals) {
   HWY_DYNAMIC_DISPATCH(largest_kernel)(rows, stride, n, count, totals);
+}
+
+void largest_distance_of_gaps(const double* rows, std::size_t n, double* totals) {
+  HWY_DYNAMIC_DISPATCH(gaps_kernel)(rows, n, totals);
 }
 
 void replace_in_order(const double* values, std::size_t n, std::size_t place, double value, double* out) {

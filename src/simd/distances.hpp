@@ -25,6 +25,9 @@ constexpr std::size_t largest_product_sample = 4096;
 /// logarithms are in proportion to the gaps between the ordered values. The rows are overwritten.
 void largest_distance(double* rows, std::size_t stride, std::size_t n, std::size_t count, double* totals);
 
+/// The same from n + 1 rows of exponentials, for one group of lanes. The rows lie one after another.
+void largest_distance_of_gaps(const double* rows, std::size_t n, double* totals);
+
 /// From such a total to the statistic.
 double finish_distance(Distance distance, double total, std::size_t n);
 

@@ -65,10 +65,10 @@ class SampleTest : public Test {
   /// Ordered uniforms are the running sums of n + 1 exponentials over their total.
   void simulate_uniforms(const Draw& draw, double* scores, const Interrupt& interrupt) {
     const Distance distance = *problem_.scorer.statistic().distance;
-    // Without a ziggurat, it is quicker to multiply uniforms than to add up their logarithms.
-    if (distance == Distance::kolmogorov_smirnov && problem_.size <= most_kept && !draw.takes_fastest_sampler()) {
+    if (distance == Distance::kolmogorov_smirnov && problem_.size <= most_kept) {
       interrupt.check();
-      find_largest_distance(draw, scores);
+      // Without a ziggurat, it is quicker to multiply uniforms than to add up their logarithms.
+      draw.takes_fastest_sampler() ? find_largest_distance_of_gaps(draw, scores) : find_largest_distance(draw, scores);
     } else {
       add_order_statistics(distance, draw, scores, interrupt);
     }
@@ -83,6 +83,23 @@ class SampleTest : public Test {
     values_.resize((n + 1) * stride);
     for (std::uint32_t i = 0; i <= n; ++i) draw.numbered(i).uniforms(0, &values_[i * stride]);
     simd::largest_distance(values_.data(), stride, n, draw.lanes.count, totals);
+  }
+
+  /// One group of lanes at a time keeps a usual sample in the first-level cache.
+  void find_largest_distance_of_gaps(const Draw& draw, double* totals) {
+    constexpr std::size_t width = simd::lane_group;
+    const std::size_t size = (problem_.size + 1) * width;
+    values_.resize(size);
+    for (std::size_t lane = 0; lane < draw.lanes.count; lane += width) {
+      for (std::size_t at = 0; at < size; at += batch_size) {
+        Draw rows{draw.stream,
+                  static_cast<std::uint32_t>(at / width),
+                  {draw.lanes.first + lane, std::min(batch_size, size - at)}};
+        rows.row_width = width;
+        sample_exponential(rows, Operand::all(1), &values_[at]);
+      }
+      simd::largest_distance_of_gaps(values_.data(), problem_.size, totals + lane);
+    }
   }
 
   void add_order_statistics(Distance distance, const Draw& draw, double* totals, const Interrupt& interrupt) {
