@@ -139,7 +139,7 @@ def order_cost(events):
     [
         ("repair", [], crash_time),
         ("repair", ["machines=11", "spares=9", "repairers=3"], crash_time),
-        ("insurance", ["capital=100"], survival),
+        ("insurance", ["capital=300"], survival),
         ("insurance", ["horizon=150", "premium=38", "capital=3000"], survival),
         ("inventory", [], order_cost),
         ("inventory", ["horizon=200", "lead_time=exponential(rate = 1)", "demand=gamma(2, rate = 1)"], order_cost),
