@@ -21,4 +21,5 @@ dependencies:
   - xxhash
   - zlib
   - expat
+  - xbyak
   - mpich

@@ -81,6 +81,8 @@ Value draw_from(Builder& builder, const std::shared_ptr<const Source>& source, s
   };
   const Distribution& distribution = *source->site().distribution;
   const bool is_constant = distribution.is_constant();
+  // A sampler that takes rows has no limit on its attempts, so it cannot fail.
+  const bool is_harmless = is_constant && distribution.takes_rows();
   // Weights are summed, and steered variates numbered, in the order of the model's lines.
   const bool is_plain = !source->is_weighted() && (builder.sampling == nullptr || !builder.sampling->steering);
   return builder.emit(kernel, std::move(parameters), length,
@@ -89,7 +91,7 @@ Value draw_from(Builder& builder, const std::shared_ptr<const Source>& source, s
                        .cost = source->cost(),
                        .name = "draw " + builder.site,
                        .by_rows = is_plain,
-                       .is_harmless = is_constant && distribution.family_call() != nullptr});
+                       .is_harmless = is_harmless});
 }
 
 CompiledDraw compile_draw(Expressions& expressions, const Expression& expression, Stream stream, std::uint32_t length,

@@ -100,14 +100,23 @@ class VectorDrawReader {
     const bool is_steered = builder_.sampling != nullptr && builder_.sampling->steering;
     if (stream_.generator == Generator::philox || !source->is_plain() || is_steered)
       return {elements_at(builder_, values, draw_from(builder_, source, {}, stream_, size))};
-    if (values.is_constant() && values.is_vector()) return {picked_from(values, size)};
-    return {elements_at(builder_, values, picked_from(first_numbers(values.rows()), size))};
+    if (values.is_constant() && values.is_vector()) return {picked_from(values, size, source)};
+    return {elements_at(builder_, values, picked_from(first_numbers(values.rows()), size, source))};
   }
 
-  Value picked_from(const Value& constants, std::uint32_t size) {
-    const Kernel kernel = [stream = stream_, constants](const Call& call) {
-      pick_with_replacement(draw_for(call, stream, call.first_row), constants.elements(),
-                            {call.out, call.out_rows, call.stride});
+  /// `source` stands for the indices. Whether they are watched is decided after the model is built.
+  Value picked_from(const Value& constants, std::uint32_t size, const std::shared_ptr<const Source>& source) {
+    const Kernel kernel = [stream = stream_, constants, indices = first_numbers(constants.rows()), source](const Call& call) {
+      const auto pick_from = [&](const Value& table) {
+        pick_with_replacement(draw_for(call, stream, call.first_row), table.elements(),
+                              {call.out, call.out_rows, call.stride});
+      };
+      if (source->is_watched()) {
+        pick_from(indices);
+        for (std::size_t row = 0; row < call.out_rows; ++row)
+          source->enter(*call.effort->account, call.lanes, call.row(row), nullptr);
+      }
+      pick_from(constants);
     };
     return builder_.emit(kernel, {}, size,
                          {.varies = true,

@@ -5,7 +5,7 @@
 #include "formula/compiler.hpp"
 #include "formula/listing.hpp"
 #include "formula/machine.hpp"
-#include "support/support.hpp"
+#include "support/models.hpp"
 
 using namespace simbatch;
 using namespace simbatch::testing;
@@ -57,6 +57,10 @@ BOOST_AUTO_TEST_CASE(a_listing_shows_what_each_pass_did) {
 BOOST_AUTO_TEST_CASE(many_long_vectors_are_not_kept_at_once) {
   std::string model = "y = 0\n";
   for (int i = 0; i < 20; ++i) model += fmt::format("X{0}[1000] ~ normal(0, 1)\ny = y + median(X{0}) + sd(X{0})\n", i);
+  BOOST_TEST(program_of(model, {"y"}).rows < 4000);
+  model = "y = 0\n";
+  for (int i = 0; i < 20; ++i) model += fmt::format("X{0}[1000] ~ normal(0, 1)\nm{0} = X{0}[1]\n", i);
+  for (int i = 0; i < 20; ++i) model += fmt::format("y = y + m{}\n", i);
   BOOST_TEST(program_of(model, {"y"}).rows < 4000);
 }
 
@@ -186,6 +190,13 @@ BOOST_AUTO_TEST_CASE(lanes_that_have_left_a_loop_change_nothing) {
     for (const std::size_t output : {0, 1}) BOOST_REQUIRE(together.output(output)[lane] == alone.output(output)[0]);
   }
   BOOST_TEST(together.operations() == alone.operations());
+}
+
+BOOST_AUTO_TEST_CASE(a_quick_resample_is_seen_by_the_pilot_that_tilts_it) {
+  // The best tilt is that of the output itself, 1 / 50.
+  const Results results = run(model_job("X[300] ~ resample(1:10)\ny = exp(sum(X - 5.5) / 50)", 4096,
+                                        "generator = 'ars'\n" + reduced("tilt = 'auto'")));
+  BOOST_TEST(number(results, "variance_ratio") > 100);
 }
 
 BOOST_AUTO_TEST_SUITE_END()
