@@ -59,9 +59,9 @@ void add_run(CLI::App& app, Action& chosen) {
 }
 
 void add_check(CLI::App& app, Action& chosen) {
-  const auto [parser, options] =
-      add_command(app, "check", "Validate a job, and estimate its time and memory",
-                  "  simbatch check job.toml --set replications=1e12\n  simbatch check job.toml --explain", check_command, chosen);
+  const auto [parser, options] = add_command(
+      app, "check", "Validate a job, and estimate its time and memory",
+      "  simbatch check job.toml --set replications=1e12\n  simbatch check job.toml --explain", check_command, chosen);
   add_job_options(*parser, options->job);
   parser->add_flag("--explain", options->explain, "Also print the program that a model is compiled to");
 }

@@ -126,7 +126,8 @@ void Builder::add_effect(Instruction instruction) {
 Value Builder::make_home(std::uint32_t length, bool starts_unset) {
   Value home = new_register(length, 0);
   program_.registers.back().kind = Register::Kind::home;
-  if (starts_unset) program_.instructions.push_back({Opcode::store, {Value::of(unset)}, home, {.checks = true}, offset});
+  if (starts_unset)
+    program_.instructions.push_back({Opcode::store, {Value::of(unset)}, home, {.checks = true}, offset});
   return home;
 }
 
@@ -165,7 +166,8 @@ std::shared_ptr<Region> Builder::close_region() {
 
 void Builder::add_region(std::shared_ptr<Region> region, Value condition) {
   lanes_diverge_ = lanes_diverge_ || region->is_loop;
-  add_effect({.opcode = Opcode::region, .inputs = {std::move(condition)}, .traits = {.cost = 0}, .region = std::move(region)});
+  add_effect(
+      {.opcode = Opcode::region, .inputs = {std::move(condition)}, .traits = {.cost = 0}, .region = std::move(region)});
 }
 
 bool Builder::in_loop() const {

@@ -13,7 +13,8 @@ namespace {
 
 void apply_to_rows(const Operation& operation, const Call& call) {
   for (std::size_t row = 0; row < call.out_rows; ++row)
-    execute(operation, {call.inputs[0][row], call.inputs[1][row], call.inputs[2][row]}, call.lanes.count, call.row(row));
+    execute(operation, {call.inputs[0][row], call.inputs[1][row], call.inputs[2][row]}, call.lanes.count,
+            call.row(row));
 }
 
 void copy_rows(const Call& call) {

@@ -80,7 +80,7 @@ class Lister {
       } else if (instruction.opcode == Opcode::sweep) {
         list("sweep over " + counted(instruction.length, "element"), instruction.body);
       } else if (instruction.opcode == Opcode::chain) {
-        list(instruction.chain ? "chain in machine code" : "chain", instruction.body);
+        list(instruction.codes.empty() ? "chain" : "chain in machine code", instruction.body);
       } else if (instruction.opcode != Opcode::count) {
         const std::string work = work_of(instruction);
         line(instruction.target.is_constant() ? work : name_of(instruction.target) + " = " + work);

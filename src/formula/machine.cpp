@@ -96,31 +96,28 @@ void Machine::run_kernel_of(const Instruction& instruction, const Strip& strip, 
 }
 
 void Machine::run_chain(const Instruction& instruction, const Strip& strip, Window window) {
-  if (!instruction.chain || !runs_code_) return execute(instruction.body, strip, window);
-  const auto& [code, slots, totals] = *instruction.chain;
-  if (window.first == 0) {
-    for (const auto& [total, start] : totals) simd::copy(simd::Operand::all(start), strip.lanes.count, column(total));
-  }
-  if (slots_.size() < slots.size()) {
-    slots_.resize(slots.size());
-    steps_.resize(slots.size());
-  }
-  for (std::size_t i = 0; i < slots.size(); ++i) {
-    // Most slots are plain numbers, and a chain is called often.
-    const Value& slot = slots[i];
-    if (!slot.is_vector()) {
-      slots_[i] = slot.is_constant() ? &slot.constant : column(slot) + slot.first_row * stride_;
-      steps_[i] = 0;
-      continue;
+  if (instruction.codes.empty() || !runs_code_) return execute(instruction.body, strip, window);
+  if (window.rows > 0 && window.first == 0) {
+    for (const Instruction& member : instruction.body) {
+      if (member.opcode != Opcode::reduce && member.opcode != Opcode::scan) continue;
+      simd::copy(simd::Operand::all(neutral_value(member.operation)), strip.lanes.count,
+                 column(member.opcode == Opcode::scan ? member.total : member.target));
     }
-    const Rows rows = rows_of(slot, window);
-    slots_[i] = rows.data != nullptr ? rows.data : rows.constants;
-    steps_[i] = rows.step;
   }
-  code.run(slots_.data(), strip.lanes.count);
-  for (std::uint32_t row = 1; row < window.rows; ++row) {
-    for (std::size_t i = 0; i < slots.size(); ++i) slots_[i] += steps_[i];
-    code.run(slots_.data(), strip.lanes.count);
+  const Chain& chain =
+      instruction.codes.front().rows == window.rows ? instruction.codes.front() : instruction.codes.back();
+  if (slots_.size() < chain.slots.size()) slots_.resize(chain.slots.size());
+  for (std::uint32_t first = 0; first < std::max(window.rows, 1U); first += chain.rows) {
+    const double** address = slots_.data();
+    for (const auto& [value, row] : chain.slots) {
+      if (!value.is_vector()) {
+        *address++ = value.is_constant() ? &value.constant : column(value) + value.first_row * stride_;
+        continue;
+      }
+      const Rows rows = rows_of(value, window);
+      *address++ = (rows.data != nullptr ? rows.data : rows.constants) + (first + row) * rows.step;
+    }
+    chain.code.run(slots_.data(), strip.lanes.count);
   }
 }
 

@@ -86,9 +86,7 @@ class Machine {
   std::vector<double*> columns_;
   std::deque<Frame> frames_;
   std::vector<Rows> inputs_;
-  /// For a chain: where each slot is, and how far its next row.
   std::vector<const double*> slots_;
-  std::vector<std::size_t> steps_;
   std::vector<double*> moving_;
   std::vector<std::uint32_t> passes_;
   /// For each replication of the batch, the passes of the inner loops that it has left.

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdlib>
 #include <numeric>
 #include <utility>
 
@@ -65,20 +64,17 @@ void Machine::run_region(const Instruction& instruction, const Strip& outer) {
 
 /// In strips, what the body computes on the way stays in the first-level cache.
 void Machine::run_pass(const Region& region, const Strip& all) {
-  static const std::size_t width = std::getenv("TUNE_STRIP") ? std::atoi(std::getenv("TUNE_STRIP")) : 512;
-  if (!region.lasting || draws_are_booked_ || all.lanes.count <= width) return execute(region.body, all);
+  if (!region.lasting || draws_are_booked_ || all.lanes.count <= batch_size) return execute(region.body, all);
   std::size_t begin = 0;
   const auto move_to = [&](std::size_t lane) {
     for (const std::uint32_t place : *region.lasting) columns_[place] = columns_[place] - begin + lane;
     begin = lane;
   };
   try {
-    for (std::size_t lane = 0; lane < all.lanes.count; lane += width) {
+    for (std::size_t lane = 0; lane < all.lanes.count; lane += batch_size) {
       move_to(lane);
-      Strip strip{all.lanes.batch_from(lane), all.active == nullptr ? nullptr : all.active + lane,
-                  lane == 0 ? all.counted : 0, all.depth};
-      strip.lanes.count = std::min(strip.lanes.count, width);
-      execute(region.body, strip);
+      const double* active = all.active == nullptr ? nullptr : all.active + lane;
+      execute(region.body, {all.lanes.batch_from(lane), active, lane == 0 ? all.counted : 0, all.depth});
     }
   } catch (...) {
     move_to(0);
@@ -89,9 +85,8 @@ void Machine::run_pass(const Region& region, const Strip& all) {
 
 void Machine::run_loop(const Region& region, Frame& frame, std::size_t depth) {
   // Lanes that have left go on idly, until that has cost as much as packing the others would.
-  static const double tune = std::getenv("TUNE_PACK") ? std::atof(std::getenv("TUNE_PACK")) : 1;
   const bool may_idle = !draws_are_booked_ && region.lanes_may_idle;
-  const double cost_of_a_move = tune * (2 + static_cast<double>(region.imports.size()));
+  const double cost_of_a_move = 3 * (2 + static_cast<double>(region.imports.size()));
   double wasted = 0;
   for (passes_.push_back(0);; ++passes_.back()) {
     const std::uint64_t passes = std::uint64_t{passes_.back()} + 1;

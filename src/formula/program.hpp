@@ -157,8 +157,21 @@ struct Traits {
   bool is_harmless = false;
 };
 
+/// A chain as machine code, which takes `rows` elements of its vectors in one call.
+struct Chain {
+  /// What one of the code's slots stands for.
+  struct Slot {
+    Value value;
+    /// Of a vector: which of the call's elements.
+    std::uint32_t row = 0;
+  };
+
+  simd::ChainCode code;
+  std::uint32_t rows = 1;
+  std::vector<Slot> slots;
+};
+
 struct Region;
-struct Chain;
 
 struct Instruction {
   Opcode opcode = Opcode::routine;
@@ -182,18 +195,11 @@ struct Instruction {
   /// The elements of a sweep's vectors, and how many of them it takes at a time.
   std::uint32_t length = 0;
   std::uint32_t window = 0;
-  std::shared_ptr<const Chain> chain;
+  /// A chain's machine code, if it has any. The first takes the most rows, and the last takes one.
+  std::vector<Chain> codes;
 
   /// Whether a sweep moves along this input.
   [[nodiscard]] bool sweeps(std::size_t input) const { return input >= traits.whole_inputs; }
-};
-
-/// A chain as machine code, and the values that the code's slots stand for.
-struct Chain {
-  simd::ChainCode code;
-  std::vector<Value> slots;
-  /// The totals of its reductions and scans, each with the value that it starts from.
-  std::vector<std::pair<Value, double>> totals;
 };
 
 struct Transfer {

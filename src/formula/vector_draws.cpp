@@ -106,7 +106,8 @@ class VectorDrawReader {
 
   /// `source` stands for the indices. Whether they are watched is decided after the model is built.
   Value picked_from(const Value& constants, std::uint32_t size, const std::shared_ptr<const Source>& source) {
-    const Kernel kernel = [stream = stream_, constants, indices = first_numbers(constants.rows()), source](const Call& call) {
+    const Kernel kernel = [stream = stream_, constants, indices = first_numbers(constants.rows()),
+                           source](const Call& call) {
       const auto pick_from = [&](const Value& table) {
         pick_with_replacement(draw_for(call, stream, call.first_row), table.elements(),
                               {call.out, call.out_rows, call.stride});

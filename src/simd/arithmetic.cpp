@@ -175,7 +175,8 @@ HWY_INLINE std::size_t list_matches(const double* truths, bool wanted, const dou
   const Mask flip = hn::FirstN(Doubles(), wanted ? lanes : 0);
   const auto matches = [&](std::size_t lane) HWY_ATTR {
     Vector values = load(truths + lane);
-    if constexpr (some_are_idle) values = hn::IfThenElse(hn::Eq(load(active + lane), all(0)), all(wanted ? 0 : 1), values);
+    if constexpr (some_are_idle)
+      values = hn::IfThenElse(hn::Eq(load(active + lane), all(0)), all(wanted ? 0 : 1), values);
     numbers = hn::And(numbers, hn::Eq(values, values));
     return hn::Xor(hn::Eq(values, all(0)), flip);
   };
@@ -229,7 +230,8 @@ void pack_kernel(const double* truths, std::size_t count, std::uint32_t* places,
   }
 }
 
-std::size_t pick_kernel(const double* table, std::size_t length, const double* indices, std::size_t count, double* out) {
+std::size_t pick_kernel(const double* table, std::size_t length, const double* indices, std::size_t count,
+                        double* out) {
   for (std::size_t at = 0; at < count; at += lanes) {
     const Vector index = load(indices + at);
     const Vector shifted = index + all(0x1p52 - 1);
@@ -295,7 +297,8 @@ std::size_t first_outside(const double* x, double lowest, double highest, std::s
   return HWY_DYNAMIC_DISPATCH(first_outside_kernel)(x, lowest, highest, count);
 }
 
-std::size_t list_where(const double* truths, bool wanted, const double* active, std::size_t begin, std::size_t end, std::uint32_t* out) {
+std::size_t list_where(const double* truths, bool wanted, const double* active, std::size_t begin, std::size_t end,
+                       std::uint32_t* out) {
   return HWY_DYNAMIC_DISPATCH(list_kernel)(truths, wanted, active, begin, end, out);
 }
 

@@ -50,7 +50,8 @@ void add_to_places(const std::uint32_t* places, std::uint64_t first, std::size_t
 
 /// Lists the lanes from `begin` to before `end` whose truth is `wanted`, and returns their count. If one of the
 /// values is NaN, it returns `SIZE_MAX`. If `active` is given, the lanes where that is 0 are passed over.
-std::size_t list_where(const double* truths, bool wanted, const double* active, std::size_t begin, std::size_t end, std::uint32_t* out);
+std::size_t list_where(const double* truths, bool wanted, const double* active, std::size_t begin, std::size_t end,
+                       std::uint32_t* out);
 
 /// Moves the true lanes to the front, in `places`, in `numbers` unless that is null, and in each of `columns`.
 void pack_where(const double* truths, std::size_t count, std::uint32_t* places, std::uint64_t* numbers,

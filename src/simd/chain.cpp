@@ -6,6 +6,7 @@
 #include <map>
 #include <memory>
 #include <mutex>
+#include <span>
 
 #include "simd/dispatch.hpp"
 
@@ -21,7 +22,8 @@ std::atomic<bool> code_is_allowed{true};
 #if SIMBATCH_XBYAK
 
 /// Writes a loop for AVX2 that takes one vector through all the steps. The slots' addresses come in rdi, and the bytes
-/// of a column in rsi. The stack holds a vector for each constant of the code's own, and for each slot that is a number.
+/// of a column in rsi. The stack holds a vector for each constant of the code's own, and for each slot that is a
+/// number.
 class ChainWriter : public Xbyak::CodeGenerator {
  public:
   explicit ChainWriter(const ChainShape& shape)
@@ -157,8 +159,10 @@ class ChainWriter : public Xbyak::CodeGenerator {
     // A running total is written again, and its earlier value is gone.
     std::ranges::replace(held_, std::size_t{step.out}, nothing);
     held_.at(out.getIdx()) = step.out;
-    unsaved_.at(out.getIdx()) = shape_.slots[step.out] == Slot::scratch;
-    if (shape_.slots[step.out] == Slot::column) vmovupd(memory_of(step.out), out);
+    const bool is_final = std::ranges::count(std::span(shape_.steps).subspan(now_), step.out, &ChainStep::out) == 1;
+    const bool saves = is_final && shape_.slots[step.out] == Slot::column;
+    unsaved_.at(out.getIdx()) = !saves;
+    if (saves) vmovupd(memory_of(step.out), out);
   }
 
   /// A mask of ones is a NaN.

@@ -93,10 +93,10 @@ BOOST_AUTO_TEST_CASE(sweeps_give_the_sums_of_plain_loops) {
 
 /// Each line reads any lines before it, so there are more values at once than registers.
 std::string random_arithmetic(std::mt19937& random, int lines) {
-  const Words forms{"-{}",     "abs({})",   "sign({})",    "sqrt({})",    "floor({})", "ceil({})",
-                    "not {}",  "round({})", "trunc({})",   "{} + {}",     "{} - {}",   "{} * {}",
-                    "{} / {}", "{} < {}",   "min({}, {})", "max({}, {})", "{} <= {}",  "ifelse({}, {}, {})",
-                    "{} == {}", "{} != {}", "{} and {}",   "{} or {}"};
+  const Words forms{"-{}",      "abs({})",   "sign({})",    "sqrt({})",    "floor({})", "ceil({})",
+                    "not {}",   "round({})", "trunc({})",   "{} + {}",     "{} - {}",   "{} * {}",
+                    "{} / {}",  "{} < {}",   "min({}, {})", "max({}, {})", "{} <= {}",  "ifelse({}, {}, {})",
+                    "{} == {}", "{} != {}",  "{} and {}",   "{} or {}"};
   const Words constants{"0", "(-0)", "1", "4", "0.3", "inf", "(0 / 0)"};
   std::string model;
   for (int line = 3; line < lines; ++line) {
@@ -105,8 +105,9 @@ std::string random_arithmetic(std::mt19937& random, int lines) {
       return random() % 5 == 0 ? constants[random() % constants.size()] : fmt::format("v{}", earlier);
     };
     const Words operands{operand(), operand(), operand()};
-    model += fmt::format("v{} = {}\n", line,
-                         fmt::format(fmt::runtime(forms[random() % forms.size()]), operands[0], operands[1], operands[2]));
+    model +=
+        fmt::format("v{} = {}\n", line,
+                    fmt::format(fmt::runtime(forms[random() % forms.size()]), operands[0], operands[1], operands[2]));
   }
   return model;
 }

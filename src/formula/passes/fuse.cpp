@@ -89,7 +89,8 @@ class Fuser {
       const Value& input = instruction.inputs[i];
       if (sweep.written.contains(input.place) && (!instruction.sweeps(i) || input.length != length)) return false;
     }
-    return sweep.instructions.empty() || std::lcm(sweep.rows_together, instruction.traits.rows_together) <= widest_window;
+    return sweep.instructions.empty() ||
+           std::lcm(sweep.rows_together, instruction.traits.rows_together) <= widest_window;
   }
 
   /// A group starts at the first instruction that can be in one. Of those that follow, each joins it, or goes before or

@@ -1,23 +1,22 @@
 #include <algorithm>
 #include <cmath>
 
-#include "formula/kernels.hpp"
 #include "formula/passes/passes.hpp"
 
 namespace simbatch::formula {
 namespace {
 
-/// Writes a chain as steps between slots.
+/// Writes a chain as steps between slots, for some rows of its vectors in turn.
 class ChainShaper {
  public:
-  ChainShaper(const Program& program, const Instruction& chain)
- : program_(program), chain_(chain) {
-    for (const Instruction& member : chain.body) add(member);
+  ChainShaper(const Program& program, const Instruction& chain, std::uint32_t rows) : program_(program), chain_(chain) {
+    for (row_ = 0; row_ < rows; ++row_) {
+      for (const Instruction& member : chain.body) add(member);
+    }
   }
 
   simd::ChainShape shape;
-  std::vector<Value> slots;
-  std::vector<std::pair<Value, double>> totals;
+  std::vector<Chain::Slot> slots;
 
  private:
   using Kind = simd::ChainStep::Kind;
@@ -31,7 +30,6 @@ class ChainShaper {
     const simd::ChainStep step{.kind = Kind::binary, .binary = std::get<simd::Binary>(member.operation)};
     if (member.opcode == Opcode::apply) return add(step, {member.inputs[0], member.inputs[1]}, member.target);
     const Value& total = member.opcode == Opcode::scan ? member.total : member.target;
-    totals.emplace_back(total, neutral_value(member.operation));
     add(step, {total, member.inputs[0]}, total);
     if (member.opcode == Opcode::scan) add({Kind::copy}, {total}, member.target);
   }
@@ -47,13 +45,14 @@ class ChainShaper {
 
   /// Each constant has a slot of its own, so that the points of a sweep over parameters share one shape.
   std::uint16_t slot_of(const Value& value) {
-    const auto is_same = [&](const Value& other) {
-      return !value.is_constant() && other.place == value.place && other.first_row == value.first_row &&
-             other.length == value.length;
+    const std::uint32_t row = value.is_vector() ? row_ : 0;
+    const auto is_same = [&](const Chain::Slot& other) {
+      return !value.is_constant() && other.value.place == value.place && other.value.first_row == value.first_row &&
+             other.value.length == value.length && other.row == row;
     };
     const auto slot = static_cast<std::uint16_t>(std::ranges::find_if(slots, is_same) - slots.begin());
     if (slot < slots.size()) return slot;
-    slots.push_back(value);
+    slots.push_back({value, row});
     if (!value.is_constant()) {
       shape.slots.push_back(program_.is(value, Register::Kind::shared) ? simd::Slot::number : simd::Slot::column);
     } else {
@@ -65,18 +64,30 @@ class ChainShaper {
 
   const Program& program_;
   const Instruction& chain_;
+  std::uint32_t row_ = 0;
 };
+
+void add_codes(const Program& program, std::vector<Instruction>& instructions, std::uint32_t window) {
+  // A short chain takes a whole window at once, which keeps its totals in registers.
+  constexpr std::size_t most_steps_for_a_window = 32;
+  for (Instruction& instruction : instructions) {
+    if (instruction.region) add_codes(program, instruction.region->body, 1);
+    if (instruction.opcode == Opcode::sweep) add_codes(program, instruction.body, instruction.window);
+    if (instruction.opcode != Opcode::chain) continue;
+    const auto add = [&](std::uint32_t rows) {
+      ChainShaper shaper(program, instruction, rows);
+      const auto code = simd::ChainCode::of(shaper.shape);
+      if (code) instruction.codes.insert(instruction.codes.begin(), {*code, rows, std::move(shaper.slots)});
+      return code.has_value();
+    };
+    if (add(1) && window > 1 && window * instruction.body.size() <= most_steps_for_a_window) add(window);
+  }
+}
 
 }  // namespace
 
 void generate_code(Program& program) {
-  if (!simd::ChainCode::is_usable()) return;
-  for_each_instruction(program.instructions, [&](Instruction& instruction) {
-    if (instruction.opcode != Opcode::chain) return;
-    ChainShaper shaper(program, instruction);
-    if (const auto code = simd::ChainCode::of(shaper.shape))
-      instruction.chain = std::make_shared<const Chain>(Chain{*code, std::move(shaper.slots), std::move(shaper.totals)});
-  });
+  if (simd::ChainCode::is_usable()) add_codes(program, program.instructions, 1);
 }
 
 }  // namespace simbatch::formula

@@ -1,6 +1,5 @@
 #include <algorithm>
 #include <bit>
-#include <cstdlib>
 #include <set>
 #include <utility>
 
@@ -47,8 +46,8 @@ void find_liberties_of_loops(Program& program) {
   });
 }
 
-/// A batch should stay in the cache. Where lanes leave a loop one by one it is larger, so that its few long replications
-/// still fill vectors.
+/// A batch should stay in the cache. Where lanes leave a loop one by one it is larger, so that its few long
+/// replications still fill vectors.
 std::size_t best_lanes_for(Program& program) {
   std::size_t most = batch_size;
   bool has_sweep = false;
@@ -60,9 +59,8 @@ std::size_t best_lanes_for(Program& program) {
                                       !program.is(region->again, Register::Kind::shared));
   });
   if (has_sweep) most = batch_size / 2;
-  if (lanes_diverge) most = 8 * batch_size;
-  if (const char* lanes = std::getenv("TUNE_LANES")) return std::atoi(lanes);
-  const std::size_t cached_values = lanes_diverge ? 1 << 17 : 1 << 16;
+  if (lanes_diverge) most = 16 * batch_size;
+  const std::size_t cached_values = lanes_diverge ? 1 << 18 : 1 << 16;
   return std::clamp(std::bit_floor(cached_values / (program.rows + 1)), simd::lane_group, most);
 }
 

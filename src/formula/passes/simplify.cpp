@@ -60,7 +60,8 @@ class Simplifier {
       }
       avoid_division(instruction);
       if (instruction.opcode == Opcode::check_condition) checked.insert(key_of(instruction.inputs[0]));
-      instruction.is_checked = instruction.operation == Operation(Select{}) && checked.contains(key_of(instruction.inputs[0]));
+      instruction.is_checked =
+          instruction.operation == Operation(Select{}) && checked.contains(key_of(instruction.inputs[0]));
       if (!is_replaceable(instruction)) continue;
       if (const std::optional<Value> part = part_picked_by(instruction)) {
         // A small part must not keep a long vector alive.

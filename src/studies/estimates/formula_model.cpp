@@ -42,7 +42,8 @@ struct FormulaModel : Model {
 
 class FormulaSimulator : public Simulator {
  public:
-  explicit FormulaSimulator(const FormulaModel& model) : model_(model), machine_(model.program, model.best_lanes.value_or(model.lanes)) {}
+  explicit FormulaSimulator(const FormulaModel& model)
+      : model_(model), machine_(model.program, model.best_lanes.value_or(model.lanes)) {}
 
   void run(std::uint64_t first, std::size_t count, Account& account, const Interrupt& interrupt) override {
     try {
