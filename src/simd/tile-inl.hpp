@@ -66,9 +66,11 @@ HWY_INLINE Words add_pair_products(Words a, Words b, Words sum) {
   return sum;
 #else
   const hn::Repartition<std::int16_t, decltype(tag)> halves;
+  // On NEON the products are in other lanes until they are rearranged, so `sum` must stay out of that.
   Words rest = hn::Zero(tag);
-  sum = hn::ReorderWidenMulAccumulate(tag, hn::BitCast(halves, a), hn::BitCast(halves, b), sum, rest);
-  return hn::RearrangeToOddPlusEven(sum, rest);
+  const Words some =
+      hn::ReorderWidenMulAccumulate(tag, hn::BitCast(halves, a), hn::BitCast(halves, b), hn::Zero(tag), rest);
+  return sum + hn::RearrangeToOddPlusEven(some, rest);
 #endif
 }
 
