@@ -83,7 +83,16 @@ SIMBATCH_SLEEF_1(atanh, u10)
 SIMBATCH_SLEEF_1(cbrt, u10)
 SIMBATCH_SLEEF_1(erf, u10)
 SIMBATCH_SLEEF_1(erfc, u15)
+#if HWY_TARGET == HWY_NEON
+// Where the value underflows, SLEEF's NEON function can give -0, and all its others give 0.
+extern "C" double SIMBATCH_FUSED(tgamma, d1_u10purecfma)(double);
+Vector sleef_tgamma(Vector x) {
+  MathUse::note<math_function("sleef.tgamma")>();
+  return lane_by_lane(SIMBATCH_FUSED(tgamma, d1_u10purecfma), x);
+}
+#else
 SIMBATCH_SLEEF_1(tgamma, u10)
+#endif
 SIMBATCH_SLEEF_1(lgamma, u10)
 SIMBATCH_SLEEF_2(pow, u10)
 SIMBATCH_SLEEF_2(atan2, u10)

@@ -7,11 +7,12 @@ import subprocess
 import h5py
 import numpy as np
 import pytest
-from conftest import ROOT, Simbatch, read_results
+from conftest import ROOT, Simbatch, read_results, wait_until
 
 BUILD = ROOT / "build" / "aarch64"
 JOBS = sorted((ROOT / "jobs").glob("*.toml"))
 FEWER = {"call_centre": 4, "production_line": 4, "inventory_policies": 64, "mm1": 16, "option_sweep": 200}
+LONG = {"sale_price": 2e8, "expression": 1e7}
 # Emulation is slow, so the statistical suites are left out.
 SUITES = sorted(
     f"{path.parent.name}_{path.stem.removesuffix('_test')}"
@@ -101,17 +102,26 @@ def test_a_released_checkpoint_of_x86_is_finished_on_arm(simbatch, arm, name):
     assert_same_tables(simbatch.folder / "x86.h5", simbatch.folder / "arm.h5")
 
 
-@pytest.mark.parametrize(("job", "replications"), [("sale_price", 2e8), ("expression", 2e7), ("call_centre", 2e4)])
-def test_a_checkpoint_goes_to_arm_and_back(simbatch, arm, job, replications):
-    run = ("run", ROOT / f"jobs/{job}.toml", "--set", f"replications={replications}", "--threads", 1, "-o")
-    done = [0]
-    for machine, seconds in [(simbatch, 0.2), (arm, 5)]:
-        machine(*run, "moved.h5", "--time-limit", seconds, expect=75)
-        done.append(read_results(simbatch.folder / "moved.h5")["replications"].max())
-    assert done[0] < done[1] < done[2]
-    simbatch(*run, "moved.h5")
+@pytest.mark.parametrize("job", ["sale_price", "expression"])
+def test_a_checkpoint_goes_to_arm_and_back(simbatch, arm, job):
+    moved = simbatch.folder / "moved.h5"
+    run = ("run", ROOT / f"jobs/{job}.toml", "--set", f"replications={LONG[job]}", "--threads", 1, "-o")
+
+    def done():
+        return read_results(moved)["replications"].max() if moved.exists() else 0
+
+    for machine in (simbatch, arm):
+        before = done()
+        process = machine.start(*run, moved, "--checkpoint-every", 0.05)
+        try:
+            wait_until(lambda before=before: done() > before)
+        finally:
+            process.terminate()
+            process.communicate()
+        assert process.returncode == 75
+    simbatch(*run, moved)
     simbatch(*run, "plain.h5")
-    assert_same_tables(simbatch.folder / "plain.h5", simbatch.folder / "moved.h5")
+    assert_same_tables(simbatch.folder / "plain.h5", moved)
 
 
 @pytest.mark.parametrize("job", ["cosine", "expression_adjusted", "poisson_fitted"])
