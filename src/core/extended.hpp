@@ -70,6 +70,8 @@ class ExtendedIn {
   template <class Error>
   static constexpr ExtendedIn rounded(Raw near, [[maybe_unused]] Error error) {
     if constexpr (has_113_bits) {
+      // A NaN may have all its bits set, and would be carried over into 0.
+      if (!(near <= 0 || near > 0)) return exactly(near);
       constexpr Bits unit = Bits{1} << (113U - 64U);
       const auto bits = std::bit_cast<Bits>(near);
       const Bits rest = bits % unit;
