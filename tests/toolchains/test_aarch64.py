@@ -83,6 +83,31 @@ def test_example(simbatch, arm, generator, job):
     assert_same_tables(simbatch.folder / "x86.h5", simbatch.folder / "arm.h5")
 
 
+@pytest.mark.parametrize("design", ["group", "trait"])
+@pytest.mark.parametrize("values", ["dense", "gaps", "sparse"])
+def test_the_screen_of_permutations(simbatch, arm, design, values):
+    """With enough samples for residues, and enough features to fill both halves of a panel."""
+    random = np.random.default_rng(1)
+    matrix = random.normal(size=(20, 420))
+    if values != "dense":
+        matrix[random.random(matrix.shape) < (0.05 if values == "gaps" else 0.9)] = np.nan if values == "gaps" else 0
+    samples = [f"s{i}" for i in range(420)]
+    data = simbatch.table("data.csv", [["feature", *samples], *([f"f{i}", *row] for i, row in enumerate(matrix))])
+    column = ["a", "b"] * 210 if design == "group" else random.normal(size=420)
+    table = simbatch.table("samples.csv", [["sample", "y"], *zip(samples, column, strict=True)])
+    statistic = "student_t" if design == "group" else "pearson"
+    job = simbatch.job(
+        kind="permutation",
+        statistic=statistic,
+        replications=300,
+        data={"file": data},
+        design={"file": table, design: "y"},
+    )
+    simbatch("run", job, "-o", "x86.h5")
+    arm("run", job, "-o", "arm.h5")
+    assert_same_tables(simbatch.folder / "x86.h5", simbatch.folder / "arm.h5")
+
+
 @pytest.mark.parametrize(("cap", "used"), [("scalar", "scalar"), ("neon", "neon"), ("avx2", "neon")])
 def test_caps(simbatch, arm, cap, used):
     run = ("run", ROOT / "jobs/sale_price.toml", "--set", "replications=20000", "-o")
