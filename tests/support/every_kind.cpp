@@ -74,8 +74,10 @@ const Files& sample_files() {
     }
     for (int test = 0; test < 12; ++test) {
       const unsigned size = test % 2 == 0 ? 9 : 900'000;
-      made["tables.csv"] += fmt::format("t{},{},{},{},{}\n", test, size + random() % 9, size + random() % 9, size,
-                                        size + random() % (size / 300 + 9));
+      // Compilers differ in the order in which they evaluate arguments.
+      const auto last = size + random() % (size / 300 + 9);
+      const auto second = size + random() % 9;
+      made["tables.csv"] += fmt::format("t{},{},{},{},{}\n", test, size + random() % 9, second, size, last);
     }
     return made;
   }();
