@@ -179,6 +179,9 @@ def test_shards_of_estimates_without_a_sound_outline_need_the_data_or_are_refuse
 def test_shards_of_format_2_still_merge(simbatch, genes):
     shards = sorted((ROOT / "tests" / "fixtures" / "format_2").glob("genes.*.h5"))
     simbatch("merge", *shards, "-o", "merged.h5")
+    # The shards were made without the key.
+    job = simbatch.folder / "expression.toml"
+    job.write_text(job.read_text().replace('generator = "ars"\n', ""))
     simbatch("run", *genes, "--set=stop.exceedances=20", f"--set={SPLITTING}", "-o", "one.h5")
     assert everything(simbatch.folder / "merged.h5") == everything(simbatch.folder / "one.h5")
 

@@ -254,7 +254,7 @@ Term FormulaAuthor::number(int depth) {
 }
 
 Term FormulaAuthor::vector(int depth) {
-  const Term middle{"2:3", [](const Replication& /*any*/) { return plain::Numbers{2, 3}; }};
+  const Term middle{"2:5", [](const Replication& /*any*/) { return plain::Numbers{2, 3, 4, 5}; }};
   switch (below(depth > 2 ? 1 : 9)) {
     case 0:
     case 1:
