@@ -93,11 +93,11 @@ Value Builder::apply(Operation operation, Value first, Value second, Value third
     if (input.is_vector() && input.length != length)
       throw Fault(offset, fmt::format("the vectors have {} and {} elements", input.length, length));
   }
-  const bool is_function =
-      std::holds_alternative<simd::Function>(operation) || std::holds_alternative<simd::Function2>(operation);
-  Value result = emit(
-      {.opcode = Opcode::apply, .inputs = inputs, .traits = {.cost = is_function ? 8.0 : 1.0}, .operation = operation},
-      length);
+  Value result = emit({.opcode = Opcode::apply,
+                       .inputs = inputs,
+                       .traits = {.cost = is_function(operation) ? 8.0 : 1.0},
+                       .operation = operation},
+                      length);
   return made_from({Origin::Kind::by_elements, std::move(inputs), operation}, std::move(result));
 }
 

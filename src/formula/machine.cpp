@@ -50,10 +50,17 @@ void Machine::run(std::uint64_t first, std::size_t count, const Interrupt& inter
   execute(program_.instructions, {{first, count}, nullptr, count});
 }
 
+double Machine::lanes_counted(const Instruction& instruction, const Strip& strip) {
+  const bool is_masked = instruction.opcode == Opcode::count && !instruction.inputs.empty();
+  const simd::Operand among = is_masked ? rows_of(instruction.inputs[0])[0] : simd::Operand::all(1);
+  if (among.is_constant()) return among.constant != 0 ? static_cast<double>(strip.counted) : 0;
+  return static_cast<double>(simd::count_where(among.column, strip.active, strip.lanes.count));
+}
+
 void Machine::execute(const std::vector<Instruction>& instructions, const Strip& strip, Window window) {
   effort_.interrupt->check();
   for (const Instruction& instruction : instructions) {
-    if (window.first == 0) operations_ += instruction.traits.cost * static_cast<double>(strip.counted);
+    if (window.first == 0) operations_ += instruction.traits.cost * lanes_counted(instruction, strip);
     try {
       switch (instruction.opcode) {
         case Opcode::count:

@@ -64,6 +64,7 @@ class Machine {
   double* column(const Value& value) { return columns_[value.place]; }
   Rows rows_of(const Value& value, Window window = {0, 0});
 
+  double lanes_counted(const Instruction& instruction, const Strip& strip);
   void execute(const std::vector<Instruction>& instructions, const Strip& strip, Window window = {0, 0});
   void run_kernel_of(const Instruction& instruction, const Strip& strip, Window window);
   void run_chain(const Instruction& instruction, const Strip& strip, Window window);

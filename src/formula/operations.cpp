@@ -38,6 +38,10 @@ std::string_view name_of(const Operation& operation) {
   return operation == Operation(simd::Function2::pow) ? "pow" : "fmod";
 }
 
+bool is_function(const Operation& operation) {
+  return std::holds_alternative<simd::Function>(operation) || std::holds_alternative<simd::Function2>(operation);
+}
+
 std::size_t operand_count(const Operation& operation) {
   constexpr std::array<std::size_t, std::variant_size_v<Operation>> counts{1, 1, 2, 2, 3};
   return counts.at(operation.index());

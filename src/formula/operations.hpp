@@ -27,6 +27,8 @@ struct NamedOperation {
 std::span<const NamedOperation> named_operations();
 
 std::string_view name_of(const Operation& operation);
+/// A mathematical function, which takes many instructions of the CPU.
+bool is_function(const Operation& operation);
 std::size_t operand_count(const Operation& operation);
 
 void execute(const Operation& operation, const Operands& operands, std::size_t count, double* out);

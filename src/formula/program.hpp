@@ -133,7 +133,7 @@ enum class Opcode {
   sweep,
   /// Runs `body`, which is arithmetic, on a few lanes at a time.
   chain,
-  /// Does nothing but count its cost.
+  /// Does nothing but count its cost: in all lanes, or in those where its input is true.
   count,
 };
 

@@ -212,6 +212,16 @@ std::size_t list_kernel(const double* truths, bool wanted, const double* active,
                            : list_matches<true>(truths, wanted, active, begin, end, out);
 }
 
+std::size_t count_kernel(const double* truths, const double* active, std::size_t count) {
+  if (active == nullptr) active = truths;
+  std::size_t found = 0;
+  std::size_t at = 0;
+  for (; at + lanes <= count; at += lanes)
+    found += hn::CountTrue(Doubles(), hn::And(is_true(load(truths + at)), is_true(load(active + at))));
+  for (; at < count; ++at) found += truths[at] != 0 && active[at] != 0 ? 1 : 0;
+  return found;
+}
+
 void pack_kernel(const double* truths, std::size_t count, std::uint32_t* places, std::uint64_t* numbers,
                  std::span<double* const> columns) {
   std::size_t kept = 0;
@@ -264,6 +274,7 @@ HWY_EXPORT(offset_kernel);
 HWY_EXPORT(select_kernel);
 HWY_EXPORT(first_outside_kernel);
 HWY_EXPORT(list_kernel);
+HWY_EXPORT(count_kernel);
 HWY_EXPORT(pack_kernel);
 HWY_EXPORT(pick_kernel);
 
@@ -300,6 +311,10 @@ std::size_t first_outside(const double* x, double lowest, double highest, std::s
 std::size_t list_where(const double* truths, bool wanted, const double* active, std::size_t begin, std::size_t end,
                        std::uint32_t* out) {
   return HWY_DYNAMIC_DISPATCH(list_kernel)(truths, wanted, active, begin, end, out);
+}
+
+std::size_t count_where(const double* truths, const double* active, std::size_t count) {
+  return HWY_DYNAMIC_DISPATCH(count_kernel)(truths, active, count);
 }
 
 void pack_where(const double* truths, std::size_t count, std::uint32_t* places, std::uint64_t* numbers,

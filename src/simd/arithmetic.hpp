@@ -53,6 +53,9 @@ void add_to_places(const std::uint32_t* places, std::uint64_t first, std::size_t
 std::size_t list_where(const double* truths, bool wanted, const double* active, std::size_t begin, std::size_t end,
                        std::uint32_t* out);
 
+/// How many lanes are true, and `active` too if that is given.
+std::size_t count_where(const double* truths, const double* active, std::size_t count);
+
 /// Moves the true lanes to the front, in `places`, in `numbers` unless that is null, and in each of `columns`.
 void pack_where(const double* truths, std::size_t count, std::uint32_t* places, std::uint64_t* numbers,
                 std::span<double* const> columns);

@@ -193,6 +193,19 @@ BOOST_AUTO_TEST_CASE(lanes_that_have_left_a_loop_change_nothing) {
   BOOST_TEST(together.operations() == alone.operations());
 }
 
+BOOST_AUTO_TEST_CASE(a_branch_within_a_branch_is_masked_and_checked_only_where_it_is_reached) {
+  const formula::Program program = program_of(
+      "X ~ normal(0, 1)\nif X < 0 { y = -1 } else if sqrt(X) < 1 { y = 0 } else if X < 2 { y = 1 } else { y = X }",
+      {"X", "y"});
+  BOOST_TEST(times_in(formula::listing_of(program), "branch") == 0);
+  formula::Machine machine(program);
+  machine.run(0, 500, Interrupt());
+  for (std::size_t lane = 0; lane < 500; ++lane) {
+    const double x = machine.output(0)[lane];
+    BOOST_REQUIRE(machine.output(1)[lane] == (x < 2 ? std::max(std::floor(x), -1.0) : x));
+  }
+}
+
 BOOST_AUTO_TEST_CASE(a_quick_resample_is_seen_by_the_pilot_that_tilts_it) {
   // The best tilt is that of the output itself, 1 / 50.
   const Results results = run(model_job("X[300] ~ resample(1:10)\ny = exp(sum(X - 5.5) / 50)", 4096,

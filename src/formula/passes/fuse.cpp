@@ -78,9 +78,10 @@ class Fuser {
       return program_.is(instruction.target, Register::Kind::shared) ? 0 : sweep_length(instruction);
     if (program_.is(instruction.target, Register::Kind::shared)) return 0;
     if (accumulates(instruction)) return in_sweep ? 1 : 0;
-    const bool is_function = std::holds_alternative<simd::Function>(instruction.operation) ||
-                             std::holds_alternative<simd::Function2>(instruction.operation);
-    return instruction.opcode == Opcode::copy || (instruction.opcode == Opcode::apply && !is_function) ? 1 : 0;
+    return instruction.opcode == Opcode::copy ||
+                   (instruction.opcode == Opcode::apply && !is_function(instruction.operation))
+               ? 1
+               : 0;
   }
 
   /// Whether each row that an instruction reads is there by the time that a sweep comes to it.

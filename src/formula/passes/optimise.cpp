@@ -78,6 +78,7 @@ std::vector<bool> reserved_registers(Program& program) {
 
 void optimise(Program& program) {
   pin_costs(program.instructions);
+  mask_branches(program);
   hoist_invariants(program);
   simplify(program);
   prune(program);

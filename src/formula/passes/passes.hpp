@@ -17,6 +17,9 @@ void assign_rows(Program& program);
 /// Runs the passes below on a pruned program, and chooses its `best_lanes`.
 void optimise(Program& program);
 
+/// Runs a branch of a few operations in all lanes, and picks its results by the condition.
+void mask_branches(Program& program);
+
 /// Computes before a loop what is the same in all of its passes.
 void hoist_invariants(Program& program);
 
