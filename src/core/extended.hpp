@@ -71,9 +71,10 @@ class ExtendedIn {
   static constexpr ExtendedIn rounded(Raw near, [[maybe_unused]] Error error) {
     if constexpr (has_113_bits) {
       // A NaN may have all its bits set, and would be carried over into 0.
-      if (!(near <= 0 || near > 0)) return exactly(near);
-      constexpr Bits unit = Bits{1} << (113U - 64U);
       const auto bits = std::bit_cast<Bits>(near);
+      constexpr Bits exponent = Bits{0x7FFF} << 112U;
+      if ((bits & exponent) == exponent) return exactly(near);
+      constexpr Bits unit = Bits{1} << (113U - 64U);
       const Bits rest = bits % unit;
       bool grows = rest > unit / 2;
       if (rest == unit / 2) {

@@ -73,7 +73,7 @@ BOOST_AUTO_TEST_CASE(no_region_is_starved) {
     volume += std::exp(number(raw, "log_weight", row)) / static_cast<double>(raw.rows());
   }
   BOOST_TEST(greatest <= std::log(16) + 1e-12);
-  BOOST_CHECK_CLOSE_FRACTION(volume, 1, 0.01);
+  BOOST_CHECK_CLOSE_FRACTION(volume, 1.0, 0.01);
 }
 
 BOOST_AUTO_TEST_CASE(a_map_that_does_not_pay_is_dropped) {
