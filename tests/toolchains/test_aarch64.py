@@ -149,7 +149,7 @@ def test_a_checkpoint_goes_to_arm_and_back(simbatch, arm, job):
     assert_same_tables(simbatch.folder / "plain.h5", moved)
 
 
-@pytest.mark.parametrize("job", ["cosine", "expression_adjusted", "poisson_fitted"])
+@pytest.mark.parametrize("job", ["cosine", "expression", "poisson_fitted"])
 def test_shards_of_both_merge_on_arm(simbatch, arm, job):
     run = ("run", ROOT / f"jobs/{job}.toml", "--set", "replications=50000")
     simbatch(*run, "-o", "plain.h5")
