@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "core/error.hpp"
-#include "stats/log_sum.hpp"
+#include "core/log_sum.hpp"
 
 namespace simbatch {
 

@@ -1,6 +1,6 @@
 #include "inference/splitting.hpp"
 
-#include "stats/log_sum.hpp"
+#include "core/log_sum.hpp"
 
 #include <algorithm>
 #include <cmath>

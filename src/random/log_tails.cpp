@@ -6,6 +6,7 @@
 #include <numbers>
 #include <utility>
 
+#include "core/log_sum.hpp"
 #include "core/math_policy.hpp"
 #include "random/log_factorial.hpp"
 
@@ -44,11 +45,6 @@ double log_power_term(double a, double z, double log_z) {
 LogShare LogShare::from(double share) { return {std::log(share), std::log1p(-share)}; }
 
 LogShare LogShare::from_odds(double log_odds) { return {-log_sum(0, -log_odds), -log_sum(0, log_odds)}; }
-
-double log_sum(double a, double b) {
-  if (a < b) std::swap(a, b);
-  return std::isinf(a) ? a : a + std::log1p(std::exp(b - a));
-}
 
 double log_difference(double a, double b) { return a > b ? a + std::log(-std::expm1(b - a)) : -HUGE_VAL; }
 

@@ -15,8 +15,6 @@ struct LogShare {
   [[nodiscard]] LogShare rest() const { return {of_rest, of}; }
 };
 
-/// log(exp(a) + exp(b))
-double log_sum(double a, double b);
 /// log(exp(a) - exp(b)), or minus infinity unless a is the greater.
 double log_difference(double a, double b);
 

@@ -8,9 +8,9 @@
 #include <span>
 #include <utility>
 
+#include "core/log_sum.hpp"
 #include "estimation/rare/gauge.hpp"
 #include "estimation/rare/walk.hpp"
-#include "stats/log_sum.hpp"
 
 namespace simbatch::rare {
 

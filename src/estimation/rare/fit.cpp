@@ -7,7 +7,7 @@
 #include <utility>
 #include <vector>
 
-#include "stats/log_sum.hpp"
+#include "core/log_sum.hpp"
 
 namespace simbatch::rare {
 

@@ -1,9 +1,9 @@
 #include <algorithm>
 #include <bit>
 
+#include "core/log_sum.hpp"
 #include "inference/study/method.hpp"
 #include "inference/study/slot_round.hpp"
-#include "stats/log_sum.hpp"
 
 namespace simbatch {
 namespace {

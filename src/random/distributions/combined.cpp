@@ -4,6 +4,7 @@
 #include <mutex>
 #include <numbers>
 
+#include "core/log_sum.hpp"
 #include "core/math_policy.hpp"
 #include "random/continuous.hpp"
 #include "random/distributions/combinations.hpp"

@@ -4,6 +4,7 @@
 #include <numbers>
 #include <vector>
 
+#include "core/log_sum.hpp"
 #include "random/continuous.hpp"
 #include "random/discrete.hpp"
 #include "random/families/from_logs.hpp"
