@@ -32,13 +32,30 @@ simbatch_module(estimation USES random stats)
 simbatch_module(des USES estimation LIBRARIES ${CMAKE_DL_LIBS})
 target_link_libraries(simbatch_des PUBLIC simbatch::plugin)
 simbatch_module(studies COLD USES des formula inference input)
-simbatch_module(engine USES core LIBRARIES OpenMP::OpenMP_CXX Threads::Threads ${CMAKE_DL_LIBS})
+simbatch_module(engine COLD USES core LIBRARIES OpenMP::OpenMP_CXX Threads::Threads ${CMAKE_DL_LIBS})
 target_compile_definitions(simbatch_engine PRIVATE SIMBATCH_DEFAULT_MPI="${default_mpi}"
   SIMBATCH_LIBRARY_ARCHITECTURE="${CMAKE_LIBRARY_ARCHITECTURE}")
 simbatch_module(cli COLD USES engine studies LIBRARIES CLI11::CLI11 ZLIB::ZLIB)
 
-# Kernels are built for AVX-512, AVX2, NEON and plain scalars, and chosen at start-up. To that end each file includes itself.
+# Kernels are built for AVX-512, AVX2, NEON and plain scalars, and chosen at start-up. To that end each file includes
+# itself, and so must a unit that joins several of them.
+function(simbatch_join_kernels name)
+  set(unit ${CMAKE_CURRENT_BINARY_DIR}/${name}.cpp)
+  set(name_itself "#undef HWY_TARGET_INCLUDE\n#define HWY_TARGET_INCLUDE \"${unit}\"\n")
+  list(TRANSFORM ARGN REPLACE "(.+)" "#include \"\\1\"\n" OUTPUT_VARIABLE includes)
+  string(JOIN "" text "${name_itself}" "#include <hwy/foreach_target.h>\n" ${includes} "${name_itself}")
+  file(CONFIGURE OUTPUT ${unit} CONTENT "${text}" @ONLY)
+  set_source_files_properties(${ARGN} PROPERTIES HEADER_FILE_ONLY ON)
+  target_sources(simbatch_simd PRIVATE ${unit})
+endfunction()
+
 set_target_properties(simbatch_simd PROPERTIES UNITY_BUILD OFF)
+if(CMAKE_UNITY_BUILD)
+  get_target_property(kernels simbatch_simd SOURCES)
+  # These two choose their instructions without Highway.
+  list(FILTER kernels EXCLUDE REGEX "/(ars|chain)\\.cpp$")
+  simbatch_join_kernels(kernels ${kernels})
+endif()
 target_compile_definitions(simbatch_simd PRIVATE HWY_COMPILE_ALL_ATTAINABLE
   "HWY_DISABLED_TARGETS=(~(HWY_AVX3|HWY_AVX2|HWY_NEON|HWY_EMU128|HWY_SCALAR))")
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
@@ -46,8 +63,13 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "aarch64|arm64")
   # without it still runs the scalar kernels.
   target_compile_options(simbatch_simd PRIVATE -march=armv8-a+crypto)
 endif()
-foreach(hot core simd random formula inference estimation des)
+foreach(hot simd des)
   target_compile_options(simbatch_${hot} PRIVATE $<$<CONFIG:Release>:-O3>)
+endforeach()
+# These gain from the vectors of -O3, but not from the rest of it, which takes half as long again to compile.
+foreach(warm core random formula inference estimation)
+  target_compile_options(simbatch_${warm} PRIVATE
+    "$<$<AND:$<CONFIG:Release>,$<CXX_COMPILER_ID:GNU>>:-ftree-vectorize;-fvect-cost-model=dynamic;-funswitch-loops>")
 endforeach()
 # Calls of the C library's mathematical functions go through core/math_use.cpp.
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS core/math_use.hpp)

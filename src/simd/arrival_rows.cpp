@@ -19,7 +19,7 @@ void rows_kernel(Windows& windows, const Row& counts, double done, double* rows)
   }
 }
 
-LaneSet gaps_kernel(Windows& gaps, LaneSet live, GapSums& state, double* rows) {
+LaneSet arrival_gaps_kernel(Windows& gaps, LaneSet live, GapSums& state, double* rows) {
   LaneSet still = 0;
   for (std::size_t lane = 0; lane < cohort_lanes; lane += lanes) {
     const Window gap(gaps, lane);
@@ -82,7 +82,7 @@ HWY_AFTER_NAMESPACE();
 namespace simbatch::simd {
 
 HWY_EXPORT(rows_kernel);
-HWY_EXPORT(gaps_kernel);
+HWY_EXPORT(arrival_gaps_kernel);
 HWY_EXPORT(pieces_kernel);
 HWY_EXPORT(rising_kernel);
 
@@ -91,7 +91,7 @@ void write_rows(Windows& windows, const Row& counts, double done, double* rows) 
 }
 
 LaneSet sum_gaps(Windows& gaps, LaneSet live, GapSums& state, double* rows) {
-  return HWY_DYNAMIC_DISPATCH(gaps_kernel)(gaps, live, state, rows);
+  return HWY_DYNAMIC_DISPATCH(arrival_gaps_kernel)(gaps, live, state, rows);
 }
 
 void apply_pieces(std::span<const LinearPiece> pieces, std::size_t count, double* rows) {

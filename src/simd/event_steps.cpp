@@ -124,7 +124,7 @@ void start_kernel(Windows& lifetimes, LaneSet live, std::size_t count, Workshops
   }
 }
 
-LaneSet replace_kernel(Windows& lifetimes, Windows& repairs, LaneSet live, Workshops& state) {
+LaneSet replace_machines_kernel(Windows& lifetimes, Windows& repairs, LaneSet live, Workshops& state) {
   const std::span<Row> failures = state.failures;
   const std::span<Row> spares = state.spares;
   const std::span<Row> repairers = state.repairers;
@@ -163,7 +163,7 @@ namespace simbatch::simd {
 HWY_EXPORT(insure_kernel);
 HWY_EXPORT(sell_kernel);
 HWY_EXPORT(start_kernel);
-HWY_EXPORT(replace_kernel);
+HWY_EXPORT(replace_machines_kernel);
 
 LaneSet insure(Windows& gaps, Windows& uniforms, Windows& claims, LaneSet live, Insurers& state) {
   return HWY_DYNAMIC_DISPATCH(insure_kernel)(gaps, uniforms, claims, live, state);
@@ -179,7 +179,7 @@ void start_machines(Windows& lifetimes, LaneSet live, std::size_t count, Worksho
 }
 
 LaneSet replace_machines(Windows& lifetimes, Windows& repairs, LaneSet live, Workshops& state) {
-  return HWY_DYNAMIC_DISPATCH(replace_kernel)(lifetimes, repairs, live, state);
+  return HWY_DYNAMIC_DISPATCH(replace_machines_kernel)(lifetimes, repairs, live, state);
 }
 
 }  // namespace simbatch::simd

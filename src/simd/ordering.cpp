@@ -72,8 +72,8 @@ void sort_kernel(const double* values, std::size_t rows, std::size_t stride, std
   });
 }
 
-void select_kernel(std::span<const Exchange> exchanges, std::span<const std::uint32_t> ranks, const double* values,
-                   std::size_t rows, std::size_t stride, std::size_t count, double* out) {
+void network_kernel(std::span<const Exchange> exchanges, std::span<const std::uint32_t> ranks, const double* values,
+                    std::size_t rows, std::size_t stride, std::size_t count, double* out) {
   alignas(64) std::array<double, most_rows_by_exchanges * lanes> room;
   for (std::size_t at = 0; at < count; at += lanes) {
     const Mask numbers = take_rows(values + at, rows, stride, room.data(), lanes);
@@ -121,7 +121,7 @@ void put_in_place(double* begin, double* wanted, double* end) {
 }  // namespace
 
 HWY_EXPORT(sort_kernel);
-HWY_EXPORT(select_kernel);
+HWY_EXPORT(network_kernel);
 
 void sort_rows(const double* values, std::size_t rows, std::size_t stride, std::size_t count, double* out) {
   HWY_DYNAMIC_DISPATCH(sort_kernel)(values, rows, stride, count, out);
@@ -145,7 +145,7 @@ Selection::Selection(std::size_t rows, std::vector<std::uint32_t> ranks) : rows_
 
 void Selection::select(const double* values, std::size_t stride, std::size_t count, double* out) const {
   if (rows_ <= HWY_NAMESPACE::most_rows_by_exchanges)
-    return HWY_DYNAMIC_DISPATCH(select_kernel)(exchanges_, ranks_, values, rows_, stride, count, out);
+    return HWY_DYNAMIC_DISPATCH(network_kernel)(exchanges_, ranks_, values, rows_, stride, count, out);
   constexpr std::size_t most_ranks = 16;
   if (ranks_.size() > most_ranks || out == values || !select_by_partition(values, stride, count, out))
     sort_rows(values, rows_, stride, count, out);

@@ -12,7 +12,7 @@ HWY_BEFORE_NAMESPACE();
 namespace simbatch::simd::HWY_NAMESPACE {
 namespace {
 
-constexpr std::size_t stretch = 256;
+constexpr std::size_t looked_up_at_once = 256;
 
 /// Replaces places by what the table has there. Plain loads do this in half the time of a gather instruction or less,
 /// on AMD processors and on Intel's that are patched against Downfall.
@@ -31,9 +31,9 @@ void alias_kernel(const std::uint64_t* entries, unsigned bits, std::size_t first
                   const std::uint64_t* words, std::size_t count, double* out) {
   const auto shift = static_cast<int>(bits);
   const WordVector mask = all_words((std::uint64_t{1} << bits) - 1);
-  alignas(64) std::array<std::uint64_t, stretch> found;
-  for (std::size_t begin = 0; begin < count; begin += stretch) {
-    const std::size_t length = std::min(stretch, count - begin);
+  alignas(64) std::array<std::uint64_t, looked_up_at_once> found;
+  for (std::size_t begin = 0; begin < count; begin += looked_up_at_once) {
+    const std::size_t length = std::min(looked_up_at_once, count - begin);
     const auto word_at = [&](std::size_t at) HWY_ATTR { return hn::LoadU(Unsigned(), words + begin + at); };
     for (std::size_t at = 0; at < length; at += lanes) {
       const WordVector start = hn::ShiftLeftSame(to_words(load(tables + begin + at)), shift);
@@ -53,9 +53,9 @@ void look_up_kernel(std::span<const double> table, double first, const double* i
                     double* out) {
   const Vector size = all(static_cast<double>(table.size()));
   const auto is_inside = [&](Vector index) HWY_ATTR { return hn::And(hn::Ge(index, all(0)), hn::Lt(index, size)); };
-  alignas(64) std::array<std::uint64_t, stretch> found;
-  for (std::size_t begin = 0; begin < count; begin += stretch) {
-    const std::size_t length = std::min(stretch, count - begin);
+  alignas(64) std::array<std::uint64_t, looked_up_at_once> found;
+  for (std::size_t begin = 0; begin < count; begin += looked_up_at_once) {
+    const std::size_t length = std::min(looked_up_at_once, count - begin);
     const auto index_at = [&](std::size_t at) HWY_ATTR { return load(indices + begin + at) - all(first); };
     for (std::size_t at = 0; at < length; at += lanes)
       hn::Store(to_words(hn::IfThenElseZero(is_inside(index_at(at)), index_at(at))), Unsigned(), found.data() + at);

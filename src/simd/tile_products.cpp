@@ -157,7 +157,7 @@ HWY_INLINE void sum_chunks(Products products, const Tile& tile, WeightRows weigh
 
 }  // namespace
 
-void products_kernel(const Tile& tile, const WeightRows& weights, int shift, TileRow* sums) {
+void tile_products_kernel(const Tile& tile, const WeightRows& weights, int shift, TileRow* sums) {
   sum_chunks(WordProducts{shift}, tile, weights, sums);
 }
 
@@ -171,11 +171,11 @@ HWY_AFTER_NAMESPACE();
 #if HWY_ONCE
 namespace simbatch::simd {
 
-HWY_EXPORT(products_kernel);
+HWY_EXPORT(tile_products_kernel);
 HWY_EXPORT(byte_products_kernel);
 
 void sum_products(const Tile& tile, const WeightRows& weights, int shift, TileRow* sums) {
-  HWY_DYNAMIC_DISPATCH(products_kernel)(tile, weights, shift, sums);
+  HWY_DYNAMIC_DISPATCH(tile_products_kernel)(tile, weights, shift, sums);
 }
 
 void sum_byte_products(const Tile& tile, const WeightRows& weights, TileRow* sums) {

@@ -184,7 +184,7 @@ void slots_kernel(const Tile tile, std::span<const std::uint32_t* const> draws, 
   }
 }
 
-void gaps_kernel(const Tile tile, const Gaps gaps, TileRow* sums) {
+void gap_sums_kernel(const Tile tile, const Gaps gaps, TileRow* sums) {
   constexpr std::size_t ahead = 4;
   for (std::size_t draw = 0; draw < gaps.draws.size(); ++draw) {
     const std::uint32_t* later = gaps.draws[std::min(draw + ahead, gaps.draws.size() - 1)] + gaps.boundary;
@@ -223,7 +223,7 @@ namespace simbatch::simd {
 
 HWY_EXPORT(subsets_kernel);
 HWY_EXPORT(slots_kernel);
-HWY_EXPORT(gaps_kernel);
+HWY_EXPORT(gap_sums_kernel);
 HWY_EXPORT(differences_kernel);
 
 void sum_subsets(const Tile& tile, unsigned bits, const Subsets& subsets, TileRow* sums) {
@@ -236,7 +236,7 @@ void sum_slots(const Tile& tile, std::span<const std::uint32_t* const> draws, st
 }
 
 void correct_for_gaps(const Tile& tile, const Gaps& gaps, TileRow* sums) {
-  HWY_DYNAMIC_DISPATCH(gaps_kernel)(tile, gaps, sums);
+  HWY_DYNAMIC_DISPATCH(gap_sums_kernel)(tile, gaps, sums);
 }
 
 void take_differences(const TileRow& totals, std::size_t groups, std::size_t draws, TileRow* sums) {
