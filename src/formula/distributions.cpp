@@ -19,14 +19,6 @@ using Arguments = std::vector<const Expression*>;
 
 bool is_call(const Expression& expression) { return expression.kind == Expression::Kind::call; }
 
-bool is_distribution(const Expression& expression) {
-  if (!is_call(expression)) return false;
-  const bool is_arithmetic =
-      expression.name.size() == 1 && std::string_view("+-*/").find(expression.name) != std::string_view::npos;
-  return names_a_distribution(expression.name) ||
-         (is_arithmetic && std::ranges::any_of(expression.arguments, is_distribution));
-}
-
 class DistributionReader {
  public:
   explicit DistributionReader(Expressions& expressions) : expressions_(expressions), builder_(expressions.builder) {}
@@ -283,6 +275,14 @@ double evaluate_law(const Distribution& distribution, std::string_view function,
 }
 
 }  // namespace
+
+bool is_distribution(const Expression& expression) {
+  if (!is_call(expression)) return false;
+  const bool is_arithmetic =
+      expression.name.size() == 1 && std::string_view("+-*/").find(expression.name) != std::string_view::npos;
+  return names_a_distribution(expression.name) ||
+         (is_arithmetic && std::ranges::any_of(expression.arguments, is_distribution));
+}
 
 std::vector<Form> distribution_forms() {
   std::vector<Form> forms;

@@ -16,6 +16,8 @@ struct Form {
 
 std::vector<Form> distribution_forms();
 bool names_a_distribution(std::string_view name);
+/// A call of such a name, perhaps shifted or scaled.
+bool is_distribution(const Expression& expression);
 
 struct CompiledDistribution {
   SharedDistribution distribution;

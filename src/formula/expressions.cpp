@@ -8,6 +8,7 @@
 
 #include "formula/distributions.hpp"
 #include "formula/draws.hpp"
+#include "formula/library/library.hpp"
 #include "formula/vectors.hpp"
 
 namespace simbatch::formula {
@@ -31,8 +32,10 @@ using simd::Binary;
   if (std::ranges::find(names, call.name) != names.end()) {
     throw Fault(call.offset, fmt::format("{} does not take {}", call.name, counted(call.arguments.size(), "argument")));
   }
-  const std::map<std::string, std::string> elsewhere{
-      {"ln", "'log'"}, {"c", "square brackets"}, {"std", "'sd'"}, {"len", "'length'"}};
+  for (const LibraryFunction& function : library()) names.push_back(function.name);
+  const std::map<std::string, std::string> elsewhere{{"ln", "'log'"},           {"c", "square brackets"},
+                                                     {"std", "'sd'"},           {"len", "'length'"},
+                                                     {"argmax", "'which_max'"}, {"argmin", "'which_min'"}};
   throw Fault(call.offset, fmt::format("unknown function {}{}", quote(call.name),
                                        elsewhere.contains(call.name) ? "; did you mean " + elsewhere.at(call.name) + "?"
                                                                      : suggestion(call.name, names)));
@@ -46,10 +49,13 @@ bool works_by_elements(const Expression& call) {
 
 Value unselected(Selection selection) {
   if (selection.index == nullptr) return std::move(selection.values);
-  throw Fault(selection.index->offset,
-              "truths as an index select a number of elements that may vary, so they must stand inside sum, prod, "
-              "mean, var, sd, min, max, median, quantile, cov, cor, length, count, any or all, with only element-wise "
-              "operations between. Elsewhere, use ifelse");
+  throw Fault(
+      selection.index->offset,
+      fmt::format(
+          "{} select a number of elements that may vary, so they must stand inside sum, prod, "
+          "mean, var, sd, mad, min, max, median, quantile, cov, cor, length, count, any or all, with only element-wise "
+          "operations between. Elsewhere, use ifelse",
+          selection.index->calls({":"}) ? "the ends of this slice" : "truths as an index"));
 }
 
 }  // namespace
@@ -129,6 +135,7 @@ Selection Expressions::selection_of(const Expression& expression) {
   if (auto value = function_of_distribution(*this, call)) return {*value};
   if (names_a_distribution(call.name) || names_a_vector_draw(call.name)) reject_call(call);
   if (call.name == "[") return element_or_selection(call);
+  if (const LibraryFunction* function = library_function_of(call)) return call_library(*this, *function, call);
   std::vector<Selection> arguments;
   for (const Expression& argument : call.arguments) {
     if (!argument.label.empty()) throw Fault(argument.label_offset, "this takes no named arguments");
@@ -158,11 +165,27 @@ Selection Expressions::element_or_selection(const Expression& call) {
     builder.offset = call.offset;
     return select_by(builder, whole, truths, index);
   }
+  if (index.calls({":"})) return slice(call);
   // An element is read from a vector's home without gathering the rest.
   const Value whole = vector.kind == Expression::Kind::name ? scope_.look_up(vector) : value_of(vector);
   const Value positions = positions_of(index);
   builder.offset = call.offset;
   return {elements_at(builder, whole, positions)};
+}
+
+Selection Expressions::slice(const Expression& call) {
+  const Expression& vector = call.arguments[0];
+  const Expression& range = call.arguments[1];
+  const Value whole = vector.kind == Expression::Kind::name ? scope_.look_up(vector) : value_of(vector);
+  if (!range.doubt.empty()) builder.doubts[range.offset] = range.doubt;
+  const Value first = number_of(range.arguments[0]);
+  const Value last = number_of(range.arguments[1]);
+  builder.offset = range.offset;
+  const std::optional<Value> positions =
+      first.is_constant() && last.is_constant() ? apply(range, {first, last}) : sliding_range(range, first, last);
+  builder.offset = call.offset;
+  if (positions) return {elements_at(builder, whole, *positions)};
+  return slice_of(builder, builder.local(whole), first, last, range);
 }
 
 Value Expressions::end_of_range(const Expression& call, const Value& first, const Value& last) {
@@ -179,6 +202,8 @@ Value Expressions::end_of_range(const Expression& call, const Value& first, cons
 }
 
 Value Expressions::apply(const Expression& call, std::vector<Value> arguments) {
+  if (const auto range = call.name == ":" ? sliding_range(call, arguments[0], arguments[1]) : std::nullopt)
+    return *range;
   if (call.calls({":", ":end"})) arguments[1] = end_of_range(call, arguments[0], arguments[1]);
   if (call.name == ":end") return arguments[1];
   if (call.calls({"min", "max"}) && arguments.size() > 1 && std::ranges::any_of(arguments, &Value::is_vector)) {

@@ -41,6 +41,8 @@ class Expressions {
   Expressions(Builder& into, Scope& scope) : builder(into), scope_(scope) {}
 
   Value value_of(const Expression& expression);
+  /// Like `value_of`, where the value may be selected by truths.
+  Selection selection_of(const Expression& expression);
   Value number_of(const Expression& expression);
   /// For an index, where truths are refused.
   Value positions_of(const Expression& index);
@@ -55,9 +57,10 @@ class Expressions {
   Builder& builder;
 
  private:
-  /// Like `value_of`, where the value may be selected by truths.
-  Selection selection_of(const Expression& expression);
   Selection element_or_selection(const Expression& call);
+  Selection slice(const Expression& call);
+  /// `first:last`, if its ends vary and its text shows that its length does not.
+  std::optional<Value> sliding_range(const Expression& range, const Value& first, const Value& last);
   Value apply(const Expression& call, std::vector<Value> arguments);
   Value end_of_range(const Expression& call, const Value& first, const Value& last);
   std::optional<Value> composite(const std::string& name, const std::vector<Value>& arguments);

@@ -4,6 +4,7 @@
 #include <set>
 #include <string_view>
 
+#include "formula/library/library.hpp"
 #include "random/families.hpp"
 
 namespace simbatch::formula {
@@ -55,6 +56,8 @@ Roughness RoughnessTracker::of(const Expression& expression, Roughness least) co
   Roughness roughness = least;
   for (const Expression& argument : expression.arguments) roughness = std::max(roughness, of(argument, least));
   if (roughness == Roughness::fixed) return roughness;
+  if (const LibraryFunction* function = library_function_of(expression))
+    return std::max(roughness, function->roughness);
   const Family* family = find_family(expression.name);
   if ((expression.name == "cdf" || expression.name == "survival" || expression.name == "quantile") &&
       !expression.arguments.empty())

@@ -12,11 +12,6 @@ namespace {
 
 using simd::Binary;
 
-bool same_formula(const Expression& one, const Expression& other) {
-  return one.kind == other.kind && one.name == other.name && one.number == other.number && one.label == other.label &&
-         std::ranges::equal(one.arguments, other.arguments, same_formula);
-}
-
 /// The inputs are the ordered values, of which the chosen ones come first, their count and the probability.
 void quantile_of_first(const Call& call) {
   for (std::size_t lane = 0; lane < call.lanes.count; ++lane) {
@@ -80,6 +75,11 @@ class Summaries {
 };
 
 }  // namespace
+
+bool same_formula(const Expression& one, const Expression& other) {
+  return one.kind == other.kind && one.name == other.name && one.number == other.number && one.label == other.label &&
+         std::ranges::equal(one.arguments, other.arguments, same_formula);
+}
 
 bool is_summary(const Expression& call) {
   if (call.arguments.size() == 2) return call.calls({"quantile", "cov", "cor"});

@@ -16,11 +16,17 @@ struct Selection {
   Value chosen;
 };
 
+bool same_formula(const Expression& one, const Expression& other);
+
 /// Whether a call gives one number from whole vectors, such as `sum(x)` or `cor(x, y)`.
 bool is_summary(const Expression& call);
 
 /// The elements of `vector` for which `truths`, the value of `index`, hold.
 Selection select_by(Builder& builder, const Selection& vector, const Selection& truths, const Expression& index);
+
+/// The elements from `first` to `last`, the ends of `index`. There are none if `last` is one less than `first`.
+Selection slice_of(Builder& builder, const Value& vector, const Value& first, const Value& last,
+                   const Expression& index);
 
 /// Throws unless all the vectors among `parts` are selected alike. Returns one of those that are, if any.
 const Selection* common_selection(const Builder& builder, std::span<const Selection> parts);

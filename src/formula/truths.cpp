@@ -28,14 +28,14 @@ Logic logic_of(const Expression& expression, const LogicOfName& of_name) {
   if (expression.calls({"[]"})) return logic_of_all(arguments, of_name);
   if (expression.calls({"ifelse"}) && arguments.size() == 3)
     return logic_of_all(std::span(arguments).subspan(1), of_name);
-  if (expression.calls({"[", "rep", "sort", "shuffle", "resample", "empirical", "discrete"})) {
+  if (expression.calls({"[", "rep", "rev", "sort", "shuffle", "resample", "empirical", "discrete"})) {
     const auto named = std::ranges::find(arguments, "values", &Expression::label);
     const auto values = named != arguments.end() ? named : std::ranges::find(arguments, "", &Expression::label);
     return values == arguments.end() ? Logic::numbers : logic_of(*values, of_name);
   }
   // Of truths, these give truths in NumPy and numbers in R.
   const auto is_numbers = [&](const Expression& part) { return logic_of(part, of_name) == Logic::numbers; };
-  return expression.calls({"*", "min", "max", "pmin", "pmax", "cummax", "abs"}) &&
+  return expression.calls({"*", "min", "max", "pmin", "pmax", "cummax", "cumprod", "abs"}) &&
                  std::ranges::none_of(arguments, is_numbers)
              ? Logic::doubtful
              : Logic::numbers;

@@ -73,7 +73,9 @@ Value repeated(Builder& builder, const Value& value, const Value& times) {
 
 Value range(Builder& builder, const Value& first, const Value& last) {
   if (!first.is_constant() || !last.is_constant() || first.is_vector() || last.is_vector()) {
-    throw Fault(builder.offset, "outside a for loop, the ends of a:b must be constant numbers");
+    throw Fault(
+        builder.offset,
+        "outside a for loop or a slice, the ends of a:b must be constant numbers, or a constant apart as in i:(i + 4)");
   }
   std::vector<double> values(builder.checked_length(std::floor(last.constant - first.constant) + 1));
   for (std::size_t i = 0; i < values.size(); ++i) values[i] = first.constant + static_cast<double>(i);
@@ -86,6 +88,7 @@ std::optional<Value> of_one(Builder& builder, std::string_view name, const Value
   if (name == "min") return accumulate(builder, Binary::min, x);
   if (name == "max") return accumulate(builder, Binary::max, x);
   if (name == "cumsum") return accumulate(builder, Binary::add, x, true);
+  if (name == "cumprod") return accumulate(builder, Binary::multiply, x, true);
   if (name == "cummax") return accumulate(builder, Binary::max, x, true);
   if (name == "mean") return mean(builder, x);
   if (name == "var") return covariance(builder, x, x);
@@ -117,8 +120,9 @@ Value checked_probability(const Builder& builder, const Value& p) {
 }
 
 const Words& vector_function_names() {
-  static const Words names{"sum",  "prod",  "min", "max", "cumsum", "cummax", "mean",     "var", "sd",  "median",
-                           "sort", "count", "any", "all", "length", "zeros",  "quantile", "cov", "cor", "rep"};
+  static const Words names{"sum",    "prod",  "min",      "max",  "cumsum", "cummax", "mean",
+                           "var",    "sd",    "median",   "sort", "count",  "any",    "all",
+                           "length", "zeros", "quantile", "cov",  "cor",    "rep",    "cumprod"};
   return names;
 }
 

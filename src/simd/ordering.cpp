@@ -17,6 +17,8 @@ namespace simbatch::simd::HWY_NAMESPACE {
 
 /// Up to this length, one vector of each row fits the first levels of the cache.
 constexpr std::size_t most_rows_by_exchanges = 1024;
+/// Up to this length, ranking by all pairs in vector lanes is quicker than sorting each lane.
+constexpr std::size_t most_rows_by_pairs = 512;
 
 /// Batcher's merge exchange, whose comparisons do not depend on the values.
 template <class Visit>
@@ -84,6 +86,33 @@ void select_kernel(std::span<const Exchange> exchanges, std::span<const std::uin
   }
 }
 
+/// Each pair of rows is compared once. The counts are whole numbers, to which a true mask adds -1.
+void rank_kernel(const double* values, std::size_t rows, std::size_t stride, std::size_t count, Ties ties,
+                 double* out) {
+  alignas(64) std::array<double, most_rows_by_pairs * lanes> room;
+  alignas(64) std::array<std::uint64_t, most_rows_by_pairs * lanes> doubled;
+  const auto minus_one_if = [](Mask mask)
+                                HWY_ATTR { return hn::BitCast(Unsigned(), hn::VecFromMask(Doubles(), mask)); };
+  for (std::size_t at = 0; at < count; at += lanes) {
+    const Mask numbers = take_rows(values + at, rows, stride, room.data(), lanes);
+    // Twice the ranks start as if the values rose. Each pair that does not moves a rank, or half of one, to the
+    // earlier.
+    for (std::size_t row = 0; row < rows; ++row) hn::Store(all_words(2 * row + 2), Unsigned(), &doubled[row * lanes]);
+    for (std::size_t row = 0; row < rows; ++row) {
+      const Vector x = load(&room[row * lanes]);
+      WordVector own = hn::Load(Unsigned(), &doubled[row * lanes]);
+      for (std::size_t later = (row + 1) * lanes; later < rows * lanes; later += lanes) {
+        const Vector y = load(&room[later]);
+        const WordVector change =
+            minus_one_if(hn::Lt(y, x)) + minus_one_if(ties == Ties::share ? hn::Le(y, x) : hn::Lt(y, x));
+        own = own - change;
+        hn::Store(hn::Load(Unsigned(), &doubled[later]) + change, Unsigned(), &doubled[later]);
+      }
+      store(hn::IfThenElse(numbers, to_doubles(own) * all(0.5), all(NAN)), out + row * stride + at);
+    }
+  }
+}
+
 }  // namespace simbatch::simd::HWY_NAMESPACE
 HWY_AFTER_NAMESPACE();
 
@@ -122,6 +151,26 @@ void put_in_place(double* begin, double* wanted, double* end) {
 
 HWY_EXPORT(sort_kernel);
 HWY_EXPORT(select_kernel);
+HWY_EXPORT(rank_kernel);
+
+void rank_rows(const double* values, std::size_t rows, std::size_t stride, std::size_t count, Ties ties, double* out) {
+  if (rows <= HWY_NAMESPACE::most_rows_by_pairs)
+    return HWY_DYNAMIC_DISPATCH(rank_kernel)(values, rows, stride, count, ties, out);
+  std::vector<std::pair<double, std::size_t>> room(rows);
+  for (std::size_t lane = 0; lane < count; ++lane) {
+    bool has_nan = false;
+    for (std::size_t row = 0; row < rows; ++row) {
+      room[row] = {values[row * stride + lane], row};
+      has_nan |= std::isnan(room[row].first);
+    }
+    if (!has_nan) std::sort(room.begin(), room.end());
+    for (std::size_t first = 0, end = 1; first < rows; first = end++) {
+      while (ties == Ties::share && end < rows && room[end].first == room[first].first) ++end;
+      for (std::size_t i = first; i < end; ++i)
+        out[room[i].second * stride + lane] = has_nan ? NAN : static_cast<double>(first + end + 1) / 2;
+    }
+  }
+}
 
 void sort_rows(const double* values, std::size_t rows, std::size_t stride, std::size_t count, double* out) {
   HWY_DYNAMIC_DISPATCH(sort_kernel)(values, rows, stride, count, out);

@@ -10,6 +10,12 @@ namespace simbatch::simd {
 
 void sort_rows(const double* values, std::size_t rows, std::size_t stride, std::size_t count, double* out);
 
+/// Equal values `share` the mean of their ranks, or take them `in_order` of their rows.
+enum class Ties { share, in_order };
+
+/// Ranks count from 1. Here `out` must be apart from `values`.
+void rank_rows(const double* values, std::size_t rows, std::size_t stride, std::size_t count, Ties ties, double* out);
+
 /// Two rows whose values are put in order.
 struct Exchange {
   std::uint16_t low;
