@@ -21,9 +21,7 @@ const std::vector<double>* reals(const ResultTable& table, std::string_view name
 
 bool is_swept(const Results& results, const std::string& name) { return rule_lists(results, "sweep", name); }
 
-bool holds_tests(const Results& results) {
-  return results.find("log10_p") != nullptr && !results.rules.contains("sweep");
-}
+bool holds_tests(const Results& results) { return results.find("log10_p") != nullptr && !is_swept(results, "log10_p"); }
 
 std::string significant(double value, int digits) {
   return std::isnan(value) ? "-" : fmt::format("{:.{}g}", value, digits);

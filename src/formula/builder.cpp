@@ -39,8 +39,8 @@ Value Builder::new_register(std::uint32_t length, std::size_t depth) {
   return program_.add_register(length);
 }
 
-Value Builder::input() {
-  Value input = new_register(0, 0);
+Value Builder::input(std::uint32_t length) {
+  Value input = new_register(length, 0);
   program_.registers.back().kind = Register::Kind::input;
   return input;
 }
@@ -174,12 +174,13 @@ bool Builder::in_loop() const {
   return std::ranges::any_of(open_, [](const Open& open) { return open.region.is_loop; });
 }
 
-Program Builder::finish(std::vector<Value> outputs) {
+Program Builder::finish(std::vector<Value> outputs, const Rewrite& rewrite) {
   Program program = std::move(program_);
   program.outputs = std::move(outputs);
   program.limits = limits_;
   std::ranges::move(open_.front().region.body, std::back_inserter(program.instructions));
   prune(program);
+  if (rewrite) rewrite(program);
   assign_rows(program);
 
   // Results depend on this choice, so it comes before the passes and must stay as it is.

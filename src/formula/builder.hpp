@@ -48,7 +48,7 @@ class Builder {
   [[nodiscard]] std::uint32_t checked_length(double length) const;
 
   /// A register that the caller fills. Inputs come first.
-  Value input();
+  Value input(std::uint32_t length = 0);
 
   /// If the inputs are all constant and the result does not vary, it is computed here, by the same kernel.
   Value emit(Instruction instruction, std::uint32_t length);
@@ -85,8 +85,9 @@ class Builder {
   [[nodiscard]] bool at_top() const { return open_.size() == 1; }
   [[nodiscard]] bool in_loop() const;
 
-  /// Takes the instructions through the passes.
-  Program finish(std::vector<Value> outputs);
+  using Rewrite = std::function<void(Program&)>;
+  /// Takes the instructions through the passes, of which `rewrite` is the first.
+  Program finish(std::vector<Value> outputs, const Rewrite& rewrite = {});
 
  private:
   struct Open {

@@ -21,6 +21,9 @@ class Compiler : public Scope {
   void sample_with(Sampling& sampling, std::map<std::string, Expression> proposals);
   /// A variable whose values the caller gives, through `Machine::input`. Inputs come before all statements.
   void add_input(const std::string& name) { variables_[name] = {builder_.input(), 0, false}; }
+  /// A number or a vector that the caller gives likewise, and that has no name yet.
+  Value input(std::uint32_t length) { return builder_.input(length); }
+  void define(const std::string& name, const Value& value) { variables_[name] = {value, 0, false}; }
   void add(const std::vector<Statement>& statements);
   /// Stops a replication in which `condition` is false.
   void require(const Expression& condition, const std::string& message);
@@ -39,7 +42,9 @@ class Compiler : public Scope {
 
   [[nodiscard]] const Builder& builder() const { return builder_; }
 
-  Program finish(std::vector<Value> outputs) { return builder_.finish(std::move(outputs)); }
+  Program finish(std::vector<Value> outputs, const Builder::Rewrite& rewrite = {}) {
+    return builder_.finish(std::move(outputs), rewrite);
+  }
 
   Value look_up(const Expression& name) override;
   [[nodiscard]] Logic logic(const std::string& name) const override { return truths_.of(name); }

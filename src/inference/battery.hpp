@@ -4,6 +4,7 @@
 #include <cmath>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -113,6 +114,8 @@ class Battery {
   [[nodiscard]] virtual NullSample null_sample(std::size_t test, std::size_t draws) const = 0;
   /// Empty if the tail cannot be split.
   [[nodiscard]] virtual Walks walks(std::size_t tail) const = 0;
+  /// The compiled program of its statistic as text, if it has one.
+  [[nodiscard]] virtual std::optional<std::string> listing() const { return std::nullopt; }
 
  protected:
   Shape shape_;

@@ -3,6 +3,7 @@
 #include "studies/builders.hpp"
 #include "studies/hypothesis/observations.hpp"
 #include "studies/hypothesis/plan.hpp"
+#include "studies/hypothesis/test_sweep.hpp"
 
 namespace simbatch {
 namespace {
@@ -11,6 +12,8 @@ struct Kind {
   std::string name;
   Words keys;
   std::unique_ptr<Study> (*build)(const Context&);
+
+  [[nodiscard]] bool is_test() const { return std::ranges::count(keys, "splitting") > 0; }
 };
 
 Words joined(Words first, const Words& second) {
@@ -24,7 +27,7 @@ std::vector<Kind> kinds() {
       joined(common, {"variance_reduction", "stop", "sweep", "quantiles", "histogram", "raw_replications", "limits"});
   const Words events = joined(estimate, {"outputs"});
   const Words with_arrivals = joined(events, {"interarrival", "intensity", "bound", "batch"});
-  const Words test = joined(common, {"statistic", "name", "exact", "stop", "splitting", "data"});
+  const Words test = joined(common, {"statistic", "name", "exact", "stop", "splitting", "data", "sweep"});
   return {
       {"model", joined(estimate, {"model", "outputs", "data"}), build_model},
       {"integral", joined(estimate, {"integrand", "bounds", "sums", "name", "method", "height", "trapezium", "vegas"}),
@@ -40,10 +43,12 @@ std::vector<Kind> kinds() {
                               "order_cost", "holding_cost"}),
        build_inventory},
       {"plugin", joined(events, {"library", "streams"}), build_plugin},
-      {"goodness_of_fit", joined(test, {"counts", "probabilities", "weights", "sample", "null", "breaks"}),
+      {"goodness_of_fit",
+       joined(test, {"counts", "probabilities", "weights", "sample", "null", "breaks", "alternative", "two_sided"}),
        build_goodness_of_fit},
       {"contingency", joined(test, {"table", "alternative", "two_sided"}), build_contingency},
-      {"permutation", joined(test, {"x", "y", "groups", "blocks", "paired", "design", "alternative", "two_sided"}),
+      {"permutation",
+       joined(test, {"x", "y", "trait", "groups", "blocks", "paired", "design", "alternative", "two_sided"}),
        build_permutation},
       {"poisson_process", joined(test, {"check", "times", "counts", "days", "window", "intensity"}),
        build_poisson_process},
@@ -81,13 +86,10 @@ std::unique_ptr<Study> build_study(const Job& job, DataSource& data) {
     job.root.reject("the key 'kind' is missing; choose from " + list_words(names, "or"));
   }
   const Kind& kind = table[job.root.at("kind").choice(names)];
-  if (std::ranges::find(kind.keys, "sweep") == kind.keys.end()) {
-    for (const char* key : {"sweep", "variance_reduction"})
-      job.root.forbid(key, "is for estimates, not for tests. Many tests can be read from one file under [data]");
-  }
+  if (kind.is_test()) job.root.forbid("variance_reduction", "is for estimates, not for tests");
   job.root.allow(kind.keys);
   if (kind.name != "plugin") check_parameters_are_used(job.root, kind.keys, data.warnings);
-  return kind.build(Context(job, data));
+  return kind.is_test() ? build_tests(Context(job, data), kind.build) : kind.build(Context(job, data));
 }
 
 void check_keys_read_after_data(const Job& job, DataSource& data) {
@@ -95,7 +97,7 @@ void check_keys_read_after_data(const Job& job, DataSource& data) {
     return kind.name == job.root.at("kind").text() && std::ranges::count(kind.keys, "exact") > 0;
   });
   if (!is_test) return;
-  const Context context(job, data);
+  const Context context = at_first_point(Context(job, data));
   TestPlan plan = read_plan(context, "", false);
   read_alternative(context, plan);
   listing_limit(context);

@@ -14,6 +14,20 @@ constexpr std::uint64_t no_limit = std::uint64_t{1} << 62U;
 
 }  // namespace
 
+void ListedSum::add(double log_weight) {
+  ++count_;
+  // The unit moves only now and then, so the sum neither overflows nor gathers roundings from rescaling.
+  if (log_weight > log_unit_ + 100) {
+    weight_ *= std::exp(log_unit_ - log_weight);
+    log_unit_ = log_weight;
+  }
+  if (log_weight > log_unit_ - 100) weight_ += std::exp(log_weight - log_unit_);
+}
+
+Listed ListedSum::total(double log_scale) const {
+  return {count_, count_ == 0 ? -HUGE_VAL : log_scale + log_unit_ + std::log(weight_)};
+}
+
 CountListing::CountListing(Counts& counts)
     : counts_(counts),
       columns_(counts.is_table() ? counts.column_totals().size() : counts.observed().size()),
@@ -82,11 +96,18 @@ Listed CountListing::list(Range outcomes, const Interrupt& interrupt) {
   effort_left_ = INT64_MAX;
   to_skip_ = outcomes.begin;
   to_list_ = outcomes.size();
-  exceedances_ = 0;
-  log_unit_ = -HUGE_VAL;
-  weight_ = 0;
+  exceedances_ = {};
+  cells_.resize(counts_.observed().size());
+  log_scale_ = counts_.log_scale();
   visit(0, {}, interrupt);
-  return {exceedances_, exceedances_ == 0 ? -HUGE_VAL : counts_.log_scale() + log_unit_ + std::log(weight_)};
+  return exceedances_.total(log_scale_);
+}
+
+void CountListing::for_each(Range outcomes, Visit each, const Interrupt& interrupt) {
+  if (counts_.degrees_of_freedom() == 0) return each(counts_.observed(), 0);
+  each_ = std::move(each);
+  list(outcomes, interrupt);
+  each_ = nullptr;
 }
 
 void CountListing::visit(std::size_t cell, Partial partial, const Interrupt& interrupt) {
@@ -99,7 +120,7 @@ void CountListing::visit(std::size_t cell, Partial partial, const Interrupt& int
     if (const std::uint64_t below = to_skip_ > 0 ? completions(cell + 1) : 1; below <= to_skip_) {
       to_skip_ -= below;
     } else {
-      const auto value = static_cast<double>(count);
+      const double value = cells_[cell] = static_cast<double>(count);
       visit(cell + 1, {partial.score + counts_.term(cell, value), partial.log_weight + counts_.log_weight(cell, value)},
             interrupt);
     }
@@ -110,18 +131,13 @@ void CountListing::visit(std::size_t cell, Partial partial, const Interrupt& int
 void CountListing::finish(Partial partial) {
   --to_list_;
   for (std::size_t cell = free_cells_; cell < counts_.observed().size(); ++cell) {
-    const auto count = static_cast<double>(columns_left_[cell - free_cells_]);
+    const double count = cells_[cell] = static_cast<double>(columns_left_[cell - free_cells_]);
     partial.score += counts_.term(cell, count);
     partial.log_weight += counts_.log_weight(cell, count);
   }
+  if (each_) return each_(cells_, log_scale_ + partial.log_weight);
   if (partial.score < counts_.threshold()) return;
-  ++exceedances_;
-  // The unit moves only now and then, so the sum neither overflows nor gathers roundings from rescaling.
-  if (partial.log_weight > log_unit_ + 100) {
-    weight_ *= std::exp(log_unit_ - partial.log_weight);
-    log_unit_ = partial.log_weight;
-  }
-  if (partial.log_weight > log_unit_ - 100) weight_ += std::exp(partial.log_weight - log_unit_);
+  exceedances_.add(partial.log_weight);
 }
 
 }  // namespace simbatch

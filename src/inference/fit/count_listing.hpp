@@ -7,6 +7,20 @@
 
 namespace simbatch {
 
+/// Adds up the weights of exceedances, which are given by their logarithms.
+class ListedSum {
+ public:
+  void add(double log_weight);
+  /// A weight times exp(`log_scale`) is a probability.
+  [[nodiscard]] Listed total(double log_scale) const;
+
+ private:
+  std::uint64_t count_ = 0;
+  /// They weigh `weight_` times exp(`log_unit_`).
+  double log_unit_ = -HUGE_VAL;
+  double weight_ = 0;
+};
+
 /// Numbers and lists all outcomes of `Counts`, cell by cell. A multinomial is treated as one row under columns without
 /// limit.
 class CountListing {
@@ -18,6 +32,9 @@ class CountListing {
 
   /// Only if `count` has found the outcomes few enough, here or on an equal object.
   Listed list(Range outcomes, const Interrupt& interrupt);
+  /// Likewise, but it hands over each outcome's cells.
+  using Visit = std::function<void(std::span<const double> cells, double log_probability)>;
+  void for_each(Range outcomes, Visit each, const Interrupt& interrupt);
 
  private:
   struct Choices {
@@ -49,10 +66,11 @@ class CountListing {
 
   std::uint64_t to_skip_ = 0;
   std::uint64_t to_list_ = 0;
-  std::uint64_t exceedances_ = 0;
-  /// The exceedances weigh `weight_` times exp(`log_unit_`).
-  double log_unit_ = 0;
-  double weight_ = 0;
+  ListedSum exceedances_;
+  Visit each_;
+  /// Of the outcome that is being made.
+  std::vector<double> cells_;
+  double log_scale_ = 0;
 };
 
 }  // namespace simbatch

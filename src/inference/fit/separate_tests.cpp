@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "core/error.hpp"
 #include "core/signals.hpp"
 #include "simd/picked_sums.hpp"
 
@@ -36,7 +37,12 @@ class SeparateTests : public Battery {
     Batch scores;
     for (std::size_t first = 0; first < draws; first += batch_size) {
       const Lanes lanes = Lanes{0, draws}.batch_from(first);
-      test->simulate({stream(index * sides()), 0, lanes}, scores.data(), Interrupt());
+      try {
+        test->simulate({stream(index * sides()), 0, lanes}, scores.data(), Interrupt());
+      } catch (const Error&) {
+        // The picture goes without. If the run meets this fault, it says so.
+        return {};
+      }
       sample.scores.insert(sample.scores.end(), scores.begin(), scores.begin() + lanes.count);
     }
     return sample;

@@ -21,7 +21,7 @@ Kinds kinds_of(const Design& design, const std::vector<std::uint32_t>& block) {
   std::map<std::tuple<std::uint32_t, double, std::vector<double>>, std::vector<std::uint32_t>> alike;
   for (const std::uint32_t index : block) {
     const Slot& slot = design.slots()[index];
-    alike[{slot.group, slot.trait, slot.covariates}].push_back(index);
+    alike[{design.keeps_order() ? index : slot.group, slot.trait, slot.covariates}].push_back(index);
   }
   Kinds kinds;
   for (auto& entry : alike) kinds.push_back(std::move(entry.second));

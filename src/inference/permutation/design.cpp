@@ -44,6 +44,7 @@ Design Design::observed_part(std::span<const double> values) const {
   part.statistic_ = statistic_;
   part.adjustment_ = adjustment_;
   part.paired_ = paired_;
+  part.keeps_order_ = keeps_order_;
   part.all_slots_ = all_slots_;
   part.slots_.reserve(slots_.size());
   for (std::size_t i = 0; i < slots_.size(); ++i) {

@@ -32,6 +32,8 @@ struct StatisticInfo {
   Contrast contrast;
   bool on_ranks;
   bool takes_covariates;
+  /// It stands for a formula of the user's own, which takes any groups, pairs or trait.
+  bool is_formula = false;
 };
 
 std::span<const StatisticInfo> statistics();
@@ -75,6 +77,9 @@ class Design {
   }
   /// Whether it matters for a feature with missing values which slots it has, and not only how many of each group.
   [[nodiscard]] bool tells_slots_apart() const { return is_regression() || (!paired_ && blocks_.size() > 1); }
+  /// From now on no two slots are alike, for a statistic that reads the order within a group.
+  void keep_order() { keeps_order_ = true; }
+  [[nodiscard]] bool keeps_order() const { return keeps_order_; }
   [[nodiscard]] Statistic statistic() const { return statistic_; }
   [[nodiscard]] Adjustment adjustment() const { return adjustment_; }
   [[nodiscard]] bool paired() const { return paired_; }
@@ -102,6 +107,7 @@ class Design {
   Statistic statistic_ = Statistic::mean_difference;
   Adjustment adjustment_ = Adjustment::freedman_lane;
   bool paired_ = false;
+  bool keeps_order_ = false;
   /// An observed part shares these with the whole design.
   std::shared_ptr<const std::vector<Slot>> all_slots_;
   std::vector<std::reference_wrapper<const Slot>> slots_;

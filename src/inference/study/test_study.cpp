@@ -87,6 +87,8 @@ class TestStudy : public Study {
     return outline_of(*battery_, plan_, null_table_.likely_tables(results, shard));
   }
 
+  [[nodiscard]] std::optional<std::string> listing() const override { return battery_->listing(); }
+
  private:
   void record_rules() {
     auto& rules = plan_.rules;

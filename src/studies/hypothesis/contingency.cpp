@@ -34,11 +34,11 @@ Tables single_table(std::span<const double> cells, std::size_t columns, const Se
   return {Matrix::of_one_row(cells, ""), columns};
 }
 
-Tables inline_table(const Setting& table) {
+Tables inline_table(const Context& context, const Setting& table) {
   std::vector<double> cells;
   std::size_t columns = 0;
   for (const Setting& row : table.items()) {
-    const std::vector<double> counts = inline_counts(row);
+    const std::vector<double> counts = inline_counts(context, row);
     if (&row == &table.items().front()) columns = counts.size();
     if (counts.size() != columns)
       row.reject(fmt::format("this row has {}, but the first has {}", counted(counts.size(), "count"), columns));
@@ -112,8 +112,8 @@ std::unique_ptr<Study> build_contingency(const Context& context) {
   const Setting& chosen = context.root.at("statistic");
   const auto statistic = static_cast<CountStatistic>(chosen.choice({"chi_square", "g", "fisher"}));
   const Setting& source = exactly_one_of(context.root, {"table", "data"});
-  const auto tables =
-      std::make_shared<const Tables>(source.key == "table" ? inline_table(source) : tables_from_file(context, source));
+  const auto tables = std::make_shared<const Tables>(source.key == "table" ? inline_table(context, source)
+                                                                           : tables_from_file(context, source));
 
   TestPlan plan = read_plan(context, chosen.text(), tables->many);
   plan.notes = tables->notes;

@@ -41,7 +41,9 @@ class DesignReader {
     leave_out_absent();
     if (statistic_.contrast == Contrast::trait) {
       for (const char* key : {"group", "levels", "pair"})
-        design_.forbid(key, fmt::format("does not go with {}, which takes a 'trait'", statistic_.name));
+        design_.forbid(key, statistic_.is_formula
+                                ? "does not go with a 'trait'"
+                                : fmt::format("does not go with {}, which takes a 'trait'", statistic_.name));
       read_trait();
     } else {
       design_.forbid("trait", "goes with the statistics pearson and spearman");
@@ -210,6 +212,12 @@ class DesignReader {
   }
 
   void read_covariates(const Setting& headings) {
+    if (statistic_.is_formula) {
+      design_.forbid(
+          "covariates",
+          "needs a linear model, which is fitted again in each draw, and a formula has none. Use student_t, f "
+          "or pearson; or, for a covariate that is a factor, permute within it with 'block'");
+    }
     if (!statistic_.takes_covariates) design_.forbid("covariates", "needs a linear model: use student_t, f or pearson");
     Words factors;
     for (const char* key : {"factors", "block"}) {

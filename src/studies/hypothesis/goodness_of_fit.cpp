@@ -4,9 +4,11 @@
 #include "formula/binding.hpp"
 #include "inference/fit/count_test.hpp"
 #include "inference/fit/sample_test.hpp"
+#include "inference/own/fit_tests.hpp"
 #include "studies/builders.hpp"
 #include "studies/hypothesis/annotations.hpp"
 #include "studies/hypothesis/observations.hpp"
+#include "studies/hypothesis/own_statistic.hpp"
 #include "studies/hypothesis/plan.hpp"
 
 namespace simbatch {
@@ -62,7 +64,8 @@ Observed observed_from_file(const Context& context, const Setting& data) {
 Observed read_observed(const Context& context, const std::string& statistic) {
   const Setting& source = exactly_one_of(context.root, {"counts", "sample", "data"});
   if (source.key == "data") return observed_from_file(context, source);
-  const std::vector<double> values = source.key == "counts" ? inline_counts(source) : values_with_gaps(source);
+  const std::vector<double> values =
+      source.key == "counts" ? inline_counts(context, source) : values_with_gaps(context, source);
   Matrix matrix = Matrix::of_one_row(values, single_name(context, statistic));
   return {std::make_shared<const Matrix>(std::move(matrix)), &source, source.key == "counts", false};
 }
@@ -137,14 +140,14 @@ std::vector<double> read_weights(const Context& context, std::size_t cells) {
   return weights;
 }
 
-TestMaker multinomial_tests(const Observed& observed, const std::vector<double>& weights, CountStatistic statistic,
-                            const std::function<std::vector<double>(std::size_t)>& counts_of) {
-  return count_tests(observed.rows->rows(), [=](std::size_t test, Alternative /*side*/) {
-    return Counts::multinomial(counts_of(test), weights, statistic);
-  });
-}
+/// What the tests hold against what: counts against weights, or else samples against a null.
+struct FitQuestion {
+  std::function<std::vector<double>(std::size_t test)> values_of;
+  std::vector<double> weights;
+  NullModel null;
+};
 
-TestMaker tests_of_counts(const Context& context, const Observed& observed, CountStatistic statistic) {
+FitQuestion question_of_counts(const Context& context, const Observed& observed) {
   const Matrix& rows = *observed.rows;
   if (rows.columns() < 2) observed.source->reject("a test needs at least two counts");
   std::vector<double> weights;
@@ -171,8 +174,7 @@ TestMaker tests_of_counts(const Context& context, const Observed& observed, Coun
     }
   }
   if (!observed.many && std::ranges::max(rows.row(0)) == 0) observed.source->reject("all counts are 0");
-  return multinomial_tests(observed, weights, statistic,
-                           [matrix = observed.rows](std::size_t test) { return matrix->row(test); });
+  return {[matrix = observed.rows](std::size_t test) { return matrix->row(test); }, weights};
 }
 
 /// Anderson-Darling takes the logarithm of each value's tail.
@@ -194,13 +196,14 @@ void check_tails(const Observed& observed, std::size_t test, const FixedDistribu
   }
 }
 
-void check_samples(const Observed& observed, const NullModel& null, const SampleStatistic& statistic, TestPlan& plan) {
+void check_samples(const Observed& observed, const NullModel& null, const SampleStatistic& statistic, bool is_binned,
+                   TestPlan& plan) {
   const Matrix& rows = *observed.rows;
   if (rows.columns() > largest_sample)
     observed.source->reject("a sample may have at most " + counted(largest_sample, "value"));
   const bool discrete = null.distribution.family->discrete;
   // A continuous null that is wrong about the range is simply far off.
-  const bool any_value_will_do = !discrete && null.fitted_count() == 0 && statistic.distance;
+  const bool any_value_will_do = !discrete && null.fitted_count() == 0 && !is_binned;
   std::array<Words, 3> affected;
   for (std::size_t test = 0; test < rows.rows(); ++test) {
     const auto row = rows.row(test);
@@ -216,8 +219,7 @@ void check_samples(const Observed& observed, const NullModel& null, const Sample
     if (usable && statistic.distance == Distance::anderson_darling)
       check_tails(observed, test, null.fit(sample), sample);
     if (!usable) affected[1].push_back(rows.row_names[test]);
-    if (usable && !discrete && statistic.distance && has_coarse_ties(sample))
-      affected[2].push_back(rows.row_names[test]);
+    if (usable && !discrete && !is_binned && has_coarse_ties(sample)) affected[2].push_back(rows.row_names[test]);
     if (usable && discrete && statistic.distance && statistic.distance != Distance::kolmogorov_smirnov) {
       const auto [first, last] = bulk_of(null.fit(sample));
       if (last - first > widest_support)
@@ -236,20 +238,20 @@ void check_samples(const Observed& observed, const NullModel& null, const Sample
   }
 }
 
-TestMaker tests_of_samples(const Context& context, const Observed& observed, SampleStatistic statistic,
-                           TestPlan& plan) {
+FitQuestion question_of_samples(const Context& context, const Observed& observed, SampleStatistic& statistic,
+                                bool is_binned, TestPlan& plan) {
   for (const char* key : {"probabilities", "weights"})
     context.root.forbid(key, "goes with counts; a sample is held against 'null'");
   const NullModel null = read_null(context, context.root.at("null"));
   plan.rules["null"] = context.root.at("null").text();
-  if (statistic.distance) {
-    context.root.forbid("breaks", "goes with the statistics chi_square and g");
+  if (!is_binned) {
+    context.root.forbid("breaks", "goes with the statistics chi_square and g, or with a formula");
   } else {
     statistic.breaks = read_breaks(context);
   }
-  check_samples(observed, null, statistic, plan);
+  check_samples(observed, null, statistic, is_binned, plan);
   const auto sample_of = [matrix = observed.rows](std::size_t test) { return observed_values(matrix->row(test)); };
-  if (statistic.distance || null.fitted_count() > 0) return sample_tests(sample_of, null, statistic);
+  if (!is_binned || null.fitted_count() > 0) return {sample_of, {}, null};
 
   const std::vector<double> weights = bin_probabilities(null.distribution, statistic.breaks);
   const auto counts_of = [sample_of, breaks = statistic.breaks](std::size_t test) {
@@ -263,7 +265,39 @@ TestMaker tests_of_samples(const Context& context, const Observed& observed, Sam
                                                    quote(observed.rows->row_names[test])));
     }
   }
-  return multinomial_tests(observed, weights, statistic.binned, counts_of);
+  return {counts_of, weights};
+}
+
+TestMaker built_in_tests(const FitQuestion& question, const SampleStatistic& statistic, std::size_t tests) {
+  if (question.weights.empty()) return sample_tests(question.values_of, question.null, statistic);
+  return count_tests(tests, [question, binned = statistic.binned](std::size_t test, Alternative /*side*/) {
+    return Counts::multinomial(question.values_of(test), question.weights, binned);
+  });
+}
+
+/// Gives each `fit` in the null a name, and lets the formula call the null so fitted `null`.
+std::vector<own::FittedName> share_null(const Setting& text, own::Statistic& statistic) {
+  formula::Expression call = formula::parse_expression(text.text());
+  const formula::Binding binding = formula::bind_distribution(call);
+  std::vector<own::FittedName> fitted;
+  for (formula::Expression& argument : call.arguments) {
+    if (argument.kind != formula::Expression::Kind::name || argument.name != "fit") continue;
+    const auto* bound = std::ranges::find(binding.parameters, &argument, &formula::BoundParameter::argument);
+    argument.name = fmt::format("fitted_{}", bound->name);
+    fitted.push_back({static_cast<std::size_t>(bound - binding.parameters.begin()), argument.name, bound->reciprocal});
+  }
+  statistic.substitute("null", call);
+  return fitted;
+}
+
+own::ProblemMaker own_problems(const Context& context, const FitQuestion& question, const std::vector<double>& breaks,
+                               own::Statistic& statistic) {
+  const Setting* null = context.root.find("null");
+  return [question, breaks,
+          fitted = null == nullptr ? std::vector<own::FittedName>() : share_null(*null, statistic)](std::size_t test) {
+    return question.weights.empty() ? own::sample_problem(question.values_of(test), question.null, fitted, breaks)
+                                    : own::counts_problem(question.values_of(test), question.weights);
+  };
 }
 
 }  // namespace
@@ -271,21 +305,38 @@ TestMaker tests_of_samples(const Context& context, const Observed& observed, Sam
 std::unique_ptr<Study> build_goodness_of_fit(const Context& context) {
   const Words names{"ks", "cramer_von_mises", "anderson_darling", "chi_square", "g"};
   const Setting& chosen = context.root.at("statistic");
-  const std::size_t choice = chosen.choice(names);
+  const std::shared_ptr<own::Statistic> formula = read_own_statistic(context, names);
+  const std::size_t choice = formula ? names.size() : chosen.choice(names);
   SampleStatistic statistic;
   if (choice < 3) statistic.distance = static_cast<Distance>(choice);
   if (chosen.text() == "g") statistic.binned = CountStatistic::g;
   if (statistic.distance) std::ignore = context.root.at("null");
 
-  const Observed observed = read_observed(context, chosen.text());
+  const Observed observed = read_observed(context, name_of_statistic(chosen));
   if (observed.are_counts && statistic.distance)
     chosen.reject("this statistic needs a sample; for counts use chi_square or g");
   TestPlan plan = read_plan(context, chosen.text(), observed.many);
   carry_annotations(observed.rows->annotations, observed.rows->row_names, plan);
-  TestMaker maker = observed.are_counts ? tests_of_counts(context, observed, statistic.binned)
-                                        : tests_of_samples(context, observed, std::move(statistic), plan);
-  auto battery = separate_tests(observed.rows->row_names, std::move(maker), Alternative::two_sided, context.seed,
-                                listing_limit(context));
+  plan.title = name_of_statistic(chosen);
+  const bool is_binned = formula ? context.root.find("breaks") != nullptr : !statistic.distance;
+  const FitQuestion question = observed.are_counts ? question_of_counts(context, observed)
+                                                   : question_of_samples(context, observed, statistic, is_binned, plan);
+  const Words& tests = observed.rows->row_names;
+  Alternative alternative = Alternative::two_sided;
+  TestMaker maker;
+  if (formula) {
+    alternative = read_alternative(context, plan);
+    const own::ProblemMaker problems = own_problems(context, question, statistic.breaks, *formula);
+    const bool upper_tail_is_usual = context.root.find("alternative") == nullptr;
+    std::ranges::copy(own::notes_on_fit_tests(problems, tests, formula, alternative, upper_tail_is_usual),
+                      std::back_inserter(plan.notes));
+    maker = own::fit_tests(problems, tests, formula);
+  } else {
+    for (const char* key : {"alternative", "two_sided"})
+      context.root.forbid(key, "goes with a formula; this statistic has no direction");
+    maker = built_in_tests(question, statistic, tests.size());
+  }
+  auto battery = separate_tests(tests, std::move(maker), alternative, context.seed, listing_limit(context));
   return finish_test_study(context, std::move(battery), std::move(plan));
 }
 

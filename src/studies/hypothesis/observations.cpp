@@ -8,6 +8,16 @@
 #include "inference/fit/counts.hpp"
 
 namespace simbatch {
+namespace {
+
+/// Other text among data is more likely a slip, such as "1,5" or "NA", and is refused as that.
+bool is_formula(const Bindings& bindings, const Setting& item) {
+  return item.is_text() && std::ranges::any_of(names_in_formulas(item), [&](const std::string& name) {
+           return bindings.parameters.contains(name);
+         });
+}
+
+}  // namespace
 
 const Setting& exactly_one_of(const Setting& table, const Words& keys) {
   const Setting* found = nullptr;
@@ -19,17 +29,22 @@ const Setting& exactly_one_of(const Setting& table, const Words& keys) {
   return *found;
 }
 
-std::vector<double> values_with_gaps(const Setting& list) {
+std::vector<double> values_with_gaps(const Bindings& bindings, const Setting& list) {
   std::vector<double> values;
-  for (const Setting& item : list.items()) values.push_back(std::isnan(item.any_number()) ? NAN : item.number());
+  for (const Setting& item : list.items())
+    values.push_back(is_formula(bindings, item)      ? bindings.number(item)
+                     : std::isnan(item.any_number()) ? NAN
+                                                     : item.number());
   if (values.empty()) list.reject(fmt::format("{} is empty", quote(list.path)));
   return values;
 }
 
-std::vector<double> inline_counts(const Setting& list) {
+std::vector<double> inline_counts(const Bindings& bindings, const Setting& list) {
   std::vector<double> counts;
-  for (const Setting& item : list.items())
+  for (Setting item : list.items()) {
+    if (is_formula(bindings, item)) item.value = bindings.number(item);
     counts.push_back(static_cast<double>(item.count(0, static_cast<std::uint64_t>(most_counted))));
+  }
   if (std::accumulate(counts.begin(), counts.end(), 0.0) > most_counted)
     list.reject("the counts add up to more than the limit of 1e15");
   return counts;

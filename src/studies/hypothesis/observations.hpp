@@ -10,9 +10,9 @@ namespace simbatch {
 const Setting& exactly_one_of(const Setting& table, const Words& keys);
 
 /// Inline numbers, where nan stands for a missing value.
-std::vector<double> values_with_gaps(const Setting& list);
+std::vector<double> values_with_gaps(const Bindings& bindings, const Setting& list);
 
-std::vector<double> inline_counts(const Setting& list);
+std::vector<double> inline_counts(const Bindings& bindings, const Setting& list);
 /// Refuses a matrix with anything but counts, or with a row that adds up to too many.
 void check_counts(const Matrix& matrix, const Setting& file);
 

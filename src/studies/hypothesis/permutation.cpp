@@ -1,11 +1,13 @@
 #include <algorithm>
 #include <map>
 
+#include "inference/own/permutation_tests.hpp"
 #include "inference/permutation/arrangements.hpp"
 #include "inference/permutation/permutation_tests.hpp"
 #include "studies/builders.hpp"
 #include "studies/hypothesis/annotations.hpp"
 #include "studies/hypothesis/observations.hpp"
+#include "studies/hypothesis/own_statistic.hpp"
 #include "studies/hypothesis/permutation_data.hpp"
 #include "studies/hypothesis/plan.hpp"
 
@@ -17,31 +19,45 @@ using permutation::Statistic;
 using permutation::StatisticInfo;
 using Lists = std::vector<std::vector<double>>;
 
-const StatisticInfo& read_statistic(const Setting& chosen) {
+Words statistic_names() {
   Words names;
   for (const StatisticInfo& statistic : permutation::statistics()) names.emplace_back(statistic.name);
-  return permutation::statistics()[chosen.choice(names)];
+  return names;
+}
+
+/// A formula takes whatever design the job has. The built-in statistic here is the one whose effects it reports.
+StatisticInfo info_for_formula(const Setting& root, std::string_view name) {
+  const Setting* table = root.find("data") != nullptr ? root.find("design") : nullptr;
+  const Setting& design = table != nullptr && table->is_table() ? *table : root;
+  if (design.find("trait") != nullptr) return {Statistic::pearson, name, Contrast::trait, false, false, true};
+  const bool paired = design.find("pair") != nullptr || root.flag_or("paired", false);
+  return {Statistic::mean_difference, name, paired ? Contrast::pairs : Contrast::groups, false, false, true};
 }
 
 /// The lists of values, and in `levels` their names.
-Lists read_lists(const Setting& root, const StatisticInfo& statistic, bool paired, Words& levels) {
+Lists read_lists(const Context& context, const StatisticInfo& statistic, bool paired, Words& levels) {
+  const Setting& root = context.root;
   Lists lists;
   if (const Setting* groups = root.find("groups")) {
-    root.forbid("y", "goes with 'x', not with 'groups'");
+    for (const char* key : {"y", "trait"}) root.forbid(key, "goes with 'x', not with 'groups'");
     for (const Setting& group : groups->is_table() ? groups->entries() : groups->items()) {
-      lists.push_back(values_with_gaps(group));
+      lists.push_back(values_with_gaps(context, group));
       levels.push_back(group.key.empty() ? fmt::format("group {}", lists.size()) : group.key);
     }
     if (lists.size() < 2) groups->reject("give at least two groups");
     if (lists.size() > 2 && statistic.contrast != Contrast::groups) {
+      if (statistic.is_formula) groups->reject("pairs take two groups");
       groups->reject(fmt::format("{} takes two groups; for more, use f or kruskal_wallis", statistic.name));
     }
     return lists;
   }
-  lists.push_back(values_with_gaps(root.at("x")));
+  lists.push_back(values_with_gaps(context, root.at("x")));
+  if (statistic.contrast != Contrast::trait) root.forbid("trait", "goes with pearson, spearman or a formula");
+  if (root.find("trait") != nullptr) root.forbid("y", "does not go with 'trait', which takes its place");
   // Without y, the values of x are the differences themselves.
-  lists.push_back(paired && root.find("y") == nullptr ? std::vector<double>(lists[0].size())
-                                                      : values_with_gaps(root.at("y")));
+  lists.push_back(paired && root.find("y") == nullptr
+                      ? std::vector<double>(lists[0].size())
+                      : values_with_gaps(context, root.at(root.find("trait") != nullptr ? "trait" : "y")));
   levels = {"x", "y"};
   return lists;
 }
@@ -56,6 +72,50 @@ void read_blocks(const Setting& labels, std::vector<permutation::Slot>& slots) {
     slots[i].block = numbers.try_emplace(labels.items()[i].label(), numbers.size()).first->second;
 }
 
+own::Roles roles_in(const Setting& root, const PermutationData& data, const StatisticInfo& statistic) {
+  if (statistic.contrast == Contrast::trait) return own::Roles::trait;
+  if (!data.paired) return data.levels.size() > 2 ? own::Roles::groups : own::Roles::two_groups;
+  return root.find("x") != nullptr && root.find("y") == nullptr ? own::Roles::differences : own::Roles::pairs;
+}
+
+/// With two lists of one length, a formula that matches their values is more likely meant for pairs or a trait.
+void refuse_unstated_design(const Setting& root, const own::PermutationTests& tests) {
+  const Setting* y = root.find("y");
+  if (!tests.reads_order() || y == nullptr || root.find("paired") != nullptr ||
+      y->items().size() != root.at("x").items().size())
+    return;
+  root.at("statistic")
+      .reject(
+          "this formula depends on the order of the values, so the job must say how x and y are related. For pairs, "
+          "set "
+          "paired = true. To test an association, as with cor(x, y), give the second list as 'trait'. For two "
+          "independent "
+          "groups, set paired = false");
+}
+
+void check_built_in(const Setting& chosen, const StatisticInfo& statistic, const permutation::Design& design) {
+  if (permutation::Scoring(design).form != permutation::Scoring::Form::impossible) return;
+  chosen.reject(design.has_covariates() ? "the covariates explain the contrast entirely, or leave no degree of freedom"
+                : statistic.contrast == Contrast::trait     ? "the trait does not vary"
+                : statistic.statistic == Statistic::welch_t ? "welch_t needs at least two samples in each group"
+                                                            : "there are too few samples for this statistic");
+}
+
+/// Reads the alternative, and records what is compared.
+Alternative read_contrast(const Context& context, const StatisticInfo& statistic, const Words& levels, TestPlan& plan) {
+  if (statistic.contrast == Contrast::trait) return read_alternative(context, plan);
+  if (statistic.contrast != Contrast::groups || (statistic.is_formula && levels.size() == 2)) {
+    plan.rules["contrast"] = levels[0] + " against " + levels[1];
+    plan.title += " of " + printable(plan.rules["contrast"]);
+    return read_alternative(context, plan);
+  }
+  plan.rules["contrast"] = list_words(levels, "and", 1000);
+  if (context.root.find("data") != nullptr) plan.notes.push_back(fmt::format("The groups are {}.", list_words(levels)));
+  if (statistic.is_formula) return read_alternative(context, plan);
+  forbid_alternative(context, "this statistic has no direction", plan);
+  return Alternative::two_sided;
+}
+
 }  // namespace
 
 PermutationData inline_permutation_data(const Context& context, const StatisticInfo& statistic) {
@@ -63,14 +123,18 @@ PermutationData inline_permutation_data(const Context& context, const StatisticI
   root.forbid("design", "goes with [data]");
   PermutationData data;
   data.paired = root.flag_or("paired", statistic.contrast == Contrast::pairs);
+  if (statistic.is_formula && statistic.contrast == Contrast::trait)
+    root.forbid("paired", "does not go with a 'trait'");
   if (data.paired != (statistic.contrast == Contrast::pairs) && statistic.statistic != Statistic::mean_difference) {
     root.at("paired").reject(
         "the statistics for pairs are paired_t, signed_rank and mean_difference, and the first two need pairs");
   }
-  const Lists lists = read_lists(root, statistic, data.paired, data.levels);
+  const Lists lists = read_lists(context, statistic, data.paired, data.levels);
   const bool matched = data.paired || statistic.contrast == Contrast::trait;
   if (matched && lists[0].size() != lists[1].size()) {
-    root.at(root.find("groups") != nullptr ? "groups" : "y")
+    root.at(root.find("groups") != nullptr  ? "groups"
+            : root.find("trait") != nullptr ? "trait"
+                                            : "y")
         .reject(fmt::format("the two lists must match value for value, but have {} and {}", lists[0].size(),
                             lists[1].size()));
   }
@@ -98,7 +162,10 @@ PermutationData inline_permutation_data(const Context& context, const StatisticI
 
 std::unique_ptr<Study> build_permutation(const Context& context) {
   const Setting& chosen = context.root.at("statistic");
-  const StatisticInfo& statistic = read_statistic(chosen);
+  const std::shared_ptr<const own::Statistic> formula = read_own_statistic(context, statistic_names());
+  const std::string name = name_of_statistic(chosen);
+  const StatisticInfo statistic =
+      formula ? info_for_formula(context.root, name) : permutation::statistics()[chosen.choice(statistic_names())];
   const Setting& source = exactly_one_of(context.root, {"x", "groups", "data"});
   PermutationData data = source.key == "data"
                              ? context.data.ranks.once([&] { return permutation_data_from_files(context, statistic); })
@@ -107,25 +174,18 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
     source.reject_key("a design may have at most " + counted(permutation::most_samples, "sample"));
 
   TestPlan plan = read_plan(context, chosen.text(), data.many);
+  plan.title = name;
   plan.notes = std::move(data.notes);
   carry_annotations(std::move(data.features.annotations), data.features.row_names, plan);
   permutation::Options options{Alternative::two_sided, context.seed, listing_limit(context), !plan.stop};
   options.levels = data.levels;
   options.confidence = context.confidence;
   options.shares_names = plan.splitting.has_value();
-  if (statistic.contrast == Contrast::groups) {
-    forbid_alternative(context, "this statistic has no direction", plan);
-    plan.rules["contrast"] = list_words(data.levels, "and", 1000);
-    if (source.key == "data") plan.notes.push_back(fmt::format("The groups are {}.", list_words(data.levels)));
-  } else {
-    options.alternative = read_alternative(context, plan);
-    if (statistic.contrast != Contrast::trait) {
-      plan.rules["contrast"] = data.levels[0] + " against " + data.levels[1];
-      plan.title += " of " + printable(plan.rules["contrast"]);
-    }
-  }
+  options.alternative = read_contrast(context, statistic, data.levels, plan);
 
-  permutation::Design design(statistic.statistic, data.paired, std::move(data.slots), data.adjustment);
+  const own::Roles roles = roles_in(context.root, data, statistic);
+  permutation::Design design(formula && roles == own::Roles::groups ? Statistic::f : statistic.statistic, data.paired,
+                             std::move(data.slots), data.adjustment);
   if (design.has_covariates()) {
     plan.rules["covariates"] = data.adjustment == permutation::Adjustment::smith
                                    ? "Smith: what the covariates leave of the regressors is permuted"
@@ -133,15 +193,16 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
   }
   if (design.blocks().size() > 1)
     plan.rules["blocks"] = "samples are permuted within " + counted(design.blocks().size(), "block");
-  if (permutation::Scoring(design).form == permutation::Scoring::Form::impossible) {
-    chosen.reject(design.has_covariates()
-                      ? "the covariates explain the contrast entirely, or leave no degree of freedom"
-                  : statistic.contrast == Contrast::trait     ? "the trait does not vary"
-                  : statistic.statistic == Statistic::welch_t ? "welch_t needs at least two samples in each group"
-                                                              : "there are too few samples for this statistic");
-  }
+  if (!formula || roles == own::Roles::trait) check_built_in(chosen, statistic, design);
   if (permutation::count_arrangements(design, 1) == 1) {
     source.reject_key("nothing can be permuted: within each block all samples are alike in the design");
+  }
+  if (formula) {
+    const bool upper_tail_is_usual = roles == own::Roles::groups && context.root.find("alternative") == nullptr;
+    auto tests = std::make_unique<own::PermutationTests>(std::move(data.features), std::move(design), roles, formula,
+                                                         options, upper_tail_is_usual, context.data.ranks);
+    refuse_unstated_design(context.root, *tests);
+    return finish_test_study(context, std::move(tests), std::move(plan));
   }
   auto battery = std::make_unique<permutation::PermutationTests>(std::move(data.features), std::move(design), options,
                                                                  context.data.ranks);

@@ -116,7 +116,7 @@ PermutationData from_matrix(const Context& context, const Setting& source, const
 }  // namespace
 
 PermutationData permutation_data_from_files(const Context& context, const permutation::StatisticInfo& statistic) {
-  for (const char* key : {"y", "blocks", "paired"})
+  for (const char* key : {"y", "trait", "blocks", "paired"})
     context.root.forbid(key, "is for inline values; with [data], use [design]");
   const Setting& source = context.root.at("data");
   const Setting& design = context.root.at("design");

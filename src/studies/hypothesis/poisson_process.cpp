@@ -90,7 +90,7 @@ void rescale(const Context& context, std::pair<double, double> window, std::vect
 std::vector<double> daily_counts(const Context& context, TestPlan& plan) {
   if (exactly_one_of(context.root, {"counts", "times", "data"}).key == "counts") {
     for (const char* key : {"days", "window"}) context.root.forbid(key, "does not go with 'counts'");
-    return inline_counts(context.root.at("counts"));
+    return inline_counts(context, context.root.at("counts"));
   }
   const Events events = read_events(context, false);
   plan.notes = events.notes;

@@ -1,0 +1,25 @@
+#pragma once
+
+#include "inference/own/statistic.hpp"
+
+// Changes to a statistic's program, which come before the compiler's own passes.
+namespace simbatch::own {
+
+/// Finds how the program reads an input. If that `comes_sorted`, an input takes the place of each sort of it.
+Feed feed_of(formula::Program& program, const formula::Value& input, bool comes_sorted);
+
+/// Where arithmetic is compared or ranked, a result that only rounding parts from a multiple of 1 / `grid` becomes that
+/// multiple. So 5.1 - 4.7 and 5.5 - 5.1 get one rank.
+void snap_to_decimals(formula::Program& program, const formula::Value& grid);
+
+/// How many times as large as a rounding a shadow's errors are.
+constexpr double shadow_scale = 64;
+
+/// Makes each odd replication the *shadow* of the one before. It adds a random error wherever that one rounds, and
+/// takes over its truths and ranks. The gap between their results shows what rounding can do.
+void add_shadows(formula::Program& program);
+
+/// What a shadow has in the place of a datum, which may be a rounded decimal. Each `key` gives another error.
+double shadow_of_datum(double value, std::uint64_t key);
+
+}  // namespace simbatch::own
