@@ -7,7 +7,7 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from . import asian, counts, genz, many_features, matrices, precision, rare, reading, scaling, speed
+from . import asian, counts, genz, many_features, matrices, own_statistics, precision, rare, reading, scaling, speed
 from .contests import contests, models
 from .program import Program
 
@@ -15,6 +15,7 @@ PARTS = [
     "speed",
     "models",
     "matrices",
+    "formulas",
     "genotypes",
     "cells",
     "precision",
@@ -47,7 +48,7 @@ def main() -> None:
     parser.add_argument(
         "--only",
         default="",
-        help="only the rows of speed, models, matrices or reading that hold one of these texts, with commas between",
+        help="only the rows of speed, models, matrices, formulas or reading that hold one of these texts, with commas between",
     )
     parser.add_argument("--repeats", type=int, default=5, help="runs of each program, in turn")
     parser.add_argument("--golub", type=Path, help="a folder with golub.csv and golub_samples.csv")
@@ -63,6 +64,8 @@ def main() -> None:
                 (speed.report if part == "speed" else speed.report_models)(program, rows, options.repeats)
             elif part == "matrices":
                 matrices.report(program, options.only.split(","), options.repeats)
+            elif part == "formulas":
+                own_statistics.report(program, options.only.split(","), options.repeats)
             elif part == "reading":
                 reading.report(program, options.only.split(","), options.repeats)
             elif part == "cores":

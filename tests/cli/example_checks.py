@@ -318,6 +318,17 @@ def production_line(results):
     expect(results, "number_in_system", 0.6 * stay, 0.6 * error)
 
 
+def trimmed_means(results):
+    x, y = [31, 28, 35, 33, 29, 34, 36, 30, 32, 9], [27, 25, 30, 24, 28, 26, 29, 23, 31, 58]
+    for row, trim in enumerate([0, 0.1, 0.2, 0.3]):
+
+        def size(x, y, axis, trim=trim):
+            return abs(stats.trim_mean(x, trim, axis) - stats.trim_mean(y, trim, axis)).round(9)
+
+        truth = stats.permutation_test((x, y), size, vectorized=True, n_resamples=np.inf, alternative="greater")
+        assert (results["share"][row], results["p_value"][row]) == (trim, pytest.approx(truth.pvalue))
+
+
 def rank_sum(results):
     truth = stats.mannwhitneyu(
         [132, 104, 162, 171, 129], [107, 94, 136, 99, 114, 122, 108, 130, 106, 88], method="exact"

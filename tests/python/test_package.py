@@ -56,6 +56,23 @@ def test_bad_and_partial_files_are_told_apart(simbatch):
     assert "apt-get install" in simbatch("report", path, env={"SIMBATCH_PYTHON": "/nonexistent"}, expect=1).stderr
 
 
+def test_a_sweep_of_tests_in_the_report(simbatch):
+    frame = package.load(run(simbatch, "trimmed_means"))
+    curve = plots.p_value_sweep(frame).axes[0].lines[0]
+    assert np.array_equal(np.array(curve.get_data(), float), [frame["share"], -frame["log10_p"]])
+    page = report.page(frame)
+    assert "Over 4 points, p runs from" in page
+    assert all(f"<h2>{title}</h2>" in page for title in ("Sweep", "Null distribution", "Methods"))
+
+    formula = f"# {HOSTILE}\nquantile(x, q) - quantile(y, q)"
+    frame = package.load(run(simbatch, "expression", "replications=2000", f"statistic={formula}", "sweep.q=[0.2, 0.5]"))
+    found = (frame["q_value"] <= 0.05).groupby(frame["q"]).sum()
+    assert list(plots.p_value_sweep(frame).axes[0].lines[0].get_ydata()) == list(found)
+    page = report.page(frame)
+    assert "Each of 60 features" in page
+    assert "<script>" not in page
+
+
 def test_plots_show_the_numbers_of_the_file(simbatch):
     frame = package.load(run(simbatch, "inventory_policies", "replications=500"))
     profit = frame[frame["name"] == "profit"]

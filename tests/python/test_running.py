@@ -37,6 +37,21 @@ def at_home(simbatch, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "scripts" / "python"))
 
 
+def test_a_formula_takes_groups_pairs_or_a_trait():
+    def p_values(groups, statistic, **keys):
+        return list(package.permutation_test(COUNTS, groups, statistic, 2000, **keys)["p_value"])
+
+    assert p_values(SAMPLES["class"], "mean(x) - mean(y)") == p_values(SAMPLES["class"], "mean_difference")
+    pairs = {"pairs": np.arange(14) // 2}
+    assert p_values(SAMPLES["class"], "mean(x - y)", **pairs) == p_values(SAMPLES["class"], "paired_t", **pairs)
+    assert p_values(SAMPLES["age"], "cor(x, y)") == p_values(SAMPLES["age"], "pearson")
+    assert p_values([0, 1] * 7, "cor(x, y)", trait=True) == p_values([0, 1] * 7, "pearson")
+    sites = SAMPLES["site"].astype(int)
+    assert p_values(sites, "median(x1) - median(x3)") == p_values(SAMPLES["site"], "median(x[y == 1]) - median(x3)")
+    frame = package.permutation_test(COUNTS, SAMPLES["class"], "quantile(x, q) - quantile(y, q)", sweep={"q": [0.5, 1]})
+    assert np.allclose(frame.query("q == 1")["statistic"], COUNTS.iloc[:, ::2].max(axis=1) - COUNTS.iloc[:, 1::2].max(axis=1))
+
+
 def file_job(simbatch, statistic="welch_t", **design):
     COUNTS.to_csv("counts.csv")
     SAMPLES.to_csv("samples.csv")

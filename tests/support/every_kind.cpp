@@ -196,6 +196,15 @@ const std::vector<SampleJob>& every_kind() {
       {"splitting", features("mean_difference", "group = 'group'", light_splitting), 3'001},
       {"split sample", fit + sample + light_splitting + "statistic = 'cramer_von_mises'\nnull = 'uniform(0, 200)'",
        3'001},
+      {"own medians", features("median(x) - mean(y, trim = 0.1)", "group = 'group'\nblock = 'batch'"), 5'001},
+      {"own pairs", features("mean(x - y) / mean(abs(x - y))", "group = 'group'\npair = 'pair'", light_splitting), 3'001},
+      {"own trait", features("cor(sqrt(x), y)", "trait = 'age'\n[stop]\nexceedances = 20", "two_sided = 'doubled'"), 9'001},
+      {"own counts", fit + "statistic = 'max(x - expected)'\ncounts = [12, 5, 19, 7, 7]", 400'000},
+      {"own fit", fit + sample + "statistic = 'median(x) * fitted_rate'\nnull = 'exponential(rate = fit)'", 70'001},
+      {"own split sample", fit + sample + light_splitting + "statistic = 'mean(x)'\nnull = 'uniform(0, 200)'\nalternative = 'less'", 3'001},
+      {"swept tests", features("quantile(x, q) - quantile(y, q)", "group = 'group'", "sweep = { q = [0.25, 0.5, 0.9] }"), 3'001},
+      {"swept tables", "kind = 'contingency'\nstatistic = 'g'\ntable = [['k', 30, 10], [2, 31, 20], [6, 60, 14]]\n"
+       "sweep = { k = [1, 9, 60] }\nstop = { exceedances = 30 }\n" + light_splitting, 70'001},
       {"events",
        "kind = 'poisson_process'\ncheck = 'times'\nwindow = [0, 9]\nintensity = '1 + t'\ntimes = [[1, 5, 8.5], [2, 7, "
        "7.5]]",

@@ -87,8 +87,16 @@ def _columns(result: Result) -> list[str]:
     labels = [result.rules[rule] for rule in LABEL_RULES if rule in result.rules]
     # The sign of a variant's effect means nothing without it.
     labels += [name for name in result.annotations if name == "counted_allele"]
-    effects = [name for name in columns if name.startswith("effect")]
-    return [columns[0], *labels, *effects, *(name for name in columns[1:] if name not in effects)]
+    effects = [name for name in columns if name.startswith("effect") and name not in result.swept]
+    first = [columns[0], *result.swept, *labels, *effects]
+    return [*first, *(name for name in columns if name not in first)]
+
+
+def counts_table(rows: pd.DataFrame) -> str:
+    """For a table that is not part of the results."""
+    head = "".join(f"<th>{_heading(name)}</th>" for name in rows.columns)
+    lines = ["".join(element("td", parameter(cell)[:200]) for cell in row.values()) for row in rows.to_dict("records")]
+    return f'<div class="scroll"><table><tr>{head}</tr>{"".join(f"<tr>{line}</tr>" for line in lines)}</table></div>'
 
 
 def table(rows: pd.DataFrame, result: Result) -> str:

@@ -38,17 +38,20 @@ REFERENCES = {
 
 
 def _design(result: Result) -> Iterator[str]:
-    rules, count = result.rules, len(result.table)
+    points = len(result.table[result.swept].drop_duplicates()) if result.swept else 1
+    rules, count = result.rules, len(result.table) // points
     is_permutation = result.settings["kind"].strip('"') == "permutation"
     subject = f"Each of {count:,} features" if count > 1 else "The hypothesis"
-    statistic = STATISTICS.get(rules["statistic"], rules["statistic"])
+    statistic = STATISTICS.get(rules["statistic"], "; ".join(rules["statistic"].strip().splitlines()))
     about = f" ({rules['contrast']})" if "contrast" in rules else f" (null: {rules['null']})" if "null" in rules else ""
     if transform := result.settings.get("data.transform", "").strip('"'):
         yield f"Each value x was first replaced by {transform}."
     yield f"{subject} was tested{' by permutation' * is_permutation}, with {statistic} as the statistic{about}."
+    if result.swept:
+        yield f"This was done at each of {points:,} settings of {', '.join(result.swept)}, with no correction for those."
     if rules.get("alternative") == "two_sided":
-        doubled = rules.get("two_sided") == "doubled"
-        rule = "twice the smaller tail" if doubled else "the size of the centred statistic"
+        doubled, is_built_in = rules.get("two_sided") == "doubled", rules["statistic"] in STATISTICS
+        rule = "twice the smaller tail" if doubled else f"the size of the {'centred ' * is_built_in}statistic"
         yield f"Tests were two-sided, by {rule}."
     elif rules.get("alternative") in ("greater", "less"):
         yield f"Tests were one-sided, for {'large' if rules['alternative'] == 'greater' else 'small'} values."

@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .drawing import BLUE, GREY, ORANGE, Source, draw_bins, new_axes, result_of
-from .formatting import is_blank, label, p_value
+from .formatting import is_blank, label, p_value, point
 from .result import Result
 
 MINUS_LOG = r"$-\log_{10} p$"
@@ -70,7 +70,7 @@ def name_points(axes: Axes, names: list[str], x: Any, y: Any) -> None:
     room = min(0.5 * axes.figure.dpi / axes.bbox.width, 1 / max(len(points), 1))
     # Each name is as near to its point as its neighbours and the edges allow.
     steps = room * np.arange(len(points))
-    wishes = np.array([(point[0] - left) / (right - left) for point in points]) - steps
+    wishes = np.array([(one[0] - left) / (right - left) for one in points]) - steps
     middle = (np.maximum.accumulate(wishes) + np.minimum.accumulate(wishes[::-1])[::-1]) / 2
     places = np.clip(middle, room / 2, 1 - room * (len(points) - 0.5)) + steps
     for number, (at, height, name) in enumerate(points):
@@ -96,7 +96,8 @@ def null_distribution(source: Source) -> Figure:
     test = result.table.iloc[bins["row"].iloc[0]]
     scale = bins["scale"].iloc[0].replace("score", "score (the statistic, rescaled so that larger is more extreme)")
     (name,) = feature_labels(result, result.table.iloc[[bins["row"].iloc[0]]])
-    figure, axes = new_axes(f"{label(name, 30)}: p = {p_value(test)}", scale, "")
+    where = f" at {label(point(test, result.swept), 30)}" if result.swept else ""
+    figure, axes = new_axes(f"{label(name, 30)}{where}: p = {p_value(test)}", scale, "")
     draw_bins(axes, bins)
     observed = bins["observed"].iloc[0]
     axes.axvline(observed if np.isfinite(observed) else axes.get_xlim()[int(observed > 0)], color=ORANGE)

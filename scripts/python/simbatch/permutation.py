@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -84,6 +85,14 @@ def _ids(count: int) -> list[str]:
     return [f"sample {number + 1}" for number in range(count)]
 
 
+def _is_trait(statistic: str, values: pd.Series) -> bool:
+    """A formula takes numbers of more than two values as a trait, unless it names the groups x1, x2 and so on."""
+    if not re.search(r"[(\[{]", statistic):
+        return False
+    is_quantity = pd.api.types.is_numeric_dtype(values.dtype) and values.nunique() > 2
+    return is_quantity and not re.search(r"\bx\d+\b", re.sub("#.*", "", statistic))
+
+
 def permutation_job(
     x: Any,
     groups: Any,
@@ -94,6 +103,7 @@ def permutation_job(
     generator: str | None = None,
     alternative: str = "two_sided",
     levels: Sequence[Any] | None = None,
+    trait: bool | None = None,
     pairs: Any = None,
     blocks: Any = None,
     covariates: Any = None,
@@ -103,8 +113,8 @@ def permutation_job(
     """The job that `permutation_test` runs, for `submit`."""
     if callable(groups) or callable(statistic):
         raise JobError(
-            "unlike SciPy's, this test takes all values in x, a label for each sample in groups, and the name of a "
-            "statistic, as in permutation_test([*a, *b], [1] * len(a) + [2] * len(b), 'mean_difference')"
+            "unlike SciPy's, this test takes all values in x, a label for each sample in groups, and a statistic as "
+            "a name or a formula, as in permutation_test([*a, *b], [1] * len(a) + [2] * len(b), 'median(x) - median(y)')"
         )
     if isinstance(x, (str, os.PathLike)):
         raise JobError(f"x must hold the data; read {x} first, or give simbatch.run a job with it as its data file")
@@ -133,7 +143,11 @@ def permutation_job(
     design: dict[str, Any] = {"file": table, "id": "id"}
     if levels is not None:
         design["levels"] = [str(level) for level in levels]
-    roles = {"trait" if statistic in OF_TRAITS else "group": groups, "pair": pairs, "block": blocks}
+    if trait is None:
+        trait = statistic in OF_TRAITS or (
+            levels is None and groups is not None and _is_trait(statistic, _for_samples(groups, "groups", samples, obs).iloc[:, 0])
+        )
+    roles = {"trait" if trait else "group": groups, "pair": pairs, "block": blocks}
     for role, values in roles.items():
         if values is None:
             continue
@@ -173,6 +187,7 @@ def permutation_test(
     generator: str | None = None,
     alternative: str = "two_sided",
     levels: Sequence[Any] | None = None,
+    trait: bool | None = None,
     pairs: Any = None,
     blocks: Any = None,
     covariates: Any = None,
@@ -189,6 +204,10 @@ def permutation_test(
     second; by default all, in alphabetical order. The results carry an AnnData's `var`, a DataFrame's columns of text,
     and `annotations`, a DataFrame with a line for each feature. SciPy's `n_resamples` may stand for
     `replications`. Other `keys` go to `run`.
+
+    `statistic` is a name, or a formula such as "median(x) - median(y)". In a formula `x` and `y` are the two groups, or
+    the members of the `pairs`. If `groups` holds numbers of more than two values, `x` is the values and `y` that trait;
+    `trait=True` or `False` overrides this.
     """
     job = permutation_job(
         x,
@@ -199,6 +218,7 @@ def permutation_test(
         generator=generator,
         alternative=alternative,
         levels=levels,
+        trait=trait,
         pairs=pairs,
         blocks=blocks,
         covariates=covariates,

@@ -6,6 +6,7 @@ A `ValueError` says that the file does not have what the plot needs.
 from .estimate_plots import convergence, heat_map, histogram, sweep, variance_reduction
 from .genome_plots import manhattan
 from .p_value_plots import null_distribution, qq, top_effects, top_features, volcano
+from .swept_tests import p_value_sweep
 
 __all__ = [
     "convergence",
@@ -13,6 +14,7 @@ __all__ = [
     "histogram",
     "manhattan",
     "null_distribution",
+    "p_value_sweep",
     "qq",
     "sweep",
     "top_effects",

@@ -18,10 +18,11 @@ from matplotlib.figure import Figure
 from . import plots
 from .drawing import Source, result_of
 from .formatting import p_value, point, significant, to_error
-from .markup import definitions, element, gallery, table
+from .markup import counts_table, definitions, element, gallery, table
 from .methods import methods_paragraph
 from .p_value_plots import at_floor, by_significance
 from .result import Result, ResultFileError
+from .swept_tests import by_point, sweep_answer
 
 MOST_ROWS = 200
 MOST_TESTS = 25
@@ -94,6 +95,8 @@ def _test_answer(result: Result) -> str:
     rows = result.table
     if rows["p_value"].isna().all():
         return "There is no p-value yet."
+    if result.swept:
+        return sweep_answer(result)
     if len(rows) > 1:
         found = (
             f"{(rows['q_value'] <= 0.05).sum():,} of {len(rows):,} tests are significant at a false "
@@ -123,9 +126,17 @@ def _floor(tests: pd.DataFrame) -> str:
     )
 
 
-def _tests(result: Result) -> Iterator[str]:
-    yield element("p", _test_answer(result), "answer")
-    yield from _warnings(result)
+def _points(result: Result) -> Iterator[str]:
+    points = by_point(result)
+    yield counts_table(points.head(MOST_ROWS)) if "q_value" in result.table else table(points.head(MOST_ROWS), result)
+    if len(points) > MOST_ROWS:
+        yield element("p", f"These are the first {MOST_ROWS} of {len(points):,} points.", "quiet")
+    yield _section("Sweep", partial(plots.p_value_sweep, result))
+    if "q_value" in result.table:
+        yield element("h2", "The smallest p-values") + table(by_significance(result).head(MOST_TESTS), result)
+
+
+def _features(result: Result) -> Iterator[str]:
     ordered = by_significance(result)
     yield table((ordered if len(ordered) else result.table).head(MOST_TESTS), result)
     if len(result.table) > MOST_TESTS:
@@ -142,6 +153,12 @@ def _tests(result: Result) -> Iterator[str]:
         if ordered["log10_p"].head(20).nunique() > 1 or "effect" not in ordered:
             views.append(plots.top_features)
         yield _section("All tests", *(partial(view, result) for view in views))
+
+
+def _tests(result: Result) -> Iterator[str]:
+    yield element("p", _test_answer(result), "answer")
+    yield from _warnings(result)
+    yield from _points(result) if result.swept else _features(result)
     yield _section("Null distribution", partial(plots.null_distribution, result))
     if result.status == "complete":
         yield element("h2", "Methods") + element("p", methods_paragraph(result))

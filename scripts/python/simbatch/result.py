@@ -54,7 +54,7 @@ class Result:
 
     @property
     def is_test(self) -> bool:
-        return "log10_p" in self.table and not self.swept
+        return "log10_p" in self.table and "log10_p" not in self.swept
 
     @property
     def swept(self) -> list[str]:
