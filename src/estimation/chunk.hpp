@@ -34,6 +34,7 @@ class Chunk {
   /// Of the last batch of the model's lanes.
   [[nodiscard]] const Account& account() const { return account_; }
   [[nodiscard]] double operations() const { return simulator_->operations(); }
+  void stop_counting() { simulator_->stop_counting(); }
 
   /// Ends the run if a value is NaN or infinite, and names the first.
   void refuse_non_finite() const;

@@ -76,6 +76,8 @@ class Simulator {
   [[nodiscard]] virtual const double* column(std::size_t index) = 0;
   /// A rough count for all runs so far, which does not depend on the machine.
   [[nodiscard]] virtual double operations() const = 0;
+  /// Says that `operations` will not be called.
+  virtual void stop_counting() {}
 };
 
 class Model {

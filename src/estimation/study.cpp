@@ -33,7 +33,7 @@ class EstimationWorker : public Worker {
  public:
   EstimationWorker(const Experiment& experiment, const Blocks& blocks)
       : experiment_(experiment), blocks_(blocks), capacity_(std::min(experiment.chunk, blocks.replications.size())) {
-    if (experiment.plan.baseline) baseline_.emplace(experiment.reference(), capacity_);
+    if (experiment.plan.baseline) baseline_.emplace(experiment.reference(), capacity_).stop_counting();
   }
 
   void simulate(std::uint64_t block, const Interrupt& interrupt) override {
@@ -71,7 +71,7 @@ class EstimationWorker : public Worker {
     for (std::size_t i = group * experiment_.group;
          i < std::min((group + 1) * experiment_.group, blocks_.points.size()); ++i) {
       Seat& one = seats_.emplace_back(experiment_, experiment_.point(blocks_.points[i], interrupt));
-      if (experiment_.plan.baseline != blocks_.points[i]) one.chunk.emplace(*one.point, capacity_);
+      if (experiment_.plan.baseline != blocks_.points[i]) one.chunk.emplace(*one.point, capacity_).stop_counting();
     }
     group_ = group;
   }

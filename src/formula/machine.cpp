@@ -51,8 +51,9 @@ void Machine::run(std::uint64_t first, std::size_t count, const Interrupt& inter
 }
 
 double Machine::lanes_counted(const Instruction& instruction, const Strip& strip) {
-  const bool is_masked = instruction.opcode == Opcode::count && !instruction.inputs.empty();
-  const simd::Operand among = is_masked ? rows_of(instruction.inputs[0])[0] : simd::Operand::all(1);
+  if (instruction.opcode != Opcode::count || instruction.inputs.empty() || !counts_masked_lanes_)
+    return static_cast<double>(strip.counted);
+  const simd::Operand among = rows_of(instruction.inputs[0])[0];
   if (among.is_constant()) return among.constant != 0 ? static_cast<double>(strip.counted) : 0;
   return static_cast<double>(simd::count_where(among.column, strip.active, strip.lanes.count));
 }
@@ -75,6 +76,9 @@ void Machine::execute(const std::vector<Instruction>& instructions, const Strip&
         case Opcode::chain:
           run_chain(instruction, strip, window);
           break;
+        case Opcode::check_condition:
+          if (!instruction.is_checked || !chain_was_clean_) run_kernel_of(instruction, strip, window);
+          break;
         default:
           run_kernel_of(instruction, strip, window);
       }
@@ -85,6 +89,8 @@ void Machine::execute(const std::vector<Instruction>& instructions, const Strip&
 }
 
 void Machine::run_kernel_of(const Instruction& instruction, const Strip& strip, Window window) {
+  if (instruction.opcode == Opcode::apply && program_.is(instruction.target, Register::Kind::shared))
+    return apply_to_numbers(instruction);
   const std::size_t inputs = instruction.inputs.size();
   if (inputs_.size() < inputs) inputs_.resize(inputs);
   for (std::size_t i = 0; i < inputs; ++i)
@@ -102,7 +108,17 @@ void Machine::run_kernel_of(const Instruction& instruction, const Strip& strip, 
   if (window.rows == 0 && call.out_rows > 1) effort_.interrupt->check();
 }
 
+void Machine::apply_to_numbers(const Instruction& instruction) {
+  std::array<double, 3> operands{};
+  for (std::size_t i = 0; i < operands.size(); ++i) {
+    const Value& input = instruction.inputs[i];
+    operands.at(i) = input.is_constant() ? input.elements()[0] : *column(input);
+  }
+  *column(instruction.target) = fold(instruction.operation, operands);
+}
+
 void Machine::run_chain(const Instruction& instruction, const Strip& strip, Window window) {
+  chain_was_clean_ = false;
   if (instruction.codes.empty() || !runs_code_) return execute(instruction.body, strip, window);
   if (window.rows > 0 && window.first == 0) {
     for (const Instruction& member : instruction.body) {
@@ -124,7 +140,8 @@ void Machine::run_chain(const Instruction& instruction, const Strip& strip, Wind
       const Rows rows = rows_of(value, window);
       *address++ = (rows.data != nullptr ? rows.data : rows.constants) + (first + row) * rows.step;
     }
-    chain.code.run(slots_.data(), strip.lanes.count);
+    chain_was_clean_ =
+        chain.code.run(slots_.data(), strip.lanes.count, instruction.feeds_a_count && counts_masked_lanes_);
   }
 }
 

@@ -26,6 +26,8 @@ class Machine {
   [[nodiscard]] const Effort& effort() const { return effort_; }
   /// The costs of all the instructions so far, for all their lanes.
   [[nodiscard]] double operations() const { return operations_; }
+  /// Saves time where `operations` will not be read.
+  void stop_counting() { counts_masked_lanes_ = false; }
 
  private:
   /// The lanes inside a region.
@@ -67,6 +69,7 @@ class Machine {
   double lanes_counted(const Instruction& instruction, const Strip& strip);
   void execute(const std::vector<Instruction>& instructions, const Strip& strip, Window window = {0, 0});
   void run_kernel_of(const Instruction& instruction, const Strip& strip, Window window);
+  void apply_to_numbers(const Instruction& instruction);
   void run_chain(const Instruction& instruction, const Strip& strip, Window window);
 
   void run_region(const Instruction& instruction, const Strip& outer);
@@ -98,6 +101,9 @@ class Machine {
   std::uint64_t first_ = 0;
   std::size_t count_ = 0;
   bool runs_code_ = false;
+  bool counts_masked_lanes_ = true;
+  /// The last chain met no NaN in what it watched.
+  bool chain_was_clean_ = false;
   /// Draws are entered in the account, so they must be made for the lanes and in the order that the model says.
   bool draws_are_booked_ = false;
 };

@@ -63,6 +63,12 @@ void execute(const Operation& operation, const Operands& operands, std::size_t c
 }
 
 double fold(const Operation& operation, const std::array<double, 3>& operands) {
+  if (const auto* binary = std::get_if<simd::Binary>(&operation)) {
+    if (*binary == simd::Binary::add) return operands[0] + operands[1];
+    if (*binary == simd::Binary::subtract) return operands[0] - operands[1];
+    if (*binary == simd::Binary::multiply) return operands[0] * operands[1];
+    if (*binary == simd::Binary::divide) return operands[0] / operands[1];
+  }
   std::array<double, simd::lane_group> lanes{operands[0]};
   execute(operation,
           {simd::Operand::of(lanes.data()), simd::Operand::all(operands[1]), simd::Operand::all(operands[2])}, 1,

@@ -184,8 +184,11 @@ struct Instruction {
   Kernel kernel;
   std::shared_ptr<Region> region;
   std::shared_ptr<const simd::Selection> ranks;
-  /// For a `Select`: a NaN in its condition has ended the run before.
+  /// For a `Select`: a NaN in its condition has ended the run before. For a check: the chain before it has watched its
+  /// input, so it has work only if that chain has met a NaN.
   bool is_checked = false;
+  /// For a chain: a `count` after it reads what the chain would otherwise not write.
+  bool feeds_a_count = false;
   /// Of a scan within a sweep.
   Value total;
 

@@ -37,9 +37,10 @@ bool are_consecutive(const Lanes& lanes) {
   if (lanes.listed == nullptr) return true;
   const std::uint64_t first = lanes.listed[0];
   if (lanes.listed[lanes.count - 1] - first != lanes.count - 1) return false;
-  std::uint64_t differences = 0;
-  for (std::size_t lane = 0; lane < lanes.count; ++lane) differences |= lanes.listed[lane] ^ (first + lane);
-  return differences == 0;
+  for (std::size_t lane = 0; lane < lanes.count; ++lane) {
+    if (lanes.listed[lane] != first + lane) return false;
+  }
+  return true;
 }
 
 template <class Value>

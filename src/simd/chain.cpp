@@ -8,6 +8,7 @@
 #include <mutex>
 #include <span>
 
+#include "simd/chain_masks.hpp"
 #include "simd/dispatch.hpp"
 
 #if SIMBATCH_XBYAK
@@ -23,7 +24,7 @@ std::atomic<bool> code_is_allowed{true};
 
 /// Writes a loop for AVX2 that takes one vector through all the steps. The slots' addresses come in rdi, and the bytes
 /// of a column in rsi. The stack holds a vector for each constant of the code's own, and for each slot that is a
-/// number.
+/// number or a mask.
 class ChainWriter : public Xbyak::CodeGenerator {
  public:
   explicit ChainWriter(const ChainShape& shape)
@@ -37,12 +38,14 @@ class ChainWriter : public Xbyak::CodeGenerator {
     spread_numbers();
     hold_addresses();
     xor_(ecx, ecx);
+    vxorpd(nan_seen_, nan_seen_, nan_seen_);
     Xbyak::Label next;
     L(next);
     for (now_ = 0; now_ < shape.steps.size(); ++now_) write(shape.steps[now_]);
     add(rcx, vector_bytes);
     cmp(rcx, rsi);
     jb(next, T_NEAR);
+    vmovmskpd(eax, nan_seen_);
     vzeroupper();
     mov(rsp, rbp);
     for (const Xbyak::Reg64& saved : {rbp, r15, r14, r13, r12, rbx}) pop(saved);
@@ -52,6 +55,7 @@ class ChainWriter : public Xbyak::CodeGenerator {
 
  private:
   using Ymm = Xbyak::Ymm;
+  using Kind = ChainStep::Kind;
   static constexpr std::uint32_t vector_bytes = 32;
   static constexpr std::size_t nothing = SIZE_MAX;
   static constexpr std::array own_constants{0.0, 1.0, -0.0};
@@ -61,6 +65,9 @@ class ChainWriter : public Xbyak::CodeGenerator {
   [[nodiscard]] Xbyak::Address one() const { return on_stack(1); }
   [[nodiscard]] Xbyak::Address sign_bit() const { return on_stack(2); }
   [[nodiscard]] bool is_number(std::size_t slot) const { return shape_.slots[slot] >= Slot::number; }
+  [[nodiscard]] bool is_kept(std::size_t slot) const {
+    return shape_.slots[slot] == Slot::column || shape_.slots[slot] == Slot::evidence;
+  }
   [[nodiscard]] bool is_proper(std::size_t slot) const { return shape_.slots[slot] == Slot::proper_number; }
 
   void spread_numbers() {
@@ -81,7 +88,7 @@ class ChainWriter : public Xbyak::CodeGenerator {
   void hold_addresses() {
     const std::array free{rdx, r8, r9, r10, r11, rbx, r12, r13, r14, r15};
     for (std::size_t slot = 0; slot < shape_.slots.size() && addresses_.size() < free.size(); ++slot) {
-      if (shape_.slots[slot] != Slot::column) continue;
+      if (!is_kept(slot)) continue;
       mov(free.at(addresses_.size()), ptr[rdi + 8 * slot]);
       addresses_.emplace(slot, free.at(addresses_.size()));
     }
@@ -89,7 +96,7 @@ class ChainWriter : public Xbyak::CodeGenerator {
 
   /// Valid until the next call.
   Xbyak::Address memory_of(std::size_t slot) {
-    if (is_number(slot)) return on_stack(own_constants.size() + slot);
+    if (is_number(slot) || shape_.slots[slot] == Slot::mask) return on_stack(own_constants.size() + slot);
     if (addresses_.contains(slot)) return ptr[addresses_.at(slot) + rcx];
     mov(rax, ptr[rdi + 8 * slot]);
     return ptr[rax + rcx];
@@ -142,25 +149,44 @@ class ChainWriter : public Xbyak::CodeGenerator {
     std::array<Ymm, 3> in;
     for (std::size_t i = 0; i < in.size(); ++i) in.at(i) = register_of(step.inputs.at(i));
     Ymm out = take_register(nothing);
-    if (step.kind == ChainStep::Kind::copy) {
-      vmovapd(out, in[0]);
-    } else if (step.kind == ChainStep::Kind::unary) {
-      write(step.unary, in[0], out);
-    } else {
-      vcmpneqpd(out, in[0], zero());
-      vblendvpd(out, in[2], in[1], out);
-      if (step.kind == ChainStep::Kind::select) keep_nan(in[0], in[0], out);
+    switch (step.kind) {
+      case Kind::copy:
+        vmovapd(out, in[0]);
+        break;
+      case Kind::unary:
+        write(step.unary, in[0], out);
+        break;
+      case Kind::mask:
+        write_mask(step.binary, in[0], in[1], out);
+        break;
+      case Kind::opposite_mask:
+        vcmpeqpd(out, in[0], zero());
+        break;
+      case Kind::truth_of_mask:
+        vandpd(out, in[0], one());
+        break;
+      case Kind::blend:
+        vblendvpd(out, in[2], in[1], in[0]);
+        break;
+      default:
+        vcmpneqpd(out, in[0], zero());
+        vblendvpd(out, in[2], in[1], out);
+        if (step.kind == Kind::select) keep_nan(in[0], in[0], out);
     }
     return out;
   }
 
   void write(const ChainStep& step) {
-    const Ymm out = step.kind == ChainStep::Kind::binary ? write_binary(step) : write_other(step);
+    if (step.kind == Kind::watch) {
+      const Ymm first = register_of(step.inputs[0]);
+      return keep_nan(first, register_of(step.inputs[1]), nan_seen_);
+    }
+    const Ymm out = step.kind == Kind::binary ? write_binary(step) : write_other(step);
     // A running total is written again, and its earlier value is gone.
     std::ranges::replace(held_, std::size_t{step.out}, nothing);
     held_.at(out.getIdx()) = step.out;
-    const bool is_final = std::ranges::count(std::span(shape_.steps).subspan(now_), step.out, &ChainStep::out) == 1;
-    const bool saves = is_final && shape_.slots[step.out] == Slot::column;
+    const auto writes_it = [&](const ChainStep& later) { return later.kind != Kind::watch && later.out == step.out; };
+    const bool saves = is_kept(step.out) && std::ranges::none_of(std::span(shape_.steps).subspan(now_ + 1), writes_it);
     unsaved_.at(out.getIdx()) = !saves;
     if (saves) vmovupd(memory_of(step.out), out);
   }
@@ -215,6 +241,15 @@ class ChainWriter : public Xbyak::CodeGenerator {
     if (operation == Binary::divide) vdivpd(out, a, b);
   }
 
+  void write_mask(Binary operation, const Ymm& a, const Ymm& b, const Ymm& out) {
+    if (operation == Binary::less) vcmpltpd(out, a, b);
+    if (operation == Binary::less_equal) vcmplepd(out, a, b);
+    if (operation == Binary::equal) vcmpeqpd(out, a, b);
+    if (operation == Binary::not_equal) vcmpneqpd(out, a, b);
+    if (operation == Binary::logical_and) vandpd(out, a, b);
+    if (operation == Binary::logical_or) vorpd(out, a, b);
+  }
+
   void write(Binary operation, const Ymm& a, const Ymm& b, bool b_is_proper, const Ymm& out) {
     switch (operation) {
       case Binary::add:
@@ -229,16 +264,10 @@ class ChainWriter : public Xbyak::CodeGenerator {
         if (!b_is_proper) keep_nan(b, b, out);
         return;
       case Binary::less:
-        vcmpltpd(out, a, b);
-        return mask_to_truth(a, b, out);
       case Binary::less_equal:
-        vcmplepd(out, a, b);
-        return mask_to_truth(a, b, out);
       case Binary::equal:
-        vcmpeqpd(out, a, b);
-        return mask_to_truth(a, b, out);
       case Binary::not_equal:
-        vcmpneqpd(out, a, b);
+        write_mask(operation, a, b, out);
         return mask_to_truth(a, b, out);
       case Binary::logical_and:
         vcmpunordpd(out, a, b);
@@ -261,33 +290,41 @@ class ChainWriter : public Xbyak::CodeGenerator {
   std::size_t now_ = 0;
   /// The columns whose addresses stay in registers.
   std::map<std::size_t, Xbyak::Reg64> addresses_;
-  /// The slot that each register holds. The last register is kept free for use within a step.
-  std::array<std::size_t, 15> held_{};
-  std::array<bool, 15> unsaved_{};
+  /// The slot that each register holds. The last register, ymm15, is kept free for use within a step.
+  std::array<std::size_t, 14> held_{};
+  std::array<bool, 14> unsaved_{};
+  const Ymm nan_seen_{14};
 };
 
 #endif
 
 }  // namespace
 
-std::optional<ChainCode> ChainCode::of([[maybe_unused]] const ChainShape& shape) {
+ChainCode::Function ChainCode::function_for([[maybe_unused]] const ChainShape& shape) {
 #if SIMBATCH_XBYAK
   // Code is never freed, so that no thread can outlive what it runs. This bounds its memory.
   constexpr std::size_t most_shapes = 4096;
   static std::mutex mutex;
   static auto& written = *new std::map<ChainShape, std::unique_ptr<ChainWriter>>;
   const std::scoped_lock lock(mutex);
-  if (!is_usable() || (written.size() == most_shapes && !written.contains(shape))) return std::nullopt;
+  if (!is_usable() || (written.size() == most_shapes && !written.contains(shape))) return nullptr;
   const auto [entry, is_new] = written.try_emplace(shape);
   try {
     if (is_new) entry->second = std::make_unique<ChainWriter>(entry->first);
   } catch (const Xbyak::Error&) {
     // The system does not let memory be executed.
-    return std::nullopt;
+    return nullptr;
   }
-  if (entry->second) return ChainCode(entry->second->getCode<Function>());
+  if (entry->second) return entry->second->getCode<Function>();
 #endif
-  return std::nullopt;
+  return nullptr;
+}
+
+std::optional<ChainCode> ChainCode::of(const ChainShape& shape) {
+  const Function careful = function_for(shape);
+  if (careful == nullptr) return std::nullopt;
+  const std::optional<ChainShape> quick = with_masks(shape);
+  return ChainCode(careful, quick ? function_for(*quick) : nullptr);
 }
 
 bool ChainCode::is_usable() {
@@ -297,6 +334,10 @@ bool ChainCode::is_usable() {
 
 void ChainCode::allow(bool allowed) { code_is_allowed = allowed; }
 
-void ChainCode::run(const double* const* slots, std::size_t count) const { function_(slots, count * sizeof(double)); }
+bool ChainCode::run(const double* const* slots, std::size_t count, bool needs_evidence) const {
+  if (quick_ != nullptr && !needs_evidence && quick_(slots, count * sizeof(double)) == 0) return true;
+  careful_(slots, count * sizeof(double));
+  return false;
+}
 
 }  // namespace simbatch::simd

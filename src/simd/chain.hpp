@@ -19,6 +19,10 @@ enum class Slot : std::uint8_t {
   column,
   /// A column that only the chain needs, so it may stay unwritten.
   scratch,
+  /// A column that is needed afterwards only if a watched value is NaN.
+  evidence,
+  /// A truth as all ones or all zeros, which has no place outside the code.
+  mask,
   /// One value for all lanes.
   number,
   /// The same, and known not to be NaN.
@@ -26,8 +30,22 @@ enum class Slot : std::uint8_t {
 };
 
 struct ChainStep {
-  /// A `checked_select` may give anything where its condition is NaN.
-  enum class Kind : std::uint8_t { copy, unary, binary, select, checked_select };
+  enum class Kind : std::uint8_t {
+    copy,
+    unary,
+    binary,
+    select,
+    /// It may give anything where its condition is NaN.
+    checked_select,
+    /// Notes whether either input is NaN, and writes nothing.
+    watch,
+    /// The rest come from `with_masks`. This one is a comparison, or `and` or `or` of masks.
+    mask,
+    opposite_mask,
+    truth_of_mask,
+    /// A `select` by a mask.
+    blend,
+  };
   Kind kind = Kind::copy;
   Unary unary = Unary::negate;
   Binary binary = Binary::add;
@@ -53,14 +71,18 @@ class ChainCode {
   static bool is_usable();
   static void allow(bool allowed);
 
-  /// Takes the address of each slot.
-  void run(const double* const* slots, std::size_t count) const;
+  /// Takes the address of each slot. Returns true if no watched value is NaN and the evidence has not been written.
+  bool run(const double* const* slots, std::size_t count, bool needs_evidence) const;
 
  private:
-  using Function = void (*)(const double* const* slots, std::size_t bytes);
-  explicit ChainCode(Function function) : function_(function) {}
+  /// It returns 0 unless a watched value is NaN.
+  using Function = int (*)(const double* const* slots, std::size_t bytes);
+  ChainCode(Function careful, Function quick) : careful_(careful), quick_(quick) {}
+  static Function function_for(const ChainShape& shape);
 
-  Function function_;
+  Function careful_;
+  /// May be null.
+  Function quick_;
 };
 
 }  // namespace simbatch::simd

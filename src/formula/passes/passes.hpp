@@ -35,7 +35,7 @@ void share_numbers(Program& program);
 /// Gathers work on vectors into sweeps, so that a long vector need not be stored, and arithmetic into chains.
 void fuse(Program& program);
 
-/// Adds machine code to the chains where it can be had.
+/// Adds machine code to the chains where it can be had. That code also does the work of the checks right after it.
 void generate_code(Program& program);
 
 /// Calls `visit` for each instruction, and after it for those that it holds.
@@ -65,7 +65,8 @@ void for_each_result(Region& region, Visit visit) {
   visit(region.again);
 }
 
-/// Calls `visit` for each reading of a register, anywhere in a program without sweeps and chains.
+/// Calls `visit` for each reading of a register, anywhere in a program. What a sweep or chain reads from outside is
+/// visited for it and for its member.
 template <class Visit>
 void for_each_read(Program& program, Visit visit) {
   const auto one = [&](Value& value) {

@@ -56,6 +56,7 @@ class FormulaSimulator : public Simulator {
     return machine_.output(model_.columns[index].value, model_.columns[index].element).data();
   }
   [[nodiscard]] double operations() const override { return machine_.operations(); }
+  void stop_counting() override { machine_.stop_counting(); }
 
  private:
   const FormulaModel& model_;
