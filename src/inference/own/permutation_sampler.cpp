@@ -23,6 +23,7 @@ class PermutationTests::Sampler : public NullSampler {
     count_ = 0;
     for (const Range& range : draws) count_ += range.size();
     evaluated_ = SIZE_MAX;
+    tiled_.clear();
     deals_are_current_ = false;
     marks_.resize(divide_up(count_, 32));
     const permutation::Design& design = tests_.whole_.design;
@@ -33,6 +34,7 @@ class PermutationTests::Sampler : public NullSampler {
 
   void mark(std::span<const std::uint32_t> tails, Marks* marks, const Interrupt& interrupt) override {
     for (std::size_t i = 0; i < tails.size(); ++i) {
+      if (i % Relabeller::tile_width == 0) evaluate_tile(tails.subspan(i), interrupt);
       decide(tails[i], interrupt);
       marks[i] = {};
       std::ranges::copy(marks_, marks[i].begin());
@@ -44,6 +46,7 @@ class PermutationTests::Sampler : public NullSampler {
     const std::vector<std::uint32_t>& order = tests_.step_down_order();
     maxima_.assign(order.empty() ? 0 : count_, -HUGE_VAL);
     for (std::size_t place = 0; place < order.size(); ++place) {
+      if (place % Relabeller::tile_width == 0) evaluate_tile(std::span(order).subspan(place), interrupt);
       exceedances[order[place]] += decide(order[place], interrupt);
       simd::apply(simd::Binary::max, simd::Operand::of(maxima_.data()), simd::Operand::of(scores_.data()), count_,
                   maxima_.data());
@@ -51,14 +54,21 @@ class PermutationTests::Sampler : public NullSampler {
       steps[place] += reached;
       steps[place + 1] -= reached;
     }
+    std::vector<std::uint32_t> others;
     for (std::uint32_t tail = 0; tail < exceedances.size(); ++tail) {
-      if (order.empty() || !is_testable(tail)) exceedances[tail] += decide(tail, interrupt);
+      if (order.empty() || !is_testable(tail)) others.push_back(tail);
+    }
+    for (std::size_t i = 0; i < others.size(); ++i) {
+      if (i % Relabeller::tile_width == 0) evaluate_tile(std::span(others).subspan(i), interrupt);
+      exceedances[others[i]] += decide(others[i], interrupt);
     }
   }
 
   /// In the prepared draws, which may hold NaN. A listed feature with gaps has fewer arrangements than the others, so
   /// the last draws may get no value.
   std::span<const double> values_of(std::size_t test, const Interrupt& interrupt) {
+    if (const auto lane = std::ranges::find(tiled_, test); lane != tiled_.end())
+      return {&tile_values_[static_cast<std::size_t>(lane - tiled_.begin()) * tile_stride()], count_};
     if (std::exchange(evaluated_, test) == test) return values_;
     reader_.choose(test);
     const bool complete = tests_.features_[test].complete;
@@ -88,12 +98,49 @@ class PermutationTests::Sampler : public NullSampler {
     return range->begin + place;
   }
 
+  /// Rows a power of two apart would compete for the same places in the cache.
+  [[nodiscard]] std::size_t tile_stride() const { return simd::padded(count_) + 8; }
+
+  /// Evaluates the complete features among the first tails at once, where that is quicker.
+  void evaluate_tile(std::span<const std::uint32_t> tails, const Interrupt& interrupt) {
+    constexpr std::size_t width = Relabeller::tile_width;
+    tiled_.clear();
+    for (const std::uint32_t tail : tails.first(std::min(tails.size(), width))) {
+      const std::size_t test = tail / tests_.sides();
+      if (is_testable(tail) && tests_.features_[test].complete && std::ranges::count(tiled_, test) == 0)
+        tiled_.push_back(test);
+    }
+    if (tiled_.size() < width / 4 || !Relabeller::takes_tiles(tests_.whole_, tests_.compiled_.plain))
+      return tiled_.clear();
+    for (std::size_t lane = 0; lane < tiled_.size(); ++lane) {
+      reader_.read(tiled_[lane]);
+      reader_.shift(tests_.features_[tiled_[lane]], tile_features_.at(lane));
+    }
+    tile_.load(tests_.whole_, tests_.compiled_.plain, {tile_features_.data(), tiled_.size()});
+    const std::size_t stride = tile_stride();
+    tile_values_.resize(width * stride);
+    Deal deal;
+    try {
+      for (std::size_t first = 0; first < count_; first += tile_.most_draws()) {
+        deal.assign(arrangements_.draws().subspan(first, std::min(tile_.most_draws(), count_ - first)));
+        const std::span values = tile_.evaluate(deal, 0, interrupt);
+        for (std::size_t lane = 0; lane < tiled_.size(); ++lane) {
+          double* out = &tile_values_[lane * stride + first];
+          for (std::size_t at = lane; at < values.size(); at += width) *out++ = values[at];
+        }
+      }
+    } catch (const formula::Fault&) {
+      // One feature at a time, it comes again with the number of its draw.
+      tiled_.clear();
+    }
+  }
+
   /// The draws of a deal have consecutive numbers.
   void deal_out(permutation::Draws draws) {
     std::size_t deals = 0;
     for (const Range& range : ranges_) {
       for (std::size_t left = std::min<std::size_t>(range.size(), draws.size()); left > 0;) {
-        const std::size_t size = std::min(left, reader_.relabeller.lanes());
+        const std::size_t size = std::min(left, reader_.relabeller.most_draws());
         deals_.resize(std::max(deals_.size(), deals + 1));
         deals_[deals++].assign(draws.first(size));
         draws = draws.subspan(size);
@@ -153,6 +200,12 @@ class PermutationTests::Sampler : public NullSampler {
   std::vector<Deal> deals_;
   /// They are those of the prepared draws, for complete features.
   bool deals_are_current_ = false;
+
+  Relabeller tile_;
+  std::array<FeatureValues, Relabeller::tile_width> tile_features_;
+  /// The tests that have a row in `tile_values_`.
+  std::vector<std::size_t> tiled_;
+  simd::Column tile_values_;
 
   /// The test that `values_` are of.
   std::size_t evaluated_ = SIZE_MAX;
@@ -222,7 +275,7 @@ class PermutationTests::Swaps : public Moves {
       return fmt::format("for {} in an arrangement that splitting tried", quote(tests_.names_[test_]));
     };
     for (std::size_t first = 0; first < sets.size(); first += deal_.draws().size()) {
-      deal_.assign(std::span(draws_).subspan(first, std::min(reader_.relabeller.lanes(), sets.size() - first)));
+      deal_.assign(std::span(draws_).subspan(first, std::min(reader_.relabeller.most_draws(), sets.size() - first)));
       try {
         std::ranges::copy(reader_.relabeller.evaluate(deal_, 0, Interrupt()), values + first);
       } catch (const formula::Fault& fault) {

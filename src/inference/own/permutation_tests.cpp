@@ -30,15 +30,19 @@ void PermutationTests::Reader::read(std::size_t row) {
   for (std::size_t pair = 0; pair < observed; ++pair) values.push_back(values[pair]);
 }
 
+void PermutationTests::Reader::shift(const Feature& feature, FeatureValues& shifted) const {
+  shifted.values = values;
+  shifted.grid = feature.grid;
+  if (feature.origin == 0) return;
+  // In whole multiples of the last digit, the subtraction is exact.
+  const double factor = std::round(1 / permutation::recover_decimals(shifted.values).unit);
+  for (double& value : shifted.values) value = (value - permutation::nearest(feature.origin * factor)) / factor;
+}
+
 void PermutationTests::Reader::load(const Feature& feature) {
   compiled_ = part_ ? &tests_.statistic_->compiled(part_->variables) : &tests_.compiled_;
-  room_ = values;
-  if (feature.origin != 0) {
-    // In whole multiples of the last digit, the subtraction is exact.
-    const double factor = std::round(1 / permutation::recover_decimals(room_).unit);
-    for (double& value : room_) value = (value - permutation::nearest(feature.origin * factor)) / factor;
-  }
-  relabeller.load(layout(), compiled_->plain, room_, feature.grid);
+  shift(feature, loaded_);
+  relabeller.load(layout(), compiled_->plain, {&loaded_, 1});
 }
 
 void PermutationTests::Reader::choose(std::size_t test) {

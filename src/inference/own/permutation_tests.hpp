@@ -78,6 +78,8 @@ class PermutationTests::Reader {
 
   /// Reads a row as it is.
   void read(std::size_t row);
+  /// The row that was read, with the feature's origin taken from it.
+  void shift(const Feature& feature, FeatureValues& shifted) const;
   /// Throws if the statistic cannot be compiled for the samples that the row has.
   void load(const Feature& feature);
   /// Both, unless this feature is there already.
@@ -88,13 +90,14 @@ class PermutationTests::Reader {
 
   /// For each slot of the whole design, a value that is NaN where it is missing.
   std::vector<double> gaps;
-  /// The observed values as for `Relabeller::load`.
+  /// The observed values as in `FeatureValues`.
   std::vector<double> values;
   Relabeller relabeller;
 
  private:
   const PermutationTests& tests_;
   std::vector<double> room_;
+  FeatureValues loaded_;
   std::optional<Layout> part_;
   const Compiled* compiled_ = nullptr;
   std::size_t chosen_ = SIZE_MAX;

@@ -29,6 +29,9 @@ struct Layout {
     std::vector<double> values;
   };
 
+  /// The samples that a draw picks from. A pair counts once for each of its two orders.
+  [[nodiscard]] std::size_t pool_size() const { return design.size() * (design.paired() ? 2 : 1); }
+
   permutation::Design design;
   std::vector<Variable> variables;
   std::vector<Source> sources;
@@ -43,6 +46,7 @@ class Deal {
   }
   [[nodiscard]] permutation::Draws draws() const { return draws_; }
   /// For each sample, and one more that is in no group, a padded row that gives the variable it goes to in each draw.
+  /// The pairs as they are drawn have the label 0.
   const std::uint8_t* labels(const Layout& layout);
 
  private:
@@ -51,29 +55,55 @@ class Deal {
   std::vector<std::uint8_t> labels_;
 };
 
-/// Computes one feature's statistic in a draw for each lane. Each thread has its own.
+/// A feature's values by sample. For pairs they are the first members, the second, and the first again.
+struct FeatureValues {
+  std::vector<double> values;
+  /// See `decimal_grid`.
+  double grid = 1;
+};
+
+/// Computes a statistic under draws. The lanes hold a draw each of one feature, or else a *tile* of features, whose
+/// values a draw picks a whole row at a time. Each thread has its own.
 class Relabeller {
  public:
-  /// The layout must outlive the next call. `values` are by sample: for pairs the first members, the second, and the
-  /// first again.
-  void load(const Layout& layout, const Code& code, std::span<const double> values, double grid);
+  static constexpr std::size_t tile_width = simd::lane_group;
+  [[nodiscard]] static bool takes_tiles(const Layout& layout, const Code& code);
+
+  /// More than one feature make a tile. The layout must outlive the next call.
+  void load(const Layout& layout, const Code& code, std::span<const FeatureValues> features);
 
   /// The most draws of one deal.
-  [[nodiscard]] std::size_t lanes() const { return runner_->lanes(); }
+  [[nodiscard]] std::size_t most_draws() const { return runner_->lanes() / width_; }
+  /// For a tile, each draw has `tile_width` values.
   std::span<const double> evaluate(Deal& deal, std::uint64_t first, const Interrupt& interrupt);
 
-  /// One draw as for `Runner::put`.
+  /// One draw of a lone feature, as for `Runner::put`.
   void data_set(const std::uint32_t* draw, std::vector<double>& numbers) const;
 
  private:
-  void put_in_order(Deal& deal, std::size_t variable);
+  /// A feed's values by sample.
+  struct Pool {
+    simd::Column values;
+    /// The samples by rising value and those values, if the feed is read in order.
+    std::vector<std::uint32_t> order;
+    std::vector<double> ordered;
+  };
+
+  void fill_pool(std::size_t column, std::span<const FeatureValues> features);
+  void sort_pool(std::size_t column);
+  void put_values(permutation::Draws draws, std::size_t column);
+  void put_sums(permutation::Draws draws, std::size_t column);
+  void find_members(Deal& deal, std::size_t column);
+  void put_in_order(std::size_t count, std::size_t column);
 
   const Layout* layout_ = nullptr;
   std::optional<Runner> runner_;
-  std::vector<double> values_;
-  /// The samples by rising value and those values, if the program reads a group in order.
-  std::vector<std::uint32_t> order_;
-  std::vector<double> ordered_;
+  std::size_t width_ = 1;
+  std::vector<Pool> pools_;
+  /// The picks of a group of draws, and 0, 1, 2 and so on for their rows.
+  simd::Column picked_;
+  std::vector<std::uint32_t> all_rows_;
+  /// For each eight samples in order, a padded row of bytes with a bit for each that a draw picks.
   std::vector<std::uint8_t> members_;
   std::vector<std::uint16_t> places_;
 };

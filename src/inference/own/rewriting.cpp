@@ -62,14 +62,14 @@ void add_with_sequel(Program& program, Instruction instruction, std::vector<Valu
 
 /// The inputs are a result, the grid, and a term of the result that may be larger than it.
 void snap_rows(const Call& call) {
-  const double grid = call.inputs[1][0][0];
+  const simd::Operand grids = call.inputs[1][0];
   for (std::size_t row = 0; row < call.out_rows; ++row) {
     const simd::Operand results = call.inputs[0][row];
     const simd::Operand terms = call.inputs[2][row];
     double* out = call.row(row);
     for (std::size_t lane = 0; lane < call.lanes.count; ++lane) {
       const double result = results[lane];
-      const double snapped = permutation::nearest(result * grid) / grid;
+      const double snapped = permutation::nearest(result * grids[lane]) / grids[lane];
       const double reach = 16 * DBL_EPSILON * (std::abs(result) + std::abs(terms[lane]));
       out[lane] = std::abs(snapped - result) <= reach ? snapped : result;
     }
@@ -79,9 +79,12 @@ void snap_rows(const Call& call) {
 /// Whole numbers, and their halves and quarters, are taken to be meant as they are.
 bool is_exact(double value) { return std::abs(value) < 0x1p49 && permutation::nearest(4 * value) == 4 * value; }
 
+/// Knuth's linear congruential step, whose upper bits are random enough here.
+constexpr std::uint64_t next_word(std::uint64_t word) { return word * 6364136223846793005U + 1442695040888963407U; }
+
 /// With a standard deviation of the largest rounding of `size`, times `shadow_scale`.
-double random_error(double size, std::uint64_t key) {
-  const double uniform = static_cast<double>(static_cast<std::int64_t>(stir(key))) * 0x1p-63;
+double random_error(double size, std::uint64_t word) {
+  const double uniform = static_cast<double>(static_cast<std::int64_t>(word)) * 0x1p-63;
   return std::isfinite(size) ? 1.73 * shadow_scale * 0x1p-53 * size * uniform : 0;
 }
 
@@ -111,27 +114,25 @@ struct Shadowing {
     }
   }
 
-  void follow(const Call& call, std::size_t lane, std::size_t shadow, std::uint64_t first_key) const {
+  void follow(const Call& call, std::size_t lane, std::size_t shadow, std::uint64_t word) const {
     // A sum rounds each partial sum, and those may be far larger than the total.
     double partial = 0;
-    double size = 0;
+    double squares = 0;
     std::size_t added = 0;
-    for (std::size_t row = 0; row < call.out_rows; ++row) {
+    for (std::size_t row = 0; row < call.out_rows; ++row, word = next_word(word)) {
       const double value = call.row(row)[lane];
       double& other = call.row(row)[shadow];
+      double size = roundings * value;
       if (kind == Kind::sum) {
-        double squares = size * size;
         for (; added < call.inputs[1].count - (call.out_rows - 1 - row); ++added) {
           partial += call.inputs[1][added][lane];
           squares += partial * partial;
         }
-        size = std::max(std::sqrt(squares), std::abs(value));
+        // The squares of very large or small sums leave the range of a double.
+        if (std::isnormal(squares)) size = std::sqrt(squares);
       }
-      if (kind == Kind::jump || (is_exact(value) && (other == value || (kind == Kind::routine && is_exact(other))))) {
-        other = value;
-      } else {
-        other += random_error(kind == Kind::sum ? size : roundings * value, first_key + row);
-      }
+      const bool agrees = other == value || (kind == Kind::routine && is_exact(other));
+      other = kind == Kind::jump || (agrees && is_exact(value)) ? value : other + random_error(size, word);
     }
   }
 };
@@ -166,49 +167,7 @@ void add_shadows_to(std::vector<Instruction>& instructions, Program& program) {
   }
 }
 
-/// The rows of a register that the program reads.
-std::vector<std::uint32_t> rows_read(Program& program, const Value& vector) {
-  std::set<std::uint32_t> rows;
-  std::size_t reads = 0;
-  formula::for_each_read(program, [&](const Value& value) { reads += value.place == vector.place ? 1 : 0; });
-  formula::for_each_instruction(program.instructions, [&](const Instruction& instruction) {
-    const std::vector<Value>& inputs = instruction.inputs;
-    if (instruction.opcode != Opcode::pick || inputs[0].place != vector.place || !inputs[1].is_constant()) return;
-    --reads;
-    for (const double index : inputs[1].elements())
-      rows.insert(inputs[0].first_row + static_cast<std::uint32_t>(index) - 1);
-  });
-  for (std::uint32_t row = 0; reads > 0 && row < vector.rows(); ++row) rows.insert(row);
-  return {rows.begin(), rows.end()};
-}
-
 }  // namespace
-
-Feed feed_of(Program& program, const Value& input, bool comes_sorted) {
-  Feed feed{.rows = input.rows()};
-  if (input.is_constant()) return feed;
-  const auto sorts_input = [&](const Instruction& instruction) {
-    return comes_sorted && instruction.opcode == Opcode::sort && instruction.inputs[0].place == input.place &&
-           instruction.inputs[0].length == input.length;
-  };
-  std::set<std::uint32_t> sorts;
-  for (const Instruction& instruction : program.instructions) {
-    if (sorts_input(instruction)) sorts.insert(instruction.target.place);
-  }
-  if (!sorts.empty()) {
-    std::erase_if(program.instructions, sorts_input);
-    const std::uint32_t place = *sorts.begin();
-    program.registers[place].kind = formula::Register::Kind::input;
-    formula::for_each_read(program,
-                           [&](Value& value) { value.place = sorts.contains(value.place) ? place : value.place; });
-    feed.sorted = place;
-    feed.ranks = rows_read(program, {place, input.length});
-  }
-  formula::for_each_read(program, [&](const Value& value) {
-    if (value.place == input.place) feed.plain = input.place;
-  });
-  return feed;
-}
 
 void snap_to_decimals(Program& program, const Value& grid) {
   std::set<std::uint32_t> compared;
@@ -237,7 +196,7 @@ void snap_to_decimals(Program& program, const Value& grid) {
 void add_shadows(Program& program) { add_shadows_to(program.instructions, program); }
 
 double shadow_of_datum(double value, std::uint64_t key) {
-  return is_exact(value) ? value : value + random_error(value, key);
+  return is_exact(value) ? value : value + random_error(value, stir(key));
 }
 
 }  // namespace simbatch::own

@@ -5,8 +5,10 @@
 // Changes to a statistic's program, which come before the compiler's own passes.
 namespace simbatch::own {
 
-/// Finds how the program reads an input. If that `comes_sorted`, an input takes the place of each sort of it.
-Feed feed_of(formula::Program& program, const formula::Value& input, bool comes_sorted);
+/// Finds how the program reads its inputs. For those that are picked from a pool, further inputs take the place of
+/// element-wise functions, of sorts, and of the sums behind means, variances and covariances with constants.
+std::vector<Feed> find_feeds(formula::Program& program, const std::vector<Variable>& variables,
+                             std::span<const formula::Value> inputs);
 
 /// Where arithmetic is compared or ranked, a result that only rounding parts from a multiple of 1 / `grid` becomes that
 /// multiple. So 5.1 - 4.7 and 5.5 - 5.1 get one rank.

@@ -108,11 +108,12 @@ Error Statistic::not_a_number(ExitStatus status, const std::string& subject) con
                                    subject));
 }
 
-Code Statistic::compile(const std::vector<Variable>& variables, bool shadowed, Words& doubts) const {
+Code Statistic::compile(std::vector<Variable> variables, bool shadowed, Words& doubts) const {
   formula::Compiler compiler(parameters_, {}, {.vector_length = 10'000'000, .memory = 4'000'000'000});
   Code code;
   std::vector<formula::Value> values;
-  for (const Variable& variable : variables) {
+  for (Variable& variable : variables) {
+    if (shadowed) variable.picks = 0;
     if (parameters_.contains(variable.name))
       throw Fault(0,
                   fmt::format("{} stands for the data here, so no parameter can have that name", quote(variable.name)));
@@ -137,9 +138,8 @@ Code Statistic::compile(const std::vector<Variable>& variables, bool shadowed, W
     doubts.push_back(placed.substr(0, placed.find('\n')));
   }
   code.program = compiler.finish({*result}, [&](formula::Program& program) {
-    for (std::size_t i = 0; i < variables.size(); ++i)
-      code.feeds.push_back(feed_of(program, values[i], variables[i].comes_sorted && !shadowed));
     snap_to_decimals(program, grid);
+    code.feeds = find_feeds(program, variables, values);
     if (shadowed) add_shadows(program);
   });
   return code;

@@ -21,22 +21,43 @@ struct Variable {
   std::uint32_t length = 0;
   /// If given, these are its values in every data set, and what follows from them alone is worked out once.
   std::vector<double> fixed;
-  /// The caller can give its values in order more quickly than a program could sort them.
+  /// If not 0, its values are picked from a *pool* that all data sets share, as in a permutation test. Variables with
+  /// the same number are picked by the same samples.
+  std::size_t picks = 0;
+  /// The caller can give such values in order more quickly than a program could sort them.
   bool comes_sorted = false;
 };
 
-/// The registers in which a program reads a variable, if it does.
+/// How a column is made element by element. Each operand is an earlier column, or else a constant.
+struct Derivation {
+  formula::Operation operation;
+  std::array<std::optional<std::size_t>, 3> columns{};
+  std::array<double, 3> constants{};
+
+  bool operator==(const Derivation&) const = default;
+};
+
+/// The registers in which a program reads a *column*: a variable, or what can be worked out once on its pool.
 struct Feed {
+  std::size_t variable = 0;
+  std::optional<Derivation> derivation;
+  std::uint32_t rows = 1;
+
   std::optional<std::uint32_t> plain;
   std::optional<std::uint32_t> sorted;
   /// The rows of `sorted` that are read, rising.
   std::vector<std::uint32_t> ranks;
-  std::uint32_t rows = 1;
+  /// These five are as in `simd::RowSums`.
+  std::optional<std::uint32_t> total;
+  std::optional<std::uint32_t> squares;
+  std::optional<std::uint32_t> products;
+  std::vector<double> weights;
+  bool weighs_gaps = false;
 };
 
 struct Code {
   formula::Program program;
-  /// One for each variable.
+  /// One for each variable, and then those that are derived.
   std::vector<Feed> feeds;
   /// The register for `decimal_grid`.
   std::uint32_t grid = 0;
@@ -45,7 +66,7 @@ struct Code {
 /// A statistic for variables of certain lengths.
 struct Compiled {
   Code plain;
-  /// See `add_shadows`. It reads even fixed variables, and none in order.
+  /// See `add_shadows`. It reads even fixed variables, and picks none from a pool.
   Code shadowed;
   /// Sentences on what may not mean what its author thinks.
   Words doubts;
@@ -72,7 +93,7 @@ class Statistic {
 
  private:
   [[nodiscard]] std::string explain(std::size_t offset, const std::string& message) const;
-  Code compile(const std::vector<Variable>& variables, bool shadowed, Words& doubts) const;
+  Code compile(std::vector<Variable> variables, bool shadowed, Words& doubts) const;
 
   formula::Constants parameters_;
   Explain explain_;
@@ -98,7 +119,7 @@ class Runner {
   [[nodiscard]] double* rows(std::uint32_t place) { return machine_.input(place); }
 
   void set_grid(double grid);
-  /// `numbers` are the values of all variables, one after another.
+  /// `numbers` are the values of all variables, one after another. None may be picked from a pool.
   void put(std::size_t lane, std::span<const double> numbers);
   /// The reverse, which leaves the variables alone that the program does not read.
   void take(std::size_t lane, std::span<double> numbers);

@@ -8,6 +8,7 @@
 #include <tuple>
 
 #include "core/load_ahead.hpp"
+#include "simd/picked_rows.hpp"
 
 namespace simbatch::permutation {
 namespace {
@@ -93,52 +94,77 @@ void flip_batch(std::uint32_t pairs, Stream stream, Lanes draws, std::uint32_t* 
   }
 }
 
-/// For each draw, a uniform number below `choices` from the slot's half of its word.
-void choose_partners(const BatchOf<std::uint64_t>& words, std::uint32_t slot, std::uint32_t choices, Stream stream,
-                     Lanes draws, BatchOf<std::uint32_t>& partners) {
-  const auto product_of = [&](std::size_t draw) {
-    return std::uint64_t{static_cast<std::uint32_t>(words[draw] >> (slot % 2 * 32))} * choices;
-  };
-  // This loop has no branch, so the compiler can use vectors.
-  std::uint32_t doubtful = 0;
-  for (std::size_t draw = 0; draw < draws.count; ++draw) {
-    partners[draw] = static_cast<std::uint32_t>(product_of(draw) >> 32U);
-    doubtful |= static_cast<std::uint32_t>(product_of(draw)) < choices ? 1 : 0;
+/// Fisher and Yates from the front. Slots 2i and 2i + 1 share a word. The partners of some steps are chosen for a batch
+/// of draws in vector lanes, and then each draw makes those swaps while it is in the cache.
+class Shuffler {
+ public:
+  static constexpr std::size_t most_draws = 128;
+
+  Shuffler(const Design& design, Stream stream, Lanes draws, std::uint32_t* samples)
+      : size_(design.size()), stream_(stream), draws_(draws), samples_(samples) {
+    std::iota(samples, samples + size_, 0);
+    for (std::size_t draw = 1; draw < draws.count; ++draw) std::copy_n(samples, size_, samples + draw * size_);
   }
-  for (std::size_t draw = 0; doubtful != 0 && draw < draws.count; ++draw) {
-    if (!Sequence::is_fair(product_of(draw), choices))
-      partners[draw] = Sequence(stream.child(slot), draws.first + draw).below(choices);
-  }
-}
 
-/// In each draw, the first of `slots` trades samples with the one that `partners` numbers.
-[[gnu::noinline]] void swap_partners(const std::uint32_t* slots, std::span<const std::uint32_t> partners,
-                                     std::size_t stride, std::uint32_t* samples) {
-  load_ahead(
-      partners.size(), [&](std::size_t draw) { return slots[partners[draw]]; },
-      [&, slot = *slots](std::size_t /*draw*/, std::uint32_t partner) {
-        std::swap(samples[slot], samples[partner]);
-        samples += stride;
-      });
-}
-
-void shuffle_batch(const Design& design, std::size_t slots_read, Stream stream, Lanes draws, std::uint32_t* batch) {
-  const std::size_t stride = design.size();
-  std::iota(batch, batch + stride, 0);
-  for (std::size_t draw = 1; draw < draws.count; ++draw) std::copy_n(batch, stride, batch + draw * stride);
-
-  // Fisher and Yates from the front, a step of all draws at a time. Slots 2i and 2i + 1 share a word.
-  BatchOf<std::uint64_t> words;
-  BatchOf<std::uint32_t> partners;
-  std::uint32_t loaded = UINT32_MAX;
-  for (const std::vector<std::uint32_t>& block : design.blocks()) {
+  void shuffle(const std::vector<std::uint32_t>& block, std::size_t slots_read) {
+    const bool is_one_run = !block.empty() && block.back() - block.front() + 1 == block.size();
     for (std::size_t place = 0; place + 1 < block.size() && block[place] < slots_read; ++place) {
-      const std::uint32_t slot = block[place];
-      if (loaded != slot / 2) Draw{stream, loaded = slot / 2, draws}.words(0, words.data());
-      choose_partners(words, slot, static_cast<std::uint32_t>(block.size() - place), stream, draws, partners);
-      swap_partners(&block[place], std::span(partners).first(draws.count), stride, batch);
+      std::uint32_t* partners = &partners_[steps_ * row_size];
+      choose_partners(block[place], is_one_run ? block[place] : 0, static_cast<std::uint32_t>(block.size() - place),
+                      partners);
+      for (std::size_t draw = 0; !is_one_run && draw < draws_.count; ++draw)
+        partners[draw] = block[place + partners[draw]];
+      slots_[steps_++] = block[place];
+      if (steps_ == most_steps) swap_partners();
     }
   }
+
+  [[gnu::noinline]] void swap_partners() {
+    const std::size_t steps = std::exchange(steps_, 0);
+    for (std::size_t draw = 0; draw < draws_.count; ++draw) {
+      load_ahead(
+          steps,
+          [partners = &partners_[draw], slots = slots_.data()](std::size_t step) {
+            return std::uint64_t{slots[step]} << 32U | partners[step * row_size];
+          },
+          [samples = samples_ + draw * size_](std::size_t /*step*/, std::uint64_t both) {
+            std::swap(samples[both >> 32U], samples[static_cast<std::uint32_t>(both)]);
+          });
+    }
+  }
+
+ private:
+  static constexpr std::size_t most_steps = 128;
+  /// Rows a power of two apart would compete for the same places in the cache.
+  static constexpr std::size_t row_size = most_draws + 16;
+
+  /// For each draw, one of `choices` numbers from `first` on, by the slot's half of its word.
+  void choose_partners(std::uint32_t slot, std::uint32_t first, std::uint32_t choices, std::uint32_t* partners) {
+    if (loaded_ != slot / 2) Draw{stream_, loaded_ = slot / 2, draws_}.words(0, words_.data());
+    if (simd::choose_by_halves(words_.data(), slot % 2 == 1, first, choices, draws_.count, partners)) return;
+    for (std::size_t draw = 0; draw < draws_.count; ++draw) {
+      const std::uint64_t product =
+          std::uint64_t{static_cast<std::uint32_t>(words_[draw] >> (slot % 2 * 32))} * choices;
+      if (!Sequence::is_fair(product, choices))
+        partners[draw] = first + Sequence(stream_.child(slot), draws_.first + draw).below(choices);
+    }
+  }
+
+  std::size_t size_;
+  Stream stream_;
+  Lanes draws_;
+  std::uint32_t* samples_;
+  BatchOf<std::uint64_t> words_{};
+  std::uint32_t loaded_ = UINT32_MAX;
+  std::size_t steps_ = 0;
+  std::array<std::uint32_t, most_steps> slots_;
+  std::array<std::uint32_t, most_steps * row_size> partners_;
+};
+
+void shuffle_batch(const Design& design, std::size_t slots_read, Stream stream, Lanes draws, std::uint32_t* samples) {
+  Shuffler shuffler(design, stream, draws, samples);
+  for (const std::vector<std::uint32_t>& block : design.blocks()) shuffler.shuffle(block, slots_read);
+  shuffler.swap_partners();
 }
 
 void list_range(const Design& design, Range numbers, std::uint32_t* samples) {
@@ -197,7 +223,8 @@ std::uint32_t* Arrangements::reset(std::size_t slots, std::size_t draws) {
 void Arrangements::shuffle(const Design& design, std::size_t slots_read, Stream stream, std::span<const Range> draws) {
   std::uint32_t* samples = reset(design.size(), total_size(draws));
   // A batch should stay in the second-level cache, and fill the generator's vectors.
-  const std::size_t batch = std::bit_floor(std::clamp<std::size_t>((1U << 16U) / design.size(), 32, batch_size));
+  const std::size_t batch = std::bit_floor(
+      std::clamp<std::size_t>((1U << 16U) / design.size(), 32, design.paired() ? batch_size : Shuffler::most_draws));
   for (const Range& range : draws) {
     for (std::uint64_t first = range.begin; first < range.end; first += batch) {
       const Lanes lanes{first, std::min(batch, range.end - first)};
