@@ -47,6 +47,11 @@ std::string format_real(const Results& results, const ResultColumn& column, std:
   if (is_swept(results, name) || in_full.contains(name)) return significant(value, 10);
   if (name.ends_with("std_error") && (!holds_tests(results) || !((*reals(results, "log10_p"))[row] < -307)))
     return significant(value, 2);
+  if (results.rules.contains("bootstrap") && name.starts_with("ci_")) {
+    const auto* errors = reals(results, name + "_error");
+    return errors == nullptr ? significant(value, 2) : rounded_to_error(value, (*errors)[row]);
+  }
+  if (results.rules.contains("bootstrap") && name == "estimate") return significant(value, 7);
   if (name.starts_with("difference")) return rounded_to_error(value, (*reals(results, "difference_std_error"))[row]);
   const auto* errors = reals(results, name == "log10_p" ? "log10_p_error" : "std_error");
   const double log = holds_tests(results) ? (*reals(results, "log10_p"))[row] : 0;
@@ -81,6 +86,10 @@ bool is_main(const Results& results, const std::string& name) {
                                                 "difference_std_error"};
   static const std::set<std::string_view> minor_among_many{"ci_low", "ci_high", "p_asymptotic"};
   if (rule_lists(results, "annotations", name)) return false;
+  if (results.rules.contains("bootstrap") && !is_swept(results, name)) {
+    if (name == "remark") return !std::ranges::all_of(std::get<Words>(results.find(name)->values), &std::string::empty);
+    if (name == "bias_correction" || name == "acceleration" || name == "undefined") return false;
+  }
   if (name == "samples" && holds_tests(results)) {
     const auto& samples = std::get<std::vector<std::int64_t>>(results.find(name)->values);
     return std::ranges::min(samples) != std::ranges::max(samples);

@@ -22,6 +22,7 @@ Collector::Collector(const Point& point, const Point* baseline, Keeping keeping)
       sums_(layout_) {
   if (layout_.plain) plain_adder_.emplace(*layout_.plain);
   for (const Binning& binning : point.binnings) histograms_.emplace_back(binning);
+  if (point.description.is_weighted) weights_.resize(histograms_.size());
 }
 
 void Collector::add(Chunk& own, const Chunk* baseline, SparseSums& outcome) {
@@ -38,7 +39,10 @@ void Collector::add(Chunk& own, const Chunk* baseline, SparseSums& outcome) {
     if (baseline != nullptr) baseline->refuse_non_finite();
     fail("{}", point_.about(fmt::format("a sum of outputs overflows from replication {} on", begin + 1)));
   }
-  for (std::size_t i = 0; i < histograms_.size(); ++i) histograms_[i].add(own.values(point_.description.outputs[i]));
+  for (std::size_t i = 0; i < histograms_.size(); ++i) {
+    const std::span<const double> values = own.values(point_.description.outputs[i]);
+    weights_.empty() ? histograms_[i].add(values) : weights_[i].add(values, own.log_weights(), histograms_[i]);
+  }
   if (point_.sampling.points.kind != PointSet::Kind::independent) widen_ranges(own);
   if (range.begin < keeping_.raw) keep_raw(own, outcome);
 }
@@ -106,6 +110,12 @@ void Collector::finish(SparseSums& outcome) {
     for (FineHistogram::Page& page : histograms_[i].take()) {
       outcome.windows[key_of(Kept::histogram_counts, point_.number, page.number, i)] = std::move(page.counts);
       outcome.windows[key_of(Kept::histogram_extremes, point_.number, page.number, i)] = std::move(page.extremes);
+    }
+  }
+  for (std::size_t i = 0; i < weights_.size(); ++i) {
+    for (auto& [place, window] : weights_[i].take()) {
+      const std::size_t index = i * BinWeights::classes + place.second;
+      outcome.windows[key_of(Kept::histogram_weights, point_.number, place.first, index)] = std::move(window);
     }
   }
 }

@@ -7,6 +7,7 @@
 
 #include "estimation/chunk.hpp"
 #include "estimation/layout.hpp"
+#include "stats/weighted_quantiles.hpp"
 
 namespace simbatch {
 
@@ -48,6 +49,8 @@ class Collector {
   PointSums sums_;
   std::vector<double> by_member_;
   std::vector<FineHistogram> histograms_;
+  /// For each histogram, if the replications have weights.
+  std::vector<BinWeights> weights_;
 };
 
 }  // namespace simbatch

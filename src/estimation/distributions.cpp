@@ -36,6 +36,25 @@ std::vector<std::vector<Bin>> bins_of(const ExperimentFrame& frame, const Sparse
   return bins;
 }
 
+std::vector<std::vector<WeightedBin>> weighted_bins_of(const SparseSums& sums, std::size_t point, std::size_t outputs) {
+  std::vector<std::vector<WeightedBin>> bins(outputs);
+  if (outputs == 0) return bins;
+  const auto from = [&](Kept kept, std::size_t page, std::size_t index) {
+    return sums.windows.lower_bound(key_of(kept, point, page, index));
+  };
+  for (auto page = from(Kept::histogram_counts, 0, 0); page != from(Kept::histogram_counts, Binning::pages, 0); ++page) {
+    const std::size_t number = part_of(page->first);
+    const std::size_t output = index_of(page->first);
+    std::vector<std::pair<int, const Window*>> weights;
+    const auto end = from(Kept::histogram_weights, number, (output + 1) * BinWeights::classes);
+    for (auto one = from(Kept::histogram_weights, number, output * BinWeights::classes); one != end; ++one)
+      weights.emplace_back(index_of(one->first) % BinWeights::classes, &one->second);
+    append_weighted_bins(page->second, sums.at(key_of(Kept::histogram_extremes, point, number, output)), weights,
+                         bins.at(output));
+  }
+  return bins;
+}
+
 void DistributionTables::add_histogram(std::size_t row, std::span<const Bin> fine) {
   for (const Bin& bin : coarsen(fine, plan_.histogram_bins > 0 ? plan_.histogram_bins : Plan::usual_bins)) {
     bin_rows_.push_back(static_cast<std::int64_t>(row));

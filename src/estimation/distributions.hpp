@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "estimation/reading.hpp"
+#include "stats/weighted_quantiles.hpp"
 
 namespace simbatch {
 
@@ -12,6 +13,9 @@ namespace simbatch {
 /// the first replications.
 std::vector<std::vector<Bin>> bins_of(const ExperimentFrame& frame, const SparseSums& sums, std::size_t point,
                                       std::size_t outputs);
+
+/// The same with the sums of their weights, for a point that has those and a plan that needs distributions.
+std::vector<std::vector<WeightedBin>> weighted_bins_of(const SparseSums& sums, std::size_t point, std::size_t outputs);
 
 /// The tables that show how outputs are distributed. `row` is that of an output in the results.
 class DistributionTables {

@@ -155,7 +155,7 @@ std::shared_ptr<const Point> Experiment::build(std::size_t number, const Interru
   for (std::string& note : check_proposals(*scenarios, *point, interrupt)) findings.notes.push_back(std::move(note));
   if (plan.needs_distributions()) {
     const std::size_t count = std::bit_floor(static_cast<std::size_t>(std::clamp(1e7 / plan.cost, 4.0, 256.0)));
-    const Point pilot(*scenarios, number, Stream::named(seed, "bins").as_seed(), {}, {});
+    const Point pilot(*scenarios, number, Stream::named(seed, "bins").as_seed(), {}, importance);
     Chunk first(pilot, count);
     try {
       first.simulate({0, count}, interrupt);
@@ -165,7 +165,9 @@ std::shared_ptr<const Point> Experiment::build(std::size_t number, const Interru
     }
     for (const Output& output : pilot.description.outputs) {
       const std::span<const double> values = first.values(output);
-      point->binnings.push_back(Binning::to_suit({values.begin(), values.end()}, histogram_bits_));
+      // Weighted draws aim at the quantile, so the finest bins should lie among them.
+      const double far = point->description.is_weighted ? 2 : 8;
+      point->binnings.push_back(Binning::to_suit({values.begin(), values.end()}, histogram_bits_, far));
     }
   }
   return point;

@@ -16,6 +16,8 @@ enum class Kept : std::uint64_t {
   plain_moments = 1,
   scramble_sums = 2,
   histogram_counts = 3,
+  /// The index is the output times `BinWeights::classes`, plus the class.
+  histogram_weights = 4,
   // The rest merge by the maximum.
   histogram_extremes = 8,
   description = 9,

@@ -124,6 +124,7 @@ class TableMaker {
     const Estimator estimator = reading.finish();
     const auto bins = description.is_weighted ? std::vector<std::vector<Bin>>(outputs)
                                               : bins_of(frame_, state_.sparse, point, outputs);
+    const auto weighted_bins = weighted_bins_of(state_.sparse, point, description.is_weighted ? outputs : 0);
     for (const Words* notes : {&description.findings.notes, &estimator.notes()}) {
       for (const std::string& note : *notes) notes_.add(note, point);
     }
@@ -165,7 +166,8 @@ class TableMaker {
         add_difference(estimator.difference(i), output, estimate.has_varied, point);
       for (const double p : plan_.quantiles) {
         add_row(fmt::format("{}.q{}", output.name, p), point, estimator.replications(), {});
-        add_quantile(bins[i], p);
+        add_quantile(description.is_weighted ? weighted_quantile(weighted_bins[i], p, output, point)
+                                             : plain_quantile(bins[i], p));
         estimates_.confine(output.least, output.most);
       }
     }
@@ -207,12 +209,31 @@ class TableMaker {
     second_estimates_.push_back(NAN);
   }
 
-  void add_quantile(std::span<const Bin> bins, double p) {
+  [[nodiscard]] Quantile plain_quantile(std::span<const Bin> bins, double p) const {
     double count = 0;
     for (const Bin& bin : bins) count += static_cast<double>(bin.count);
     // A pair is at worst as good as one replication, and strata and Sobol points are no worse than independent ones.
-    const Quantile quantile =
-        quantile_of(bins, p, plan_.confidence, plan_.technique.points.antithetic ? std::ceil(count / 2) : count);
+    return quantile_of(bins, p, plan_.confidence, plan_.technique.points.antithetic ? std::ceil(count / 2) : count);
+  }
+
+  /// For the row that was added last.
+  Quantile weighted_quantile(std::span<const WeightedBin> bins, double p, const Output& output, std::size_t point) {
+    const auto replications = static_cast<double>(counts_.back());
+    double count = 0;
+    for (const WeightedBin& bin : bins) count += static_cast<double>(bin.bin.count);
+    const WeightedQuantile quantile =
+        weighted_quantile_of(bins, p, plan_.confidence, output.per && count < replications ? 0 : replications,
+                             plan_.technique.points.antithetic ? 2 : 1);
+    if (!quantile.is_supported && replications > 0) {
+      notes_.add(fmt::format("{} has no interval, and its estimate is not to be trusted, because a few weights decide "
+                             "it. Aim the draws at this quantile, or estimate it without weights.",
+                             quote(names_.back())),
+                 point);
+    }
+    return {quantile.estimate, quantile.interval};
+  }
+
+  void add_quantile(const Quantile& quantile) {
     estimates_.add(quantile.estimate,
                    (quantile.interval.high - quantile.interval.low) / 2 / student_factor(plan_.confidence, 1e9),
                    quantile.interval);

@@ -118,6 +118,10 @@ std::optional<Value> Compiler::output(const std::string& name) {
   return look_up({Expression::Kind::name, offset_of(name), 0, name});
 }
 
+Value Compiler::element_of(const Value& vector, std::uint32_t element) {
+  return elements_at(builder_, vector, Value::of(element));
+}
+
 void Compiler::assign(const Statement& statement) {
   if (!statement.index) return set(statement, expressions_.value_of(statement.value));
   const Value indices = expressions_.positions_of(*statement.index);

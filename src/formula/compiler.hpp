@@ -22,6 +22,10 @@ class Compiler : public Scope {
   /// A variable whose values the caller gives, through `Machine::input`. Inputs come before all statements.
   void add_input(const std::string& name) { variables_[name] = {builder_.input(), 0, false}; }
   void add(const std::vector<Statement>& statements);
+  /// A vector variable that a routine without inputs fills.
+  void add_routine(const std::string& name, Kernel kernel, std::uint32_t length, Traits traits) {
+    variables_[name] = {builder_.emit(std::move(kernel), {}, length, std::move(traits)), 0, false};
+  }
   /// Stops a replication in which `condition` is false.
   void require(const Expression& condition, const std::string& message);
   /// A formula in the variables as they stand.
@@ -33,6 +37,8 @@ class Compiler : public Scope {
   [[nodiscard]] std::optional<Value> output(const std::string& name);
   /// Where a variable was last set.
   [[nodiscard]] std::size_t offset_of(const std::string& name) const { return variables_.at(name).offset; }
+  /// Counted from 1.
+  [[nodiscard]] Value element_of(const Value& vector, std::uint32_t element);
   [[nodiscard]] const CompiledDraw& last_draw() const { return last_draw_; }
 
   [[nodiscard]] const RoughnessTracker& roughness() const { return roughness_; }

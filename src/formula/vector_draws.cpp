@@ -40,6 +40,16 @@ void shuffle_rows(const Call& call, Stream stream, std::size_t size) {
   }
 }
 
+/// Puts the first input in the order of the second, in each lane.
+void order_by_keys(const Call& call) {
+  std::vector<std::pair<double, double>> pairs(call.out_rows);
+  for (std::size_t lane = 0; lane < call.lanes.count; ++lane) {
+    for (std::size_t row = 0; row < pairs.size(); ++row) pairs[row] = {call.inputs[1][row][lane], call.inputs[0][row][lane]};
+    std::ranges::sort(pairs, {}, &std::pair<double, double>::first);
+    for (std::size_t row = 0; row < pairs.size(); ++row) call.row(row)[lane] = pairs[row].second;
+  }
+}
+
 class VectorDrawReader {
  public:
   VectorDrawReader(Expressions& expressions, const Expression& call, Stream stream, std::uint32_t length)
@@ -128,12 +138,22 @@ class VectorDrawReader {
                           .is_harmless = true});
   }
 
+  [[nodiscard]] bool all_draws_are_steered() const {
+    return builder_.sampling != nullptr && builder_.sampling->steering && builder_.sampling->steering->takes_all_sources;
+  }
+
   Value shuffled(const Value& values, std::uint32_t size) {
     if (size > values.length)
       throw RandomFault(fmt::format("{} cannot be taken from a vector of {} without replacement",
                                     counted(size, "element"), values.length));
-    Value all = builder_.emit([stream = stream_, size](const Call& call) { shuffle_rows(call, stream, size); },
-                              {values}, values.length, {.varies = true, .cost = 10});
+    Value all;
+    if (all_draws_are_steered()) {
+      const Value keys = family_draw("normal", {Value::of(0), Value::of(1)}, stream_, values.length);
+      all = builder_.emit(order_by_keys, {values, keys}, values.length, {.cost = 30, .name = "order by keys"});
+    } else {
+      all = builder_.emit([stream = stream_, size](const Call& call) { shuffle_rows(call, stream, size); }, {values},
+                          values.length, {.varies = true, .cost = 10});
+    }
     return size == values.length ? all : elements_at(builder_, all, first_numbers(size));
   }
 
@@ -217,6 +237,11 @@ class VectorDrawReader {
   }
 
   CompiledDraw poisson_process(const Arguments& arguments) {
+    if (all_draws_are_steered()) {
+      throw RandomFault(
+          "splitting cannot move the draws of a poisson_process; draw its gaps, as in G[100] ~ exponential(rate = 2), "
+          "and take cumsum(G)");
+    }
     PoissonProcess process = read_process(arguments);
     builder_.offset = call_.offset;
     // More events than this come less than once in 1e20 paths.

@@ -97,6 +97,14 @@ class Mixer {
   std::vector<std::uint64_t> words_;
 };
 
+void mix_as_cloud(CloudWalk& walk, std::span<Climber> climbers, Height level, double effort, Sequence& random,
+                  const Interrupt& interrupt) {
+  std::vector<Particle*> particles;
+  for (const Climber& climber : climbers) particles.push_back(climber.particle.get());
+  walk.move(particles, {level.score, level.tie_breaker}, effort, random, interrupt);
+  for (Climber& climber : climbers) measure(climber, level, random.word());
+}
+
 /// A stable sort by height. For a few climbers, counting those below each is quicker, since it takes no branches.
 void sort_climbers(std::vector<Climber>& climbers) {
   constexpr std::size_t few = 256;
@@ -146,6 +154,10 @@ double climb(Walk& walk, const SplittingOptions& options, double negligible, Seq
     stalled = next.score > level.score ? 0 : stalled + 1;
     level = next;
     for (std::size_t i = 0; i < half; ++i) climbers[i].particle->assign(*climbers[half + i].particle);
+    if (auto* cloud = dynamic_cast<CloudWalk*>(&walk)) {
+      mix_as_cloud(*cloud, climbers, level, options.effort, random, interrupt);
+      continue;
+    }
     // Fewer moves are kept as the level rises, so more are tried.
     const double renewals = options.effort * std::min(1 + halvings / 10, 8.0);
     const auto moves = static_cast<std::size_t>(std::ceil(renewals * static_cast<double>(walk.size())));
@@ -172,7 +184,8 @@ double split(const Walks& walks, const SplittingOptions& options, Sequence& rand
   constexpr double log_negligible_share = -7;
   double total = -HUGE_VAL;
   for (const auto& walk : walks) {
-    total = log_sum(total, climb(*walk, options, total + log_negligible_share, random, interrupt));
+    const double negligible = std::max(total + log_negligible_share, walk->least_log_probability());
+    total = log_sum(total, climb(*walk, options, negligible, random, interrupt));
   }
   return total;
 }

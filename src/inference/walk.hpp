@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cmath>
 #include <memory>
 #include <span>
 #include <vector>
@@ -18,7 +19,7 @@ class Particle {
   virtual void assign(const Particle& other) = 0;
 };
 
-/// The particle of any walk but a `WordWalk`.
+/// The particle of any walk but a `WordWalk` or a `CloudWalk`.
 class FreeParticle : public Particle {
  public:
   /// Tries moves that are reversible under the null, and keeps each only if the score stays at `least` or above.
@@ -39,6 +40,8 @@ class Walk {
   [[nodiscard]] virtual double threshold() const = 0;
   /// About how many moves it takes to renew a data set.
   [[nodiscard]] virtual std::size_t size() const = 0;
+  /// The climb is given up below this.
+  [[nodiscard]] virtual double least_log_probability() const { return -HUGE_VAL; }
   /// An exact draw from the null. It may refer to the walk.
   [[nodiscard]] virtual std::unique_ptr<Particle> draw(Sequence& random) = 0;
 };
@@ -57,6 +60,23 @@ class WordWalk : public Walk {
 
   /// The words of mover i start at `words[i * stride]`. They are overwritten.
   virtual void move(std::span<const Mover> movers, std::size_t tries, std::uint64_t* words, std::size_t stride) = 0;
+};
+
+/// A walk that moves all particles together, and decides itself how often.
+class CloudWalk : public Walk {
+ public:
+  /// The particles are distributed as under the null, times a weight.
+  struct Level {
+    double score = 0;
+    double tie_breaker = 0;
+
+    [[nodiscard]] double log_weight(double other) const {
+      return other > score ? 0 : other == score ? -tie_breaker : -HUGE_VAL;
+    }
+  };
+
+  virtual void move(std::span<Particle* const> particles, Level level, double effort, Sequence& random,
+                    const Interrupt& interrupt) = 0;
 };
 
 /// Disjoint parts of one tail, the larger first.

@@ -67,6 +67,7 @@ void Source::steer(VariateId variate, const Draw& draw, Varying varying, double*
   site_.distribution->check(varying, draw.lanes);
   draw.effort->account->spend(draw.lanes.count);
   sampling_.steering->supply(variate, draw, out);
+  if (sampling_.steering->converts(number_, *site_.distribution, varying, {out, draw.lanes.count})) return;
   if (from_normal_) from_normal_->apply(draw, varying, out, out);
 }
 
@@ -139,7 +140,7 @@ const Source& Sampling::add(Site site, SharedDistribution proposal) {
     if (points.kind == PointSet::Kind::stratified)
       points.divide_among((single_dimensions_.count() > 0 ? single_dimensions_ : repeating_dimensions_).count());
   }
-  if (steering && steering->sources.contains(source.number_)) {
+  if (steering && (steering->takes_all_sources || steering->sources.contains(source.number_))) {
     source.steered_ = true;
     if (steering->supplies_normals()) source.from_normal_.emplace(distribution);
     return source;

@@ -10,6 +10,8 @@
 
 namespace simbatch {
 
+class Distribution;
+
 /// Which variate of a replication is meant: the number of its source, and its element and the passes of the loops
 /// around it in one word.
 using VariateId = std::pair<std::size_t, std::uint64_t>;
@@ -30,6 +32,11 @@ class Steering {
   virtual void open(Account& /*account*/, Seed /*seed*/, std::size_t /*count*/) const {}
   /// The normal variate for each lane of a draw.
   virtual void supply(VariateId variate, const Draw& draw, double* normals) const = 0;
+  /// May turn those normal variates into the source's own, in place, where it knows a quicker way than `FromNormal`.
+  virtual bool converts(std::size_t /*source*/, const Distribution& /*law*/, std::span<const simd::Operand> /*varying*/,
+                        std::span<double> /*normals*/) const {
+    return false;
+  }
   /// After the batch. It adds to the account's log weights.
   virtual void close(Account& /*account*/) const {}
   [[nodiscard]] virtual bool supplies_normals() const { return true; }
@@ -40,6 +47,8 @@ class Steering {
 
   /// By their numbers.
   std::set<std::size_t> sources;
+  /// A replication is to be a function of the supplied variates alone, so shuffles are made from them too.
+  bool takes_all_sources = false;
 };
 
 }  // namespace simbatch

@@ -30,7 +30,7 @@ double round_width(double least) {
 
 }  // namespace
 
-Binning Binning::to_suit(std::vector<double> sample, int bits) {
+Binning Binning::to_suit(std::vector<double> sample, int bits, double far) {
   std::erase_if(sample, [](double x) { return !std::isfinite(x); });
   if (sample.empty()) return {0, 0, bits};
   std::ranges::sort(sample);
@@ -38,7 +38,7 @@ Binning Binning::to_suit(std::vector<double> sample, int bits) {
   double spread = sample[sample.size() * 3 / 4] - sample[sample.size() / 4];
   if (spread == 0) spread = sample.back() - sample.front();
   // A centre of 0 gives the commonest point mass a bin of its own, and small positive values their digits.
-  return {std::abs(median) > 8 * spread ? median : 0, spread > 0 && std::isfinite(spread) ? std::ilogb(spread) : 0,
+  return {std::abs(median) > far * spread ? median : 0, spread > 0 && std::isfinite(spread) ? std::ilogb(spread) : 0,
           bits};
 }
 
@@ -51,9 +51,10 @@ FineHistogram::Page& FineHistogram::open(int number, int exponent) {
   return pages_.back();
 }
 
-void FineHistogram::add(std::span<const double> values) {
+void FineHistogram::add(std::span<const double> values, Place* places) {
   constexpr std::uint64_t mantissa = (std::uint64_t{1} << 52U) - 1;
-  for (const double x : values) {
+  for (std::size_t i = 0; i < values.size(); ++i) {
+    const double x = values[i];
     if (std::isnan(x)) continue;
     const double distance = x - binning_.centre;
     const auto word = std::bit_cast<std::uint64_t>(distance);
@@ -64,6 +65,7 @@ void FineHistogram::add(std::span<const double> values) {
     Page& page = places_[number] == 0 ? open(number, exponent) : pages_[places_[number] - 1];
     const std::uint64_t bin = ((word ^ static_cast<std::uint64_t>(flip)) & mantissa) >> (52 - page.bits);
     ++page.counts.values[bin];
+    if (places != nullptr) places[i] = {number, static_cast<std::int64_t>(bin)};
     const auto ordered = static_cast<std::uint64_t>(to_ordered(x));
     std::int64_t* extremes = &page.extremes.values[2 * bin];
     extremes[0] = static_cast<std::int64_t>(std::max(static_cast<std::uint64_t>(extremes[0]), ~ordered));

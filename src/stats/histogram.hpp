@@ -22,7 +22,8 @@ struct Binning {
   /// Pages near the spread have 2^bits bins.
   int bits = 10;
 
-  static Binning to_suit(std::vector<double> sample, int bits);
+  /// The centre is the sample's median if that is more than `far` spreads from 0.
+  static Binning to_suit(std::vector<double> sample, int bits, double far = 8);
 };
 
 /// Counts, and the least and greatest value in each bin. Those keep a point mass exact.
@@ -38,8 +39,13 @@ class FineHistogram {
 
   explicit FineHistogram(const Binning& binning) : binning_(binning), places_(Binning::pages) {}
 
-  /// NaN is left out.
-  void add(std::span<const double> values);
+  struct Place {
+    int page = 0;
+    std::int64_t bin = 0;
+  };
+
+  /// NaN is left out. If `places` is given, it is told where each value went.
+  void add(std::span<const double> values, Place* places = nullptr);
   /// Leaves the histogram empty.
   std::vector<Page> take();
 

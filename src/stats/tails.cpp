@@ -6,6 +6,7 @@
 
 #include "core/math_policy.hpp"
 #include "core/math_use.hpp"
+#include "simd/variates.hpp"
 
 namespace simbatch {
 namespace {
@@ -39,6 +40,22 @@ double smirnov_tail(double x, Root root, Determinant determinant) {
 double normal_tail(double z) {
   const MathUse::Pause pause;
   return std::erfc(z / std::numbers::sqrt2) / 2;
+}
+
+double normal_deviate(double log_tail) {
+  const MathUse::Pause pause;
+  if (!(log_tail < 0)) return std::isnan(log_tail) ? NAN : -HUGE_VAL;
+  if (log_tail < -690) {
+    // Mills's ratio, which is good to 1e-10 here.
+    double z = std::sqrt(-2 * log_tail);
+    for (int pass = 0; pass < 4 && std::isfinite(z); ++pass)
+      z = std::sqrt(-2 * log_tail - std::log(2 * pi * z * z) - 2 / (z * z));
+    return z;
+  }
+  const bool is_upper = log_tail < -std::numbers::ln2;
+  simd::Column tail(1, is_upper ? std::exp(log_tail) : std::max(-std::expm1(log_tail), 1e-300));
+  simd::normal_quantile(tail.data(), 1, tail.data());
+  return is_upper ? -tail[0] : tail[0];
 }
 
 double student_tail(double t, double degrees_of_freedom) {

@@ -5,6 +5,8 @@
 namespace simbatch {
 
 double normal_tail(double z);
+/// The z whose upper tail has this natural logarithm.
+double normal_deviate(double log_tail);
 double student_tail(double t, double degrees_of_freedom);
 double chi_square_tail(double x, double degrees_of_freedom);
 double f_tail(double f, double numerator_degrees, double denominator_degrees);

@@ -33,8 +33,7 @@ void collect_words(const std::string& text, std::set<std::string>& names) {
 }
 
 void collect_names(const Setting& setting, std::set<std::string>& names) {
-  static const Words not_formulas{"slurm",   "kind", "generator", "library",  "file",
-                                  "outputs", "name", "class",     "statistic"};
+  static const Words not_formulas{"slurm", "kind", "generator", "library", "file", "outputs", "name", "class"};
   if (!setting.path.starts_with("parameters.") && !setting.path.starts_with("streams.") &&
       std::ranges::count(not_formulas, setting.key) > 0)
     return;

@@ -7,6 +7,8 @@ namespace simbatch {
 void PooledPrecision::add(const ResultSummary& shard) {
   // Such shards divide the rows among them, or may all make the same draws, so their errors do not average out.
   const bool decides = std::ranges::any_of(shard.identity.settings, [](const auto& entry) {
+    // The standard error of a bootstrap is that of the data.
+    if (entry.first == "kind" && entry.second == "\"bootstrap\"") return true;
     return entry.first.starts_with("stop.") || (entry.first.starts_with("splitting") && entry.second != "false");
   });
   rows_.resize(std::max(rows_.size(), shard.std_errors.size()));

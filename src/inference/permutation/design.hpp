@@ -32,6 +32,8 @@ struct StatisticInfo {
   Contrast contrast;
   bool on_ranks;
   bool takes_covariates;
+  /// It stands for the statistic of a bootstrap, whose design needs no groups and may have clusters.
+  bool is_resampled = false;
 };
 
 std::span<const StatisticInfo> statistics();
@@ -52,9 +54,11 @@ struct Slot {
   std::uint32_t block = 0;
   double trait = 0;
   std::vector<double> covariates;
+  /// Only for a bootstrap.
+  std::uint32_t cluster = 0;
 
   friend void fields(auto& archive, Slot& slot) {
-    archive(slot.column, slot.partner, slot.group, slot.block, slot.trait, slot.covariates);
+    archive(slot.column, slot.partner, slot.group, slot.block, slot.trait, slot.covariates, slot.cluster);
   }
 };
 

@@ -79,7 +79,12 @@ class RareTails : public Method {
                   split.log_error,
                   {std::exp(split.log_interval.low), std::exp(split.log_interval.high)}};
     }
-    if (!stuck.empty()) {
+    if (!stuck.empty() && plan_.rules.contains("sigma")) {
+      estimates.notes.emplace_back(
+          "The p-value is from plain draws, and only an upper bound, because splitting did not reach the observed "
+          "value. That may be impossible, or less likely than 1e-300. Or the statistic is flat on the way there: give "
+          "the quantity itself, and not the truth of a comparison.");
+    } else if (!stuck.empty()) {
       estimates.notes.push_back(
           fmt::format("The p-value of {} is from plain draws, and only an upper bound. Splitting got stuck below the "
                       "statistic, or was not tried because a cell has an expected count below 0.01 or the statistic is "

@@ -5,6 +5,7 @@
 #include <numbers>
 
 #include "stats/multiplicity.hpp"
+#include "stats/tails.hpp"
 
 namespace simbatch {
 namespace {
@@ -96,6 +97,8 @@ Results tabulate(const Battery& battery, const TestPlan& plan, Estimates estimat
               column_of(rows, [](Row row) { return row.log_p / std::numbers::ln10; }));
   results.add("log10_p_error", "the standard error of log10_p",
               column_of(rows, [](Row row) { return row.relative_error / std::numbers::ln10; }));
+  if (plan.rules.contains("sigma"))
+    results.add("sigma", plan.rules.at("sigma"), column_of(rows, [](Row row) { return normal_deviate(row.log_p); }));
   results.add("exceedances", "draws or outcomes at least as extreme as the data",
               column_of(rows, &TailEstimate::exceedances));
   results.add("replications", "plain draws made or outcomes listed", column_of(rows, &TailEstimate::draws));

@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "studies/estimates/formula_model.hpp"
+#include "studies/estimates/model_data.hpp"
 
 namespace simbatch {
 namespace {
@@ -21,7 +22,8 @@ std::string name_in_model(const std::string& heading) {
   return name;
 }
 
-/// Each column that the model, a control or a proposal reads, and that the model does not set itself, is a vector.
+}  // namespace
+
 void add_data_columns(const Context& context, const Setting& data, const std::vector<formula::Statement>& statements,
                       formula::Constants& constants) {
   data.allow(table_keys({"missing"}));
@@ -30,7 +32,9 @@ void add_data_columns(const Context& context, const Setting& data, const std::ve
   std::set<std::string> set;
   for (const formula::Statement& statement : statements) formula::collect_reads(statement, read);
   formula::collect_targets(statements, set);
-  if (const Setting* reduction = context.root.find("variance_reduction")) read.merge(names_in_formulas(*reduction));
+  for (const char* key : {"variance_reduction", "statistic", "observed"}) {
+    if (const Setting* formulas = context.root.find(key)) read.merge(names_in_formulas(*formulas));
+  }
   std::erase_if(read, [&](const std::string& name) { return set.contains(name); });
   const Table table = load_table(context.job, data, {read.begin(), read.end()}, context.data);
   std::map<std::string, std::vector<double>> columns;
@@ -67,6 +71,8 @@ void add_data_columns(const Context& context, const Setting& data, const std::ve
     constants[name] = formula::Value::of(std::move(kept));
   }
 }
+
+namespace {
 
 struct ModelText {
   Texts texts;

@@ -123,8 +123,7 @@ Reduction::Reduction(const Setting* table, Plan& plan) {
                                       quote(proposal.key)));
   }
   for (const char* key : {"proposal", "tilt"}) {
-    if (plan.needs_distributions())
-      table->forbid(key, "cannot go with 'quantiles' or 'histogram', which count every replication alike");
+    if (plan.histogram_bins > 0) table->forbid(key, "cannot go with 'histogram', which counts every replication alike");
   }
 }
 

@@ -13,6 +13,9 @@ namespace simbatch {
 class Texts {
  public:
   std::vector<formula::Statement> statements(const Setting& text);
+  /// Statements and then a formula, whose value is returned. If the last line is a statement too, that is the variable
+  /// which it sets.
+  formula::Expression lines_and_value(const Setting& text, std::vector<formula::Statement>& lines);
   /// A number counts as a formula too.
   formula::Expression expression(const Setting& setting);
   /// A formula that is written as a key.

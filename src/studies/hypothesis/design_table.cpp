@@ -39,6 +39,7 @@ class DesignReader {
   void read() {
     if (const Setting* where = design_.find("where")) keep_only(*where);
     leave_out_absent();
+    if (statistic_.is_resampled) return read_for_bootstrap();
     if (statistic_.contrast == Contrast::trait) {
       for (const char* key : {"group", "levels", "pair"})
         design_.forbid(key, fmt::format("does not go with {}, which takes a 'trait'", statistic_.name));
@@ -145,6 +146,8 @@ class DesignReader {
     }
     refuse_near_twins(column, levels);
     if (levels.size() < 2) blamed.reject("at least two groups are needed");
+    if (levels.size() > 2 && statistic_.is_resampled)
+      blamed.reject(fmt::format("x and y are two groups, but there are {}; choose two with 'levels'", list_words(levels)));
     if (levels.size() > 2 && statistic_.contrast != Contrast::groups) {
       blamed.reject(
           fmt::format("{} takes two groups, but there are {}; choose two with 'levels', or use f or kruskal_wallis",
@@ -172,10 +175,28 @@ class DesignReader {
     return label;
   }
 
-  void read_blocks(std::size_t column) {
+  void read_blocks(std::size_t column, std::uint32_t Slot::*field = &Slot::block) {
     std::map<std::string_view, std::uint32_t> numbers;
     for (Sample& sample : samples_)
-      sample.slot.block = numbers.try_emplace(required_label(sample, column), numbers.size()).first->second;
+      sample.slot.*field = numbers.try_emplace(required_label(sample, column), numbers.size()).first->second;
+  }
+
+  /// Groups are optional here, and a pair has the stratum and the cluster of its first member.
+  void read_for_bootstrap() {
+    if (design_.find("group") != nullptr) {
+      design_.forbid("trait", "does not go with 'group': y is either a second group or a trait");
+      read_groups();
+      if (design_.find("pair") != nullptr) read_pairs();
+    } else {
+      for (const char* key : {"levels", "pair"}) design_.forbid(key, "goes with 'group'");
+      if (design_.find("trait") != nullptr) read_trait();
+    }
+    if (design_.find("stratum") != nullptr) design_.forbid("block", "is another name for 'stratum'; give one of them");
+    for (const std::string key : {"stratum", "block", "cluster"}) {
+      if (const Setting* given = design_.find(key))
+        read_blocks(table_.column(*given), key == "cluster" ? &Slot::cluster : &Slot::block);
+    }
+    for (Sample& sample : samples_) data_.slots.push_back(std::move(sample.slot));
   }
 
   void read_pairs() {
@@ -183,7 +204,9 @@ class DesignReader {
       design_.forbid("pair",
                      "goes with paired_t, signed_rank or mean_difference; other statistics take the pairs as 'block'");
     }
-    for (const char* key : {"block", "covariates"}) design_.forbid(key, "does not go with pairs");
+    for (const char* key : {"block", "covariates"}) {
+      if (!statistic_.is_resampled) design_.forbid(key, "does not go with pairs");
+    }
     const std::size_t column = table_.column(design_.at("pair"));
     std::map<std::string_view, std::array<const Sample*, 2>> pairs;
     for (const Sample& sample : samples_) {

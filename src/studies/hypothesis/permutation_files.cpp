@@ -13,7 +13,7 @@ namespace {
 
 Words role_headings(const Setting& design) {
   Words headings;
-  for (const char* key : {"group", "trait", "pair", "block", "covariates"}) {
+  for (const char* key : {"group", "trait", "pair", "block", "covariates", "stratum", "cluster"}) {
     if (const Setting* given = design.find(key)) std::ranges::copy(given->labels(), std::back_inserter(headings));
   }
   return headings;
@@ -119,9 +119,13 @@ PermutationData permutation_data_from_files(const Context& context, const permut
   for (const char* key : {"y", "blocks", "paired"})
     context.root.forbid(key, "is for inline values; with [data], use [design]");
   const Setting& source = context.root.at("data");
-  const Setting& design = context.root.at("design");
-  design.allow(
-      table_keys({"id", "group", "levels", "trait", "pair", "block", "covariates", "factors", "adjustment", "where"}));
+  const bool needs_design = !statistic.is_resampled || source.find("images") != nullptr;
+  const Setting empty{"design", "design", source.key_place, source.place};
+  const Setting& design = needs_design || context.root.find("design") != nullptr ? context.root.at("design") : empty;
+  Words keys = statistic.is_resampled ? Words{"stratum", "cluster"} : Words{"covariates", "factors", "adjustment"};
+  keys.insert(keys.begin(), {"id", "group", "levels", "trait", "pair", "block"});
+  keys.emplace_back("where");
+  design.allow(table_keys(keys));
   const bool is_one_table =
       design.find("file") == nullptr && (source.find("column") != nullptr || source.find("columns") != nullptr);
   const auto read_layout = source.find("images") != nullptr ? from_images : is_one_table ? from_one_table : from_matrix;

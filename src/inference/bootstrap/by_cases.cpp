@@ -1,0 +1,116 @@
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <utility>
+
+#include "inference/bootstrap/case.hpp"
+#include "inference/bootstrap/study.hpp"
+#include "inference/bootstrap/table.hpp"
+
+namespace simbatch::bootstrap {
+namespace {
+
+using FindingWords = std::array<std::int64_t, sizeof(Finding) / sizeof(std::int64_t)>;
+
+/// In the state, a window holds some consecutive cases. Each has a 1 once it is done, and then its finding.
+constexpr std::size_t cases_in_a_window = 64;
+constexpr std::size_t words_of_a_case = 1 + std::tuple_size_v<FindingWords>;
+
+constexpr std::uint64_t window_of_case(std::size_t number) { return SparseSums::by_maximum | number / cases_in_a_window; }
+constexpr std::int64_t place_of_case(std::size_t number) {
+  return static_cast<std::int64_t>(number % cases_in_a_window * words_of_a_case);
+}
+
+class CaseWorker : public Worker {
+ public:
+  CaseWorker(const Plan& plan, std::uint64_t resamples)
+      : plan_(plan), resamples_(resamples), statistics_(plan.make_statistic) {}
+
+  void simulate(std::uint64_t block, const Interrupt& interrupt) override {
+    number_ = block;
+    Case one(plan_, number_, statistics_);
+    const Finding of_data = finding_ = one.examine(interrupt);
+    if (of_data.method == IntervalKind::none) return;
+    // Finer bins would cost more than the resamples, and gain nothing beside the Monte Carlo error.
+    const int bits = std::clamp(static_cast<int>(std::bit_width(resamples_)) / 2, 5, 10);
+    const Binning binning = one.binning(of_data, bits, interrupt);
+    SparseSums histograms;
+    for (std::uint64_t done = 0; done < resamples_;) {
+      const std::uint64_t end = plan_.stop ? std::min(next_look(done), resamples_) : resamples_;
+      one.resample({std::exchange(done, end), end}, binning, histograms, interrupt);
+      finding_ = finding_from(plan_, of_data, done, histograms, number_);
+      if (plan_.stop && plan_.stop->is_met_by(finding_)) return;
+    }
+  }
+
+  void commit(Tally& tally) override {
+    std::int64_t* words = tally.sparse.windows[window_of_case(number_)].cover(place_of_case(number_), words_of_a_case);
+    words[0] = 1;
+    std::ranges::copy(std::bit_cast<FindingWords>(finding_), words + 1);
+  }
+
+ private:
+  const Plan& plan_;
+  std::uint64_t resamples_;
+  Statistics statistics_;
+  std::size_t number_ = 0;
+  Finding finding_;
+};
+
+class CaseWork : public RoundWork {
+ public:
+  CaseWork(const Plan& plan, std::uint64_t resamples) : plan_(plan), resamples_(resamples) {}
+
+  [[nodiscard]] Range blocks() const override { return {0, plan_.cases()}; }
+  [[nodiscard]] std::size_t sums() const override { return 0; }
+  [[nodiscard]] std::unique_ptr<Worker> worker() const override {
+    return std::make_unique<CaseWorker>(plan_, resamples_);
+  }
+  void apply(const Tally& tally, State& state) const override { state.sparse.merge(tally.sparse); }
+  [[nodiscard]] bool applies_in_part() const override { return true; }
+
+ private:
+  const Plan& plan_;
+  std::uint64_t resamples_;
+};
+
+class StudyByCases : public Study {
+ public:
+  explicit StudyByCases(Plan plan) : plan_(std::move(plan)) {}
+
+  [[nodiscard]] std::string summary() const override { return summary_of(plan_); }
+  [[nodiscard]] std::uint64_t replications() const override { return plan_.replications; }
+  [[nodiscard]] State start() const override { return {}; }
+
+  /// The resamples are not kept, so the only round is provisional, and an extension starts over.
+  [[nodiscard]] std::optional<Round> next_round(const State& state) const override {
+    if (state.position > 0) return std::nullopt;
+    return Round{.replications = {0, plan_.replications}, .provisional = true};
+  }
+
+  [[nodiscard]] std::unique_ptr<RoundWork> work(const State& /*state*/, const Round& round) const override {
+    return std::make_unique<CaseWork>(plan_, round.replications.end);
+  }
+
+  [[nodiscard]] Results results(const State& state) const override {
+    std::vector<Finding> findings(plan_.cases(), {.method = plan_.interval});
+    for (std::size_t number = 0; number < findings.size(); ++number) {
+      const Window& window = state.sparse.at(window_of_case(number));
+      std::int64_t place = place_of_case(number);
+      if (window.at(place) == 0) continue;
+      FindingWords words;
+      for (std::int64_t& word : words) word = window.at(++place);
+      findings[number] = std::bit_cast<Finding>(words);
+    }
+    return tabulate(plan_, findings);
+  }
+
+ private:
+  Plan plan_;
+};
+
+}  // namespace
+
+std::unique_ptr<Study> study_by_cases(Plan plan) { return std::make_unique<StudyByCases>(std::move(plan)); }
+
+}  // namespace simbatch::bootstrap

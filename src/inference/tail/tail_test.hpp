@@ -1,0 +1,11 @@
+#pragma once
+
+#include "inference/fit/separate_tests.hpp"
+#include "inference/tail/tail_model.hpp"
+
+namespace simbatch::tail {
+
+/// The test of an observed value against a model's statistic. `cost` is rough nanoseconds for a replication.
+TestMaker tail_test(const NullModelMaker& make, double observed, double cost);
+
+}  // namespace simbatch::tail
