@@ -37,6 +37,33 @@ std::vector<formula::Statement> Texts::statements(const Setting& text) {
   return parsed;
 }
 
+formula::Expression Texts::lines_and_value(const Setting& text, std::vector<formula::Statement>& lines) {
+  const std::string& whole = text.text();
+  const std::size_t start = add(text.place, whole.size());
+  const auto finish = [&](formula::Expression value, std::size_t from) {
+    move_offsets(lines, [start](std::size_t offset) { return start + offset; });
+    move_offsets(value, [&](std::size_t offset) { return start + from + offset; });
+    return value;
+  };
+  // Of all the ways to read the text, the one that gets furthest shows the fault.
+  formula::Fault furthest(0, "this must end in a formula, or in a line that sets the result");
+  for (std::size_t split = whole.size() + 1; split-- > 0;) {
+    const bool is_end = split == whole.size();
+    if (!is_end && split > 0 && whole[split - 1] != '\n' && whole[split - 1] != ';') continue;
+    std::size_t from = 0;
+    try {
+      lines = trim(whole.substr(0, split)).empty() ? std::vector<formula::Statement>()
+                                                   : formula::parse_statements(whole.substr(0, split));
+      if (!is_end) return finish(formula::parse_expression(whole.substr(from = split)), split);
+      if (lines.empty() || lines.back().kind != formula::Statement::Kind::assign) break;
+      return finish({formula::Expression::Kind::name, lines.back().offset, 0, lines.back().target}, 0);
+    } catch (const formula::Fault& fault) {
+      if (from + fault.offset() > furthest.offset() || is_end) furthest = {from + fault.offset(), fault.what()};
+    }
+  }
+  refuse("{}", explain(start + furthest.offset(), furthest.what()));
+}
+
 formula::Expression Texts::parse(const std::string& text, const Place& place) {
   const std::size_t start = add(place, text.size());
   try {
