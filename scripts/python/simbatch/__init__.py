@@ -1,6 +1,7 @@
 """Runs simbatch's jobs, and reads and plots their results.
 
 >>> frame = simbatch.permutation_test(x, groups)  # a p-value for each feature, as a pandas DataFrame
+>>> frame = simbatch.bootstrap(x, "median(x)")  # a confidence interval
 >>> frame = simbatch.run("job.toml", replications=1e6)  # any job
 >>> frame = simbatch.load("job.h5")  # a result file
 >>> frame.simbatch.trace  # and all else that the file holds
@@ -10,6 +11,7 @@
 from . import plots
 from .command import JobError, RunError, RunWarning
 from .permutation import permutation_job, permutation_test
+from .resampling import bootstrap, tail
 from .result import PartialResultWarning, Result, ResultFileError, load, read
 from .running import run, submit
 
@@ -21,6 +23,7 @@ __all__ = [
     "ResultFileError",
     "RunError",
     "RunWarning",
+    "bootstrap",
     "load",
     "permutation_job",
     "permutation_test",
@@ -28,4 +31,5 @@ __all__ = [
     "read",
     "run",
     "submit",
+    "tail",
 ]

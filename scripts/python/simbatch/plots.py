@@ -3,6 +3,7 @@
 A `ValueError` says that the file does not have what the plot needs.
 """
 
+from .bootstrap_plots import intervals, resamples
 from .estimate_plots import convergence, heat_map, histogram, sweep, variance_reduction
 from .genome_plots import manhattan
 from .p_value_plots import null_distribution, qq, top_effects, top_features, volcano
@@ -11,9 +12,11 @@ __all__ = [
     "convergence",
     "heat_map",
     "histogram",
+    "intervals",
     "manhattan",
     "null_distribution",
     "qq",
+    "resamples",
     "sweep",
     "top_effects",
     "top_features",

@@ -90,6 +90,30 @@ def _estimates(result: Result) -> Iterator[str]:
     yield _section("Variance reduction", partial(plots.variance_reduction, result))
 
 
+def _bootstrap_answer(result: Result) -> str:
+    rows, level = result.table, f"{100 * result.confidence:g}%"
+    if len(rows) > 1:
+        apart = ((rows["ci_low"] > 0) | (rows["ci_high"] < 0)).sum()
+        return f"{apart:,} of {len(rows):,} intervals exclude 0. Each holds at {level} by itself, not together."
+    row = rows.iloc[0]
+    if row["method"] == "none" or row["replications"] == 0:
+        return f"{row['name']} = {significant(row['estimate'], 7)}, without an interval"
+    low, high = (to_error(row[end], row[f"{end}_error"]) for end in ("ci_low", "ci_high"))
+    return f"{row['name']} = {significant(row['estimate'], 7)} ({level} {row['method']} interval {low} to {high})"
+
+
+def _bootstrap(result: Result) -> Iterator[str]:
+    rows = result.table
+    yield element("p", _bootstrap_answer(result), "answer")
+    yield from _warnings(result)
+    yield table(rows.head(MOST_ROWS), result)
+    if len(rows) > MOST_ROWS:
+        yield element("p", f"These are the first {MOST_ROWS} of {len(rows):,} rows; simbatch show has all.", "quiet")
+    if len(rows) > 1:
+        yield _section("Intervals", partial(plots.intervals, result), partial(plots.sweep, result))
+    yield _section("Resamples", *(partial(plots.resamples, result, row) for row in range(MOST_PLOTTED)))
+
+
 def _test_answer(result: Result) -> str:
     rows = result.table
     if rows["p_value"].isna().all():
@@ -111,7 +135,7 @@ def _test_answer(result: Result) -> str:
         if row["log10_p"] < -307
         else _interval(result, row)
     )
-    return f"p = {p_value(row)} ({detail})"
+    return f"p = {p_value(row)} ({detail})" + (f", or {row['sigma']:.2f} sigma" if "sigma" in result.rules else "")
 
 
 def _floor(tests: pd.DataFrame) -> str:
@@ -179,7 +203,8 @@ def page(source: Source) -> str:
     leading = ("statistic", "contrast", "null", "alternative", "technique", "baseline")
     about = [f"{key}: {result.rules[key]}" for key in leading if key in result.rules]
     with rc_context({key: rcParamsDefault[key] for key in ("text.usetex", "text.parse_math")}):
-        body = [*(_tests(result) if result.is_test else _estimates(result)), *_reproduction(result)]
+        findings = _tests if result.is_test else _bootstrap if result.is_bootstrap else _estimates
+        body = [*findings(result), *_reproduction(result)]
     head = [
         MARK,
         '<meta name="viewport" content="width=device-width, initial-scale=1">',

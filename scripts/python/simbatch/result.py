@@ -57,6 +57,10 @@ class Result:
         return "log10_p" in self.table and not self.swept
 
     @property
+    def is_bootstrap(self) -> bool:
+        return "bootstrap" in self.rules
+
+    @property
     def swept(self) -> list[str]:
         """The columns that tell the points of a sweep apart."""
         return _listed(self.rules, "sweep")

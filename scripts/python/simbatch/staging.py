@@ -145,4 +145,4 @@ class Stage:
 
     def _is_matrix(self, frame: pd.DataFrame, table: Mapping[str, Any]) -> bool:
         is_numeric = all(pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes)
-        return self.kind == "permutation" and is_numeric and not any(key in table for key in COLUMN_KEYS)
+        return self.kind in ("permutation", "bootstrap") and is_numeric and not any(key in table for key in COLUMN_KEYS)

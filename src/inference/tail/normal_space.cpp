@@ -12,7 +12,6 @@
 #include "simd/variates.hpp"
 
 namespace simbatch::tail {
-namespace {
 
 constexpr std::size_t most_coordinates = 100'000;
 
@@ -56,8 +55,6 @@ class KnownAtoms {
   std::vector<double> ends_;
   std::vector<Atom> atoms_;
 };
-
-}  // namespace
 
 void Noise::uniforms(std::size_t count, double* out) {
   for (std::size_t done = 0; done < count; done += batch_size, used_ += batch_size)
