@@ -25,15 +25,16 @@ void read_member_labels(const Setting& labels, std::uint32_t Resampled::Member::
     design.members[i].*field = numbers.try_emplace(labels.items()[i].label(), numbers.size()).first->second;
 }
 
-void read_listed_values(const Setting& root, const std::string& name, bootstrap::Plan& plan) {
+void read_listed_values(const Context& context, const std::string& name, bootstrap::Plan& plan) {
+  const Setting& root = context.root;
   root.forbid("design", "goes with [data]");
   Resampled& design = plan.design;
-  std::vector<double> values = values_with_gaps(root.at("x"));
+  std::vector<double> values = values_with_gaps(context, root.at("x"));
   const auto size = static_cast<std::uint32_t>(values.size());
   for (std::uint32_t i = 0; i < size; ++i) design.members.push_back({.column = i, .partner = size + i});
   const bool is_paired = root.flag_or("paired", false);
   if (is_paired || root.find("y") != nullptr) {
-    std::ranges::copy(values_with_gaps(root.at("y")), std::back_inserter(values));
+    std::ranges::copy(values_with_gaps(context, root.at("y")), std::back_inserter(values));
     design.second = is_paired ? Resampled::Second::partner : Resampled::Second::group;
   }
   if (is_paired && values.size() != 2 * std::size_t{size})
@@ -124,7 +125,7 @@ void check_clusters_lie_within_strata(const Setting& root, const Resampled& desi
 bool read_bootstrap_data(const Context& context, const std::string& name, bootstrap::Plan& plan) {
   bool many = false;
   if (exactly_one_of(context.root, {"x", "data"}).key == "x") {
-    read_listed_values(context.root, name, plan);
+    read_listed_values(context, name, plan);
   } else {
     many = read_filed_values(context, plan);
   }
