@@ -36,6 +36,9 @@ struct Output {
   double most = HUGE_VAL;
 };
 
+/// The output that a model with fits adds. It is 1 in a replication in which one of them did not converge.
+constexpr const char* unconverged_fits = "fits.unconverged";
+
 /// A quantity whose true mean is known.
 struct Control {
   std::string name;

@@ -84,6 +84,11 @@ ExperimentFrame frame_from(const Results& outline) {
   FlatPlan flat;
   flat.for_each_number([&](const char* name, auto& number) { read_setting(outline, name, number); });
   flat.plan.quantiles = list_in<std::vector<double>>(outline, "quantiles");
+  if (outline.extras.contains("power_targets")) {
+    const auto& names = list_in<Words>(outline, "power_names");
+    if (names.size() != 2 || outline.find(names[1]) == nullptr) refuse_outline("power_names");
+    flat.plan.power = {names[0], names[1], list_in<std::vector<double>>(outline, "power_targets")};
+  }
   ExperimentFrame frame{.scenarios = std::make_unique<OutlinedScenarios>(outline),
                         .plan = flat.whole(),
                         .of_reference = Description::decode({0, list_in<Integers>(outline, "reference")}),
@@ -105,6 +110,10 @@ Results outline_of(const ExperimentFrame& frame) {
   add_list(outline, "labels", "what notes call each point", std::move(labels));
   add_list(outline, "reference", "the outputs of the baseline or the first point", frame.of_reference.encode().values);
   add_list(outline, "quantiles", "the quantiles that were asked for", frame.plan.quantiles);
+  if (const PowerGoal& power = frame.plan.power; !power.targets.empty()) {
+    add_list(outline, "power_names", "the output that is a power, and the swept size", Words{power.output, power.size});
+    add_list(outline, "power_targets", "the powers that are wanted", power.targets);
+  }
   FlatPlan{frame.plan, frame.keeping}.for_each_number(
       [&](const char* name, auto number) { add_setting(outline, name, number); });
   if (frame.comparison.rows() > 0) outline.extras["techniques"] = frame.comparison;

@@ -50,6 +50,14 @@ struct PrecisionRule {
   bool is_two_stage = false;
 };
 
+/// Asks for the smallest value of a swept parameter at which an output reaches each target.
+struct PowerGoal {
+  std::string output;
+  std::string size;
+  /// Empty unless the job is a study of power.
+  std::vector<double> targets;
+};
+
 /// What a job asks to be done with its models.
 struct Plan {
   /// Such as "a model", for the summary.
@@ -70,6 +78,8 @@ struct Plan {
 
   bool common_random_numbers = true;
   std::optional<std::size_t> baseline;
+
+  PowerGoal power;
 
   std::vector<double> quantiles;
   /// If not 0, histograms take in all replications and have about this many bins.

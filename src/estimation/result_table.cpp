@@ -13,6 +13,7 @@
 
 #include <bit>
 #include "estimation/distributions.hpp"
+#include "estimation/sample_size.hpp"
 
 namespace simbatch {
 
@@ -104,6 +105,11 @@ class TableMaker {
     if (!capped_.empty()) results.notes.push_back(stopping_->explain_shortfall(state_, capped_));
     notes_.append_to(results.notes, *frame_.scenarios);
     if (!sobol_note_.empty()) results.notes.push_back(sobol_note_);
+    if (!plan_.power.targets.empty()) {
+      Words swept;
+      for (const ResultColumn& column : frame_.scenarios->swept().columns) swept.push_back(column.name);
+      add_sample_sizes(plan_.power, swept, plan_.confidence, results);
+    }
     distributions_.move_into(results);
     if (frame_.comparison.rows() > 0) results.extras["techniques"] = frame_.comparison;
     if (trace_rows_.empty()) return results;

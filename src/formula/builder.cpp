@@ -39,8 +39,8 @@ Value Builder::new_register(std::uint32_t length, std::size_t depth) {
   return program_.add_register(length);
 }
 
-Value Builder::input() {
-  Value input = new_register(0, 0);
+Value Builder::input(std::uint32_t length) {
+  Value input = new_register(length, 0);
   program_.registers.back().kind = Register::Kind::input;
   return input;
 }
@@ -74,6 +74,9 @@ Value Builder::emit(Instruction instruction, std::uint32_t length) {
       throw Fault(offset, too_much_memory(folded_bytes_, limits_));
     return fold(instruction, length);
   }
+  if (elsewhere && !instruction.traits.varies && !instruction.traits.checks) {
+    if (std::optional<Value> value = elsewhere(instruction, length)) return *value;
+  }
   std::uint32_t rows = std::max(length, 1U);
   for (const Value& input : instruction.inputs) rows = std::max(rows, is_home(input) && length == 0 ? 1 : input.rows());
   instruction.traits.cost *= rows;
@@ -98,6 +101,13 @@ Value Builder::apply(Operation operation, Value first, Value second, Value third
                        .traits = {.cost = is_function(operation) ? 8.0 : 1.0},
                        .operation = operation},
                       length);
+  result.shape = nullptr;
+  for (const Value& input : inputs) {
+    if (input.height() == 0) continue;
+    if (result.shape && result.height() != input.height())
+      throw Fault(offset, fmt::format("the matrices have {} and {} rows", result.height(), input.height()));
+    result.shape = input.shape;
+  }
   return made_from({Origin::Kind::by_elements, std::move(inputs), operation}, std::move(result));
 }
 
@@ -123,12 +133,42 @@ void Builder::add_effect(Instruction instruction) {
   open_.back().region.body.push_back(std::move(instruction));
 }
 
-Value Builder::make_home(std::uint32_t length, bool starts_unset) {
+Value Builder::make_home(std::uint32_t length, bool starts_unset, std::size_t depth) {
   Value home = new_register(length, 0);
   program_.registers.back().kind = Register::Kind::home;
-  if (starts_unset)
+  if (starts_unset && depth == 0)
     program_.instructions.push_back({Opcode::store, {Value::of(unset)}, home, {.checks = true}, offset});
+  if (starts_unset && depth > 0) store_before(depth, home, Value::of(unset));
   return home;
+}
+
+void Builder::store_before(std::size_t depth, const Value& home, const Value& values) {
+  open_[depth].region.body.push_back({Opcode::store, {values}, home, {.checks = true}, offset});
+}
+
+Value Builder::within_reach(const Value& value) {
+  if (!value.is_vector() || value.is_constant() || is_home(value) || depths_[value.place] >= depth()) return value;
+  const auto [copy, is_new] = copies_.try_emplace(value.place);
+  if (is_new) store_before(depths_[value.place], copy->second = make_home(value.length, false), value);
+  copy->second.shape = value.shape;
+  return copy->second;
+}
+
+void Builder::count_expansion() {
+  constexpr std::size_t most_expansions = 10'000;
+  constexpr std::size_t most_registers = 200'000;
+  if (++expansions > most_expansions || depths_.size() > most_registers)
+    throw Fault(offset, "each call is compiled anew, and these calls make the model too large; put them in a loop");
+}
+
+void Builder::note_unconverged(const Value& truth) {
+  if (!unconverged_) store_before(0, *(unconverged_ = make_home(1, false)), Value::of(0));
+  add_effect({Opcode::store, {apply(simd::Binary::max, *unconverged(), truth)}, *unconverged_});
+}
+
+std::optional<Value> Builder::unconverged() {
+  if (!unconverged_) return std::nullopt;
+  return emit({.opcode = Opcode::pick_from_home, .inputs = {*unconverged_, Value::of(1)}, .traits = {.whole_inputs = 1}}, 0);
 }
 
 Value Builder::import_to(std::size_t depth, const Value& value) {
@@ -141,8 +181,11 @@ Value Builder::import_to(std::size_t depth, const Value& value) {
 }
 
 Value Builder::local(const Value& value) {
-  if (is_home(value)) return at_top() ? value : emit({Opcode::gather, {value}}, value.length);
-  return import_to(open_.size() - 1, value);
+  const Value near = within_reach(value);
+  if (!is_home(near) || at_top()) return import_to(open_.size() - 1, near);
+  Value gathered = emit({Opcode::gather, {near}}, near.length);
+  gathered.shape = near.shape;
+  return gathered;
 }
 
 void Builder::open_region(bool is_loop) { open_.emplace_back().region.is_loop = is_loop; }

@@ -44,11 +44,26 @@ class Builder {
   /// By their offsets: what may not mean what its author thinks, because R reads it differently.
   std::map<std::size_t, std::string> doubts;
 
+  /// The calls of functions whose bodies are being compiled, and of all so far.
+  std::size_t open_calls = 0;
+  std::size_t expansions = 0;
+  /// Throws once calls within calls have made the program too large.
+  void count_expansion();
+
+  /// If set, it is offered each instruction that neither varies nor checks, and may give its value.
+  std::function<std::optional<Value>(const Instruction&, std::uint32_t length)> elsewhere;
+
+  /// Set by a caller that reports `unconverged`. Otherwise a fit that does not converge is a fault.
+  bool counts_unconverged = false;
+  void note_unconverged(const Value& truth);
+  /// Whether any fit so far in the replication has not converged, if there are fits.
+  std::optional<Value> unconverged();
+
   /// A length that is within the limit.
   [[nodiscard]] std::uint32_t checked_length(double length) const;
 
   /// A register that the caller fills. Inputs come first.
-  Value input();
+  Value input(std::uint32_t length = 0);
 
   /// If the inputs are all constant and the result does not vary, it is computed here, by the same kernel.
   Value emit(Instruction instruction, std::uint32_t length);
@@ -68,8 +83,10 @@ class Builder {
   /// For an instruction that makes no new value: a check, or a change to the home that is its target.
   void add_effect(Instruction instruction);
 
-  /// Unless it is set at once, it starts each batch as `unset`.
-  Value make_home(std::uint32_t length, bool starts_unset);
+  /// Unless it is set at once, it starts as `unset` each time that the open region at `depth` runs.
+  Value make_home(std::uint32_t length, bool starts_unset, std::size_t depth = 0);
+  /// A vector from further out is copied to a home, where this region can read it. Anything else stays as it is.
+  Value within_reach(const Value& value);
   [[nodiscard]] bool is_home(const Value& value) const { return program_.is(value, Register::Kind::home); }
 
   /// The value for this region's lanes: a number from further out is imported, and a home is gathered.
@@ -82,6 +99,7 @@ class Builder {
   /// Ends the open region, which is then to be completed and given to `add_region`.
   std::shared_ptr<Region> close_region();
   void add_region(std::shared_ptr<Region> region, Value condition);
+  [[nodiscard]] std::size_t depth() const { return open_.size() - 1; }
   [[nodiscard]] bool at_top() const { return open_.size() == 1; }
   [[nodiscard]] bool in_loop() const;
 
@@ -96,6 +114,8 @@ class Builder {
 
   Value new_register(std::uint32_t length, std::size_t depth);
   Value import_to(std::size_t depth, const Value& value);
+  /// Sets a home before the regions that are open within the one at `depth`.
+  void store_before(std::size_t depth, const Value& home, const Value& values);
   static Value fold(const Instruction& instruction, std::uint32_t length);
 
   Limits limits_;
@@ -105,6 +125,9 @@ class Builder {
   std::vector<std::size_t> depths_;
   std::map<std::uint32_t, Origin> origins_;
   std::vector<Open> open_;
+  /// By a vector's register, its copy in a home.
+  std::map<std::uint32_t, Value> copies_;
+  std::optional<Value> unconverged_;
   double folded_bytes_ = 0;
   bool lanes_diverge_ = false;
 };

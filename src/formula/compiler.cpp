@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "formula/library/library.hpp"
 #include "formula/vectors.hpp"
 
 namespace simbatch::formula {
@@ -20,6 +21,8 @@ Kernel check_is_set(const std::string& name, bool at_home) {
 }
 
 std::string shape_of(const Value& value) {
+  if (value.height() > 0) return fmt::format("a matrix of {} by {}", value.height(), value.length / value.height());
+  if (value.shape) return "a vector of " + list_words(value.shape->names, "and", SIZE_MAX);
   return value.is_vector() ? fmt::format("a vector of {}", value.length) : "a number";
 }
 
@@ -27,6 +30,7 @@ std::string shape_of(const Value& value) {
 
 void collect_targets(const std::vector<Statement>& statements, std::set<std::string>& names) {
   for (const Statement& statement : statements) {
+    if (statement.kind == Statement::Kind::define) continue;
     if (!statement.target.empty()) names.insert(statement.target);
     collect_targets(statement.body, names);
     collect_targets(statement.otherwise, names);
@@ -34,9 +38,10 @@ void collect_targets(const std::vector<Statement>& statements, std::set<std::str
 }
 
 Compiler::Compiler(Constants parameters, Seed seed, const Limits& limits)
-    : parameters_(std::move(parameters)), seed_(seed), builder_(limits), expressions_(builder_, *this) {}
+    : parameters_(std::move(parameters)), own_builder_(limits), builder_(*own_builder_), expressions_(builder_, *this), streams_(Streams{seed}) {}
 
-void Compiler::add(const std::vector<Statement>& statements) {
+void Compiler::add(const std::vector<Statement>& written) {
+  const std::vector<Statement> statements = linker_.linked(written);
   collect_targets(statements, ever_set_);
   // The second time shows what a loop carries from one pass to the next.
   for (int pass = 0; pass < 2; ++pass) roughness_.add(statements);
@@ -72,6 +77,7 @@ void Compiler::compile(const std::vector<Statement>& statements) {
             part.arguments[0].name);
       }
     });
+    target_ = statement.target;
     if (statement.kind == Statement::Kind::loop) truths_.pass(statement);
     switch (statement.kind) {
       case Statement::Kind::assign:
@@ -85,6 +91,9 @@ void Compiler::compile(const std::vector<Statement>& statements) {
         break;
       case Statement::Kind::loop:
         loop(statement);
+        break;
+      case Statement::Kind::define:
+        break;
     }
     truths_.pass(statement);
   }
@@ -99,6 +108,7 @@ void Compiler::compile_path(const std::vector<Statement>& statements) {
 Value Compiler::look_up(const Expression& name) {
   const auto found = variables_.find(name.name);
   if (found == variables_.end()) {
+    if (outer_ != nullptr && !ever_set_.contains(name.name)) return outer_->look_up(name);
     if (!ever_set_.contains(name.name) || parameters_.contains(name.name))
       return look_up_constant(name, parameters_, names_);
     throw Fault(name.offset, fmt::format("{} is read before it is set", quote(name.name)));
@@ -108,9 +118,21 @@ Value Compiler::look_up(const Expression& name) {
     const bool at_home = builder_.is_home(variable.value);
     builder_.offset = name.offset;
     builder_.check(check_is_set(name.name, at_home), {at_home ? variable.value : builder_.local(variable.value)});
-    variable.may_be_unset = false;
+    // A function may have read it on some of its own paths only.
+    variable.may_be_unset = builder_.open_calls != open_calls_;
   }
   return variable.value;
+}
+
+std::optional<Selection> Compiler::selection(const Expression& name) {
+  const auto found = selections_.find(name.name);
+  return found == selections_.end() ? std::nullopt : std::optional(found->second);
+}
+
+std::optional<Streams> Compiler::streams() {
+  std::optional<Streams> within = streams_;
+  if (within) within->prefix += target_ + '=';
+  return within;
 }
 
 std::optional<Value> Compiler::output(const std::string& name) {
@@ -120,17 +142,28 @@ std::optional<Value> Compiler::output(const std::string& name) {
 
 void Compiler::assign(const Statement& statement) {
   if (!statement.index) return set(statement, expressions_.value_of(statement.value));
-  const Value indices = expressions_.positions_of(*statement.index);
+  const Value indices = places_of(statement);
   set_elements(statement, indices, expressions_.value_of(statement.value));
 }
 
+Value Compiler::places_of(const Statement& statement) {
+  if (!statement.index->calls({","})) return expressions_.positions_of(*statement.index);
+  if (!variables_.contains(statement.target)) {
+    throw Fault(statement.offset, fmt::format("{0} is not a matrix yet; first make it one, as in {1} = matrix(0, 3, 2)",
+                                              quote(statement.target), statement.target));
+  }
+  return cells_of(expressions_, variables_[statement.target].value, *statement.index);
+}
+
 void Compiler::draw(const Statement& statement) {
-  // A stream belongs to a name, so other lines can come and go without changing this variable's draws.
-  const std::uint64_t count = ++draws_[statement.target];
-  const Stream stream =
-      Stream::named(seed_, count == 1 ? statement.target : fmt::format("{}#{}", statement.target, count));
+  if (!streams_)
+    throw Fault(statement.offset, "a function cannot draw when it is called in a fit or in a distribution's formula");
+  if (statement.index && statement.index->calls({","})) {
+    throw Fault(statement.index->offset, "draw a vector, and make a matrix of it, as in Z[6] ~ normal(0, 1); A = matrix(Z, 3, 2)");
+  }
+  const Stream stream = streams_->next(statement.target);
   const Expression* proposal = proposals_.contains(statement.target) ? &proposals_[statement.target] : nullptr;
-  builder_.site = statement.target;
+  builder_.site = outer_ == nullptr ? statement.target : function_ + '.' + statement.target;
   const Value index = statement.index ? expressions_.positions_of(*statement.index) : Value::of(0);
   builder_.offset = statement.index ? statement.index->offset : statement.offset;
   if (!index.is_constant() || index.is_vector()) {
@@ -166,24 +199,25 @@ void Compiler::set(const Statement& statement, const Value& value) {
   if (is_identifier(name) && std::ranges::find(names_, name) == names_.end()) names_.push_back(name);
   const auto old = variables_.find(name);
   const bool had_value = old != variables_.end() && !(old->second.may_be_unset && !old->second.value.is_vector());
-  const std::uint32_t old_length = homes_.contains(name) ? homes_[name].length
-                                   : had_value           ? old->second.value.length
-                                                         : value.length;
-  if (old_length != value.length) {
-    if (!builder_.at_top()) {
+  const Value before = homes_.contains(name) ? homes_[name] : had_value ? old->second.value : value;
+  if (shape_of(before) != shape_of(value)) {
+    if (!at_top()) {
       throw Fault(statement.offset, fmt::format("{} is {}, and cannot become {} inside an if or a loop", quote(name),
-                                                shape_of({0, old_length}), shape_of(value)));
+                                                shape_of(before), shape_of(value)));
     }
     homes_.erase(name);
   }
   variables_[name] = {value, statement.offset, false};
   // Straight-line code at the top needs no home for a vector, unless the value is another variable's, which may change.
-  if (value.is_vector() && (!builder_.at_top() || builder_.is_home(value))) move_to_home(name);
+  if (value.is_vector() && (!at_top() || builder_.is_home(value))) move_to_home(name);
 }
 
 Value Compiler::move_to_home(const std::string& name) {
   Variable& variable = variables_.at(name);
-  if (!homes_.contains(name)) homes_[name] = builder_.make_home(variable.value.length, !builder_.at_top());
+  if (!homes_.contains(name)) {
+    homes_[name] = builder_.make_home(variable.value.length, !at_top(), base_depth_);
+    homes_[name].shape = variable.value.shape;
+  }
   if (variable.value.place != homes_[name].place) store_all(builder_, homes_[name], variable.value);
   return variable.value = homes_[name];
 }

@@ -4,6 +4,7 @@
 #include <set>
 
 #include "formula/draws.hpp"
+#include "formula/functions.hpp"
 #include "formula/roughness.hpp"
 #include "random/seed.hpp"
 
@@ -25,7 +26,12 @@ class Compiler : public Scope {
   /// Stops a replication in which `condition` is false.
   void require(const Expression& condition, const std::string& message);
   /// A formula in the variables as they stand.
-  [[nodiscard]] Value value_of(const Expression& expression) { return expressions_.value_of(expression); }
+  [[nodiscard]] Value value_of(const Expression& expression) { return expressions_.value_of(linker_.linked(expression)); }
+
+  /// Has fits that do not converge go on with their best points. The caller must then report `unconverged`.
+  void count_unconverged() { builder_.counts_unconverged = true; }
+  /// 1 in the replications that had such a fit. Nothing if there are no fits.
+  [[nodiscard]] std::optional<Value> unconverged() { return builder_.unconverged(); }
 
   /// In the order in which they are first set.
   [[nodiscard]] const Words& variables() const { return names_; }
@@ -41,7 +47,13 @@ class Compiler : public Scope {
 
   Program finish(std::vector<Value> outputs) { return builder_.finish(std::move(outputs)); }
 
+  /// Compiles the body of a function that the job defines.
+  static Value call(Expressions& caller, const Expression& call);
+
   Value look_up(const Expression& name) override;
+  std::optional<Selection> selection(const Expression& name) override;
+  Scope& global_scope() override { return outer_ == nullptr ? *this : *outer_; }
+  std::optional<Streams> streams() override;
   [[nodiscard]] Logic logic(const std::string& name) const override { return truths_.of(name); }
   [[nodiscard]] const std::map<std::size_t, std::string>& doubts() const { return builder_.doubts; }
 
@@ -54,10 +66,18 @@ class Compiler : public Scope {
   };
   using Variables = std::map<std::string, Variable>;
 
+  /// For one call of a function.
+  Compiler(Expressions& caller, const std::string& function);
+  void bind(const std::string& parameter, Expressions& in, const Expression& argument);
+  /// Outside its own branches and loops.
+  [[nodiscard]] bool at_top() const { return builder_.depth() == base_depth_; }
+
   void compile(const std::vector<Statement>& statements);
   /// For one of several paths: what it shows about truths is not kept.
   void compile_path(const std::vector<Statement>& statements);
   void assign(const Statement& statement);
+  /// The positions that a statement's index names.
+  Value places_of(const Statement& statement);
   void draw(const Statement& statement);
   void set(const Statement& statement, const Value& value);
   void set_elements(const Statement& statement, const Value& indices, const Value& value);
@@ -73,19 +93,29 @@ class Compiler : public Scope {
             Region details);
 
   Constants parameters_;
-  Seed seed_;
-  Builder builder_;
+  /// A function's compiler works in its caller's.
+  std::optional<Builder> own_builder_;
+  Builder& builder_;
   Expressions expressions_;
+  /// For a function: where the names are that it does not set.
+  Scope* outer_ = nullptr;
+  std::optional<Streams> streams_;
+  std::string function_;
+  std::size_t base_depth_ = 0;
+  std::size_t open_calls_ = 0;
+  Linker linker_;
+  /// Of the statement that is being compiled.
+  std::string target_;
+  std::map<std::string, Selection> selections_;
   Variables variables_;
   /// A vector variable keeps its home, also through a branch that does not set it.
   std::map<std::string, Value> homes_;
-  std::map<std::string, std::uint64_t> draws_;
   std::map<std::string, Expression> proposals_;
   Words names_;
   std::set<std::string> ever_set_;
   CompiledDraw last_draw_;
   RoughnessTracker roughness_;
-  TruthTracker truths_{[this](const std::string& name) { return logic_of_constant(name, parameters_); }};
+  TruthTracker truths_{[this](const std::string& name) { return outer_ != nullptr ? outer_->logic(name) : logic_of_constant(name, parameters_); }};
   /// The variables that hold the times of a process, followed by infinity.
   std::set<std::string> event_times_;
 };
@@ -93,7 +123,7 @@ class Compiler : public Scope {
 /// The names that statements set, also in nested blocks.
 void collect_targets(const std::vector<Statement>& statements, std::set<std::string>& names);
 
-/// The names that a statement reads, likewise.
+/// The names that a statement reads, likewise. Of a function, those that are not its own.
 void collect_reads(const Statement& statement, std::set<std::string>& names);
 
 }  // namespace simbatch::formula

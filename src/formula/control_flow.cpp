@@ -16,6 +16,15 @@ namespace {
 }  // namespace
 
 void collect_reads(const Statement& statement, std::set<std::string>& names) {
+  if (statement.kind == Statement::Kind::define) {
+    std::set<std::string> read;
+    std::set<std::string> own;
+    collect_reads({.value = statement.value, .body = statement.body}, read);
+    collect_targets(statement.body, own);
+    for (const Expression& parameter : statement.value.arguments) own.insert(parameter_name(parameter));
+    std::ranges::set_difference(read, own, std::inserter(names, names.end()));
+    return;
+  }
   const auto note = [&](const Expression& part) {
     if (part.kind == Expression::Kind::name) names.insert(part.name);
   };
@@ -109,7 +118,7 @@ bool Compiler::branch_under_mask(const Statement& statement, const Value& condit
     if (const auto variable = variables_.find(name); variable != variables_.end()) {
       return !variable->second.value.is_vector() && !(is_read && variable->second.may_be_unset);
     }
-    return is_read ? !ever_set_.contains(name) && !(parameters_.contains(name) && parameters_[name].is_vector())
+    return is_read ? outer_ == nullptr && !ever_set_.contains(name) && !(parameters_.contains(name) && parameters_[name].is_vector())
                    : !homes_.contains(name);
   };
   const auto inspect = [&](const Expression& part) {

@@ -1,69 +1,25 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <mutex>
 
 #include "formula/expressions.hpp"
-#include "formula/machine.hpp"
+#include "formula/inner_scope.hpp"
 
 // Formulas in one variable, as functions that C++ can call.
 namespace simbatch::formula {
 namespace {
 
-class CurveScope : public Scope {
- public:
-  CurveScope(Scope& outer, std::string variable, Value input)
-      : outer_(outer), variable_(std::move(variable)), input_(std::move(input)) {}
-
-  Value look_up(const Expression& name) override {
-    if (name.name == variable_) return input_;
-    Value value = outer_.look_up(name);
-    if (value.is_constant()) return value;
-    throw Fault(name.offset,
-                fmt::format("{} differs between replications, but this formula may use only {} and constants",
-                            quote(name.name), variable_));
+void evaluate_curve(SharedProgram& curve, std::span<const double> x, double* y) {
+  std::unique_ptr<Machine> machine = curve.borrow();
+  const Interrupt never;
+  for (std::size_t done = 0; done < x.size(); done += curve.program.best_lanes) {
+    const std::size_t count = std::min(curve.program.best_lanes, x.size() - done);
+    std::copy_n(&x[done], count, machine->input(0));
+    machine->run(0, count, never);
+    std::ranges::copy(machine->output(0), y + done);
   }
-  [[nodiscard]] Logic logic(const std::string& name) const override {
-    return name == variable_ ? Logic::numbers : outer_.logic(name);
-  }
-
- private:
-  Scope& outer_;
-  std::string variable_;
-  Value input_;
-};
-
-/// A compiled formula with the machines that are not in use, so that any thread can evaluate it.
-class CompiledCurve {
- public:
-  explicit CompiledCurve(Program program) : program_(std::move(program)) {}
-
-  void evaluate(std::span<const double> x, double* y) {
-    std::unique_ptr<Machine> machine = borrow();
-    for (std::size_t done = 0; done < x.size(); done += program_.lanes) {
-      const std::size_t count = std::min(program_.lanes, x.size() - done);
-      std::copy_n(&x[done], count, machine->input(0));
-      machine->run(0, count, never_);
-      std::ranges::copy(machine->output(0), y + done);
-    }
-    const std::scoped_lock lock(mutex_);
-    idle_.push_back(std::move(machine));
-  }
-
- private:
-  std::unique_ptr<Machine> borrow() {
-    const std::scoped_lock lock(mutex_);
-    if (idle_.empty()) return std::make_unique<Machine>(program_);
-    std::unique_ptr<Machine> machine = std::move(idle_.back());
-    idle_.pop_back();
-    return machine;
-  }
-
-  Program program_;
-  Interrupt never_;
-  std::mutex mutex_;
-  std::vector<std::unique_ptr<Machine>> idle_;
-};
+  curve.give_back(std::move(machine));
+}
 
 bool is_a_constant(Scope& scope, const std::string& name) {
   try {
@@ -81,15 +37,20 @@ Curve Expressions::curve_of(const Expression& expression, const Words& names) {
     if (part.kind == Expression::Kind::name) used.push_back(part.name);
   });
   const auto variable = std::ranges::find_first_of(names, used);
-  if (variable != names.end() && variable != names.begin() && is_a_constant(scope_, *variable))
+  if (variable != names.end() && variable != names.begin() && is_a_constant(scope, *variable))
     throw Fault(expression.offset,
                 fmt::format("{0} could be the constant of that name or this formula's variable; write {1} for the "
                             "variable, or rename the constant",
                             quote(*variable), names.front()));
   Builder inner(builder.limits());
-  CurveScope scope(scope_, variable == names.end() ? names.front() : *variable, inner.input());
-  const auto curve = std::make_shared<CompiledCurve>(inner.finish({Expressions(inner, scope).number_of(expression)}));
-  return {[curve](std::span<const double> x, double* y) { curve->evaluate(x, y); }};
+  const std::string& own = variable == names.end() ? names.front() : *variable;
+  InnerScope inner_scope(scope, [&](const Expression& name, const Value& /*outside*/) -> Value {
+    throw Fault(name.offset, fmt::format("{} differs between replications, but this formula may use only {} and constants",
+                                         quote(name.name), own));
+  });
+  inner_scope.variables[own] = inner.input();
+  const auto curve = std::make_shared<SharedProgram>(inner.finish({Expressions(inner, inner_scope).number_of(expression)}));
+  return {[curve](std::span<const double> x, double* y) { evaluate_curve(*curve, x, y); }};
 }
 
 Curve curve_in(const Expression& expression, const Words& names, const Constants& parameters) {

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <numbers>
 
+#include "formula/compiler.hpp"
 #include "formula/distributions.hpp"
 #include "formula/draws.hpp"
 #include "formula/library/library.hpp"
@@ -60,6 +61,11 @@ Value unselected(Selection selection) {
 
 }  // namespace
 
+Stream Streams::next(const std::string& name) {
+  const std::uint64_t count = ++(*counts)[prefix + name];
+  return Stream::named(seed, count == 1 ? prefix + name : fmt::format("{}{}#{}", prefix, name, count));
+}
+
 Logic logic_of_constant(const std::string& name, const Constants& parameters) {
   const auto found = parameters.find(name);
   const bool is_truths = found == parameters.end() ? name == "true" || name == "false" : found->second.is_truths;
@@ -87,7 +93,7 @@ void for_each_part(const Expression& expression, const std::function<void(const 
 Value Expressions::value_of(const Expression& expression) { return unselected(selection_of(expression)); }
 
 Logic Expressions::logic(const Expression& expression) const {
-  return logic_of(expression, [this](const std::string& name) { return scope_.logic(name); });
+  return logic_of(expression, [this](const std::string& name) { return scope.logic(name); });
 }
 
 Value Expressions::positions_of(const Expression& index) {
@@ -129,8 +135,10 @@ Selection Expressions::selection_of(const Expression& expression) {
   if (expression.kind == Expression::Kind::number) return {Value::of(expression.number)};
   if (expression.kind == Expression::Kind::text)
     throw Fault(expression.offset, "text in quotes can only name a method");
-  if (expression.kind == Expression::Kind::name) return {builder.local(scope_.look_up(expression))};
+  if (expression.kind == Expression::Kind::name) return named(expression);
   const Expression& call = expression;
+  if (call.function) return {Compiler::call(*this, call)};
+  if (call.name == ".") return {named_element(call)};
   if (!call.doubt.empty()) builder.doubts[call.offset] = call.doubt;
   if (auto value = function_of_distribution(*this, call)) return {*value};
   if (names_a_distribution(call.name) || names_a_vector_draw(call.name)) reject_call(call);
@@ -140,8 +148,10 @@ Selection Expressions::selection_of(const Expression& expression) {
   for (const Expression& argument : call.arguments) {
     if (!argument.label.empty()) throw Fault(argument.label_offset, "this takes no named arguments");
     // The length is read from a vector's home without gathering its elements.
-    const bool stays_home = call.name == "length" && argument.kind == Expression::Kind::name;
-    arguments.push_back(stays_home ? Selection{scope_.look_up(argument)} : selection_of(argument));
+    const bool stays_home = call.name == "length" && argument.kind == Expression::Kind::name && !scope.selection(argument);
+    arguments.push_back(stays_home ? Selection{stored(argument)} : selection_of(argument));
+    if (call.calls({"var", "cov", "cor"}) && arguments.back().values.height() > 0)
+      throw Fault(argument.offset, fmt::format("{} takes no matrix; give it a column, as in A[, 1]", call.name));
   }
   builder.offset = call.offset;
   const bool takes_selections = is_summary(call) || works_by_elements(call);
@@ -156,6 +166,32 @@ Selection Expressions::selection_of(const Expression& expression) {
   return result;
 }
 
+Selection Expressions::named(const Expression& name) {
+  std::optional<Selection> selection = scope.selection(name);
+  if (!selection) return {builder.local(scope.look_up(name))};
+  selection->values = builder.local(selection->values);
+  selection->chosen = builder.local(selection->chosen);
+  return *selection;
+}
+
+Value Expressions::stored(const Expression& vector) {
+  const bool is_variable = vector.kind == Expression::Kind::name && !scope.selection(vector);
+  return is_variable ? builder.within_reach(scope.look_up(vector)) : value_of(vector);
+}
+
+Value Expressions::named_element(const Expression& call) {
+  const Value whole = stored(call.arguments[0]);
+  const Expression& name = call.arguments[1];
+  if (!whole.shape || whole.shape->names.empty())
+    throw Fault(call.offset, "only the result of maximize, minimize or a root in several unknowns has named elements");
+  const Words& names = whole.shape->names;
+  const auto found = std::ranges::find(names, name.name);
+  if (found == names.end())
+    throw Fault(name.offset, fmt::format("there is no element {}{}", quote(name.name), suggestion_or_choices(name.name, names)));
+  builder.offset = call.offset;
+  return elements_at(builder, whole, Value::of(static_cast<double>(found - names.begin() + 1)));
+}
+
 Selection Expressions::element_or_selection(const Expression& call) {
   const Expression& vector = call.arguments[0];
   const Expression& index = call.arguments[1];
@@ -163,20 +199,23 @@ Selection Expressions::element_or_selection(const Expression& call) {
     const Selection whole = selection_of(vector);
     const Selection truths = selection_of(index);
     builder.offset = call.offset;
-    return select_by(builder, whole, truths, index);
+    Selection selection = select_by(builder, whole, truths, index);
+    selection.scope = &scope;
+    return selection;
   }
   if (index.calls({":"})) return slice(call);
-  // An element is read from a vector's home without gathering the rest.
-  const Value whole = vector.kind == Expression::Kind::name ? scope_.look_up(vector) : value_of(vector);
-  const Value positions = positions_of(index);
+  const Value whole = stored(vector);
+  const Value positions = index.calls({","}) ? cells_of(*this, whole, index) : positions_of(index);
   builder.offset = call.offset;
-  return {elements_at(builder, whole, positions)};
+  Value elements = elements_at(builder, whole, positions);
+  elements.shape = index.calls({","}) ? positions.shape : nullptr;
+  return {elements};
 }
 
 Selection Expressions::slice(const Expression& call) {
   const Expression& vector = call.arguments[0];
   const Expression& range = call.arguments[1];
-  const Value whole = vector.kind == Expression::Kind::name ? scope_.look_up(vector) : value_of(vector);
+  const Value whole = stored(vector);
   if (!range.doubt.empty()) builder.doubts[range.offset] = range.doubt;
   const Value first = number_of(range.arguments[0]);
   const Value last = number_of(range.arguments[1]);
@@ -185,7 +224,9 @@ Selection Expressions::slice(const Expression& call) {
       first.is_constant() && last.is_constant() ? apply(range, {first, last}) : sliding_range(range, first, last);
   builder.offset = call.offset;
   if (positions) return {elements_at(builder, whole, *positions)};
-  return slice_of(builder, builder.local(whole), first, last, range);
+  Selection selection = slice_of(builder, builder.local(whole), first, last, range);
+  selection.scope = &scope;
+  return selection;
 }
 
 Value Expressions::end_of_range(const Expression& call, const Value& first, const Value& last) {

@@ -8,8 +8,19 @@
 #include "formula/syntax.hpp"
 #include "formula/truths.hpp"
 #include "random/distributions/user_defined.hpp"
+#include "random/seed.hpp"
 
 namespace simbatch::formula {
+
+/// Names the streams of draws. A stream belongs to a name, so other lines can come and go without changing its draws.
+struct Streams {
+  Stream next(const std::string& name);
+
+  Seed seed;
+  /// Within a function, the variables and functions that have led to the call.
+  std::string prefix;
+  std::shared_ptr<std::map<std::string, std::uint64_t>> counts = std::make_shared<std::map<std::string, std::uint64_t>>();
+};
 
 /// The names that an expression can see.
 class Scope {
@@ -18,6 +29,12 @@ class Scope {
   /// As it is stored, which may be in a home or in an outer region. Throws a `Fault` if there is no such name.
   virtual Value look_up(const Expression& name) = 0;
   [[nodiscard]] virtual Logic logic(const std::string& name) const = 0;
+  /// For a function's parameter that was given a selection.
+  virtual std::optional<Selection> selection(const Expression& /*name*/) { return std::nullopt; }
+  /// What a function that is called from here sees beside its own names.
+  virtual Scope& global_scope() { return *this; }
+  /// Nothing if no draw can be made here.
+  virtual std::optional<Streams> streams() { return std::nullopt; }
 };
 
 /// The parameters, then `pi` and the other constants of the language. `more` are suggested beside them for an unknown
@@ -38,7 +55,7 @@ class ParameterScope : public Scope {
 /// Compiles expressions into the open region.
 class Expressions {
  public:
-  Expressions(Builder& into, Scope& scope) : builder(into), scope_(scope) {}
+  Expressions(Builder& into, Scope& seeing) : builder(into), scope(seeing) {}
 
   Value value_of(const Expression& expression);
   /// Like `value_of`, where the value may be selected by truths.
@@ -55,9 +72,14 @@ class Expressions {
   Curve curve_of(const Expression& expression, const Words& names);
 
   Builder& builder;
+  Scope& scope;
 
  private:
   Selection element_or_selection(const Expression& call);
+  Selection named(const Expression& name);
+  /// A vector that is named stays in its home, so that elements can be read without gathering the rest.
+  Value stored(const Expression& vector);
+  Value named_element(const Expression& call);
   Selection slice(const Expression& call);
   /// `first:last`, if its ends vary and its text shows that its length does not.
   std::optional<Value> sliding_range(const Expression& range, const Value& first, const Value& last);
@@ -65,8 +87,6 @@ class Expressions {
   Value end_of_range(const Expression& call, const Value& first, const Value& last);
   std::optional<Value> composite(const std::string& name, const std::vector<Value>& arguments);
   Value power(const Value& base, const Value& exponent);
-
-  Scope& scope_;
 };
 
 /// Calls `visit` for the expression and all that is in it.

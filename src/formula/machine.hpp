@@ -15,6 +15,8 @@ class Machine {
   Machine(const Program& program, std::size_t lanes);
 
   [[nodiscard]] double* input(std::size_t index) { return columns_[index]; }
+  /// From one row of an input to the next.
+  [[nodiscard]] std::size_t stride() const { return stride_; }
 
   /// Throws a `Fault` that names a replication if it cannot go on.
   void run(std::uint64_t first, std::size_t count, const Interrupt& interrupt, Account* account = nullptr);

@@ -23,9 +23,42 @@ std::string_view doubt_about(const Expression& operation) {
   const std::vector<Expression>& operands = operation.arguments;
   if (operation.name == ":" && (is_bare(operands[0], arithmetic) || is_bare(operands[1], arithmetic)))
     return "arithmetic comes before ':' here and after it in R, so 1:n - 1 is 1:(n - 1). Brackets settle it.";
+  if (operation.name == "%*%" && is_bare(operands[0], {"*", "/"}))
+    return "a * B %*% C is (a * B) %*% C here, while R takes its %*% first. Brackets settle it.";
   if (operation.name == "%" && is_bare(operands[0], {"*", "/"}))
     return "a * b % c is (a * b) % c here, while R takes its %% first. Brackets settle it.";
   return {};
+}
+
+bool may_return(const Statement& statement) {
+  return statement.target == function_result || std::ranges::any_of(statement.body, may_return) ||
+         std::ranges::any_of(statement.otherwise, may_return);
+}
+
+bool always_returns(const std::vector<Statement>& block) {
+  return !block.empty() && (block.back().target == function_result ||
+                            (always_returns(block.back().body) && always_returns(block.back().otherwise)));
+}
+
+/// Makes each return the last thing on its path: what follows an `if` that returns becomes its other branch.
+void move_returns_last(std::vector<Statement>& block, std::size_t depth) {
+  const auto first = std::ranges::find_if(block, may_return);
+  if (first == block.end()) return;
+  if (first->kind == Statement::Kind::loop)
+    throw Fault(first->offset, "a loop cannot return; put the condition into a while, and return after it");
+  if (depth > deepest_blocks)
+    throw Fault(first->offset, fmt::format("blocks are nested more than {} deep", deepest_blocks));
+  if (first + 1 != block.end()) {
+    if (first->kind != Statement::Kind::branch)
+      throw Fault(first->offset, "this gives the function's result, so nothing can follow it");
+    if (always_returns(first->body) == always_returns(first->otherwise))
+      throw Fault(first->offset, "since more lines follow this if, exactly one of its branches must end with return");
+    std::vector<Statement>& rest = always_returns(first->body) ? first->otherwise : first->body;
+    std::move(first + 1, block.end(), std::back_inserter(rest));
+    block.erase(first + 1, block.end());
+  }
+  move_returns_last(block.back().body, depth + 1);
+  move_returns_last(block.back().otherwise, depth + 1);
 }
 
 class Parser {
@@ -89,6 +122,10 @@ class Parser {
         list.back().body = block();
       } else if (const Token* counted_loop = take({"for"})) {
         for_loop(*counted_loop, list);
+      } else if (at({"function"}) && peek(1).kind == Token::Kind::name) {
+        list.push_back(definition());
+      } else if (in_function_ && (take({"return"}) != nullptr || !at_target())) {
+        list.push_back(returned());
       } else {
         list.push_back(simple_statement());
       }
@@ -163,6 +200,52 @@ class Parser {
     list.push_back(std::move(loop));
   }
 
+  Statement definition() {
+    if (blocks_ > 0) throw Fault(peek().offset, "a function must be defined outside all blocks and other functions");
+    ++next_;
+    if (!at_name() || peek(1).text != "(") unexpected("a function's name and its parameters in brackets");
+    Statement result{Statement::Kind::define, peek().offset, {}, {}, primary()};
+    Words names;
+    bool has_default = false;
+    for (const Expression& parameter : result.value.arguments) {
+      if (parameter.label.empty() && (has_default || parameter.kind != Expression::Kind::name))
+        throw Fault(parameter.offset, "a parameter is a name, and those with a default, as in k = 2, come last");
+      has_default = !parameter.label.empty();
+      if (std::ranges::count(names, parameter_name(parameter)) > 0)
+        throw Fault(parameter.offset, fmt::format("{} is given twice", quote(parameter_name(parameter))));
+      names.push_back(parameter_name(parameter));
+    }
+    in_function_ = true;
+    result.body = take({"="}) != nullptr ? std::vector{returned()} : block();
+    in_function_ = false;
+    move_returns_last(result.body, 0);
+    if (!always_returns(result.body))
+      throw Fault(result.offset, fmt::format("{} must end with return on every path", quote(result.value.name)));
+    return result;
+  }
+
+  Statement returned() {
+    return {Statement::Kind::assign, peek().offset, function_result, {}, nested(&Parser::expression)};
+  }
+
+  /// Whether the line sets a variable. In a function, any other line is a formula for its result.
+  [[nodiscard]] bool at_target() const {
+    std::size_t ahead = 1;
+    for (int open = 0; peek(ahead).kind != Token::Kind::end && (open > 0 || peek(ahead).text == "["); ++ahead)
+      open += peek(ahead).text == "[" ? 1 : peek(ahead).text == "]" ? -1 : 0;
+    return at({"break", "continue"}) || peek(ahead).text == "=" || peek(ahead).text == "~";
+  }
+
+  /// What stands in square brackets after a vector or a matrix.
+  Expression index() {
+    const auto places = [&] {
+      return at({",", "]"}) ? call({Token::Kind::symbol, every_place, peek().offset}, {}) : expression();
+    };
+    Expression rows = at({"]"}) ? expression() : places();
+    const Token* comma = take({","});
+    return comma == nullptr ? rows : operation(*comma, std::move(rows), places());
+  }
+
   Statement simple_statement() {
     if (at({"break", "continue", "return"}))
       throw Fault(peek().offset, fmt::format("there is no {}; put the condition into the while or an if", peek().text));
@@ -170,12 +253,15 @@ class Parser {
     const Token& target = tokens_[next_++];
     Statement result{Statement::Kind::assign, target.offset, std::string(target.text)};
     if (const Token* opening = take({"["})) {
-      result.index = nested(&Parser::expression);
+      result.index = nested(&Parser::index);
       close(*opening, "]");
     }
     const Token* sign = take({"=", "~"});
+    if (sign == nullptr && at({"."})) throw Fault(peek().offset, "a name cannot hold a dot; write _");
     if (sign == nullptr) unexpected("'=' to compute or '~' to draw");
     if (sign->text == "~") result.kind = Statement::Kind::draw;
+    if (at({"function"}) && peek(1).text == "(")
+      throw Fault(peek().offset, fmt::format("write function {}(...) {{ ... }}", target.text));
     result.value = nested(&Parser::expression);
     return result;
   }
@@ -233,14 +319,21 @@ class Parser {
 
   Expression range() { return chain({":"}, &Parser::sum); }
   Expression sum() { return chain({"+", "-"}, &Parser::product); }
-  Expression product() { return chain({"*", "/", "%"}, &Parser::signed_power); }
+  Expression product() { return chain({"*", "/", "%", "%*%"}, &Parser::signed_power); }
 
   Expression signed_power() {
     if (take({"+"})) return nested(&Parser::signed_power);
     if (const Token* symbol = take({"-"})) return operation(*symbol, nested(&Parser::signed_power));
     Expression base = primary();
-    while (const Token* opening = take({"["})) {
-      base = operation(*opening, std::move(base), nested(&Parser::expression));
+    while (const Token* opening = take({"[", "."})) {
+      if (opening->text == ".") {
+        if (peek().kind != Token::Kind::name) unexpected("an element's name");
+        if (peek(1).text == "(") throw Fault(opening->offset, "a function's name cannot hold a dot; write _");
+        const Token& name = tokens_[next_++];
+        base = operation(*opening, std::move(base), Expression{Expression::Kind::text, name.offset, 0, std::string(name.text)});
+        continue;
+      }
+      base = operation(*opening, std::move(base), nested(&Parser::index));
       close(*opening, "]");
     }
     const Token* symbol = take({"^"});
@@ -288,6 +381,7 @@ class Parser {
   std::size_t next_ = 0;
   std::size_t nesting_ = 0;
   std::size_t blocks_ = 0;
+  bool in_function_ = false;
 };
 
 }  // namespace

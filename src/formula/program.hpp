@@ -28,6 +28,16 @@ struct Limits {
   std::uint64_t memory = 1'000'000'000;
 };
 
+/// What a vector is beyond its elements. Only the compiler looks at it.
+struct Shape {
+  /// The rows of a matrix, whose columns lie one after another.
+  std::uint32_t height = 0;
+  /// Or else the name of each element.
+  std::vector<std::string> names;
+
+  bool operator==(const Shape&) const = default;
+};
+
 /// A number or a vector, known when the model is compiled or else held in a register, which has a row of lanes for each
 /// element.
 struct Value {
@@ -42,6 +52,7 @@ struct Value {
   bool is_truths = false;
   /// The row of the register at which it starts. It may be a part of a longer vector.
   std::uint32_t first_row = 0;
+  std::shared_ptr<const Shape> shape;
 
   static Value of(double constant) { return {no_register, 0, constant, nullptr}; }
   static Value of(std::vector<double> constants) {
@@ -52,6 +63,8 @@ struct Value {
   [[nodiscard]] bool is_constant() const { return place == no_register; }
   [[nodiscard]] bool is_vector() const { return length > 0; }
   [[nodiscard]] std::uint32_t rows() const { return std::max(length, 1U); }
+  /// 0 unless it is a matrix.
+  [[nodiscard]] std::uint32_t height() const { return shape ? shape->height : 0; }
   /// Of a constant.
   [[nodiscard]] std::span<const double> elements() const {
     return constants ? std::span(*constants) : std::span(&constant, 1);

@@ -4,13 +4,14 @@
 #include <set>
 #include <string_view>
 
+#include "formula/functions.hpp"
 #include "formula/library/library.hpp"
 #include "random/families.hpp"
 
 namespace simbatch::formula {
 
 Roughness RoughnessTracker::of(const std::string& variable) const {
-  return variables_.contains(variable) ? variables_.at(variable) : Roughness::fixed;
+  return variables_.contains(variable) ? variables_.at(variable) : of_others_;
 }
 
 /// `least` is that of a call whose arguments are all fixed.
@@ -55,7 +56,12 @@ Roughness RoughnessTracker::of(const Expression& expression, Roughness least) co
   if (expression.kind != Expression::Kind::call) return Roughness::fixed;
   Roughness roughness = least;
   for (const Expression& argument : expression.arguments) roughness = std::max(roughness, of(argument, least));
-  if (roughness == Roughness::fixed) return roughness;
+  if (const Function* function = expression.function.get()) {
+    for (const std::string& name : function->reads) roughness = std::max(roughness, of(name));
+    for (const Expression& fallback : function->defaults) roughness = std::max(roughness, of(fallback, least));
+  }
+  if (roughness == Roughness::fixed && !makes_draws(expression)) return roughness;
+  if (expression.function) return std::max(roughness, expression.function->roughness);
   if (const LibraryFunction* function = library_function_of(expression))
     return std::max(roughness, function->roughness);
   const Family* family = find_family(expression.name);

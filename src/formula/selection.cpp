@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "formula/functions.hpp"
 #include "formula/vectors.hpp"
 
 namespace simbatch::formula {
@@ -77,7 +78,7 @@ class Summaries {
 }  // namespace
 
 bool same_formula(const Expression& one, const Expression& other) {
-  return one.kind == other.kind && one.name == other.name && one.number == other.number && one.label == other.label &&
+  return !makes_draws(one) && one.kind == other.kind && one.name == other.name && one.number == other.number && one.label == other.label &&
          std::ranges::equal(one.arguments, other.arguments, same_formula);
 }
 
@@ -91,7 +92,8 @@ const Selection* common_selection(const Builder& builder, std::span<const Select
   const auto first = std::ranges::find_if(parts, [](const Selection& part) { return part.index != nullptr; });
   if (first == parts.end()) return nullptr;
   for (const Selection& part : parts) {
-    if (!part.values.is_vector() || (part.index != nullptr && same_formula(*part.index, *first->index))) continue;
+    if (!part.values.is_vector() || part.index == first->index ||
+ (part.index != nullptr && part.scope == first->scope && same_formula(*part.index, *first->index))) continue;
     throw Fault(builder.offset, "these vectors may differ in length; select from each with the same truths");
   }
   return &*first;

@@ -9,11 +9,15 @@
 // goes with the truths that say which count. Only a function that gives one number can take it.
 namespace simbatch::formula {
 
+class Scope;
+
 struct Selection {
   Value values;
   /// The index as written, or null for an ordinary value. Equal indices in one formula select equal places.
   const Expression* index = nullptr;
   Value chosen;
+  /// Where the names of the index were looked up.
+  const Scope* scope = nullptr;
 };
 
 bool same_formula(const Expression& one, const Expression& other);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <memory>
 #include <optional>
 #include <stdexcept>
 #include <string>
@@ -19,9 +20,12 @@ class Fault : public std::runtime_error {
   std::size_t offset_;
 };
 
+struct Function;
+
 struct Expression {
   /// An operator is a call whose name is its symbol.
   /// So are a list ("[]"), an index ("[") and a range (":"), and the end of a loop's range, given its start (":end").
+  /// A row and a column make one index (","), and "." takes the element that its text names.
   enum class Kind { number, name, text, call };
 
   Kind kind = Kind::number;
@@ -37,6 +41,8 @@ struct Expression {
   bool in_brackets = false;
   /// If R would group its operators differently, a sentence that says so.
   std::string_view doubt;
+  /// For a call of a function that the job defines, once it is linked.
+  std::shared_ptr<const Function> function;
 
   [[nodiscard]] bool calls(std::initializer_list<std::string_view> names) const {
     return kind == Kind::call && std::ranges::find(names, name) != names.end();
@@ -45,7 +51,8 @@ struct Expression {
 
 struct Statement {
   /// A `for` loop is parsed into a `while` loop over variables whose names start with '#'.
-  enum class Kind { assign, draw, branch, loop };
+  /// A definition has the heading of its function as its `value`.
+  enum class Kind { assign, draw, branch, loop, define };
 
   Kind kind = Kind::assign;
   std::size_t offset = 0;
@@ -57,6 +64,16 @@ struct Statement {
   std::vector<Statement> body;
   std::vector<Statement> otherwise;
 };
+
+/// The variable that a function's `return` sets.
+constexpr const char* function_result = "#result";
+/// The name of the call that stands for an index that is left out, as in `A[1, ]`.
+constexpr const char* every_place = "[all]";
+
+/// In a function's heading, a parameter is a name, or a default with the name as its label.
+inline const std::string& parameter_name(const Expression& parameter) {
+  return parameter.label.empty() ? parameter.name : parameter.label;
+}
 
 /// Deeper expressions and blocks are refused, since they are handled by recursion.
 constexpr std::size_t deepest_nesting = 200;

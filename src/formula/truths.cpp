@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <span>
 
+#include "formula/functions.hpp"
 #include "random/families.hpp"
 
 namespace simbatch::formula {
@@ -21,16 +22,24 @@ Logic logic_of_all(std::span<const Expression> parts, const LogicOfName& of_name
 Logic logic_of(const Expression& expression, const LogicOfName& of_name) {
   if (expression.kind == Expression::Kind::name) return of_name(expression.name);
   const std::vector<Expression>& arguments = expression.arguments;
+  if (const Function* function = expression.function.get()) {
+    const auto is_plain = [&](const Expression& argument) { return logic_of(argument, of_name) == Logic::numbers; };
+    const auto holds_numbers = [&](const std::string& name) { return of_name(name) == Logic::numbers; };
+    const bool reads_numbers = std::ranges::all_of(arguments, is_plain) && std::ranges::all_of(function->reads, holds_numbers) &&
+                               std::ranges::all_of(function->defaults, is_plain);
+    return reads_numbers ? function->logic_of_numbers : function->logic_of_others;
+  }
   if (arguments.empty()) return Logic::numbers;
   if (expression.calls({"<", "<=", ">", ">=", "==", "!=", "and", "or", "not", "any", "all"})) return Logic::truths;
   const Family* family = expression.kind == Expression::Kind::call ? find_family(expression.name) : nullptr;
   if (family != nullptr && family->is_like_a_truth) return Logic::doubtful;
-  if (expression.calls({"[]"})) return logic_of_all(arguments, of_name);
+  if (expression.calls({"[]", "cbind", "rbind"})) return logic_of_all(arguments, of_name);
   if (expression.calls({"ifelse"}) && arguments.size() == 3)
     return logic_of_all(std::span(arguments).subspan(1), of_name);
-  if (expression.calls({"[", "rep", "rev", "sort", "shuffle", "resample", "empirical", "discrete"})) {
+  if (expression.calls({"[", "rep", "rev", "t", "matrix", "diag", "sort", "shuffle", "resample", "empirical", "discrete"})) {
     const auto named = std::ranges::find(arguments, "values", &Expression::label);
     const auto values = named != arguments.end() ? named : std::ranges::find(arguments, "", &Expression::label);
+    if (values == arguments.end() && expression.calls({"rev", "t", "diag"})) return logic_of(arguments[0], of_name);
     return values == arguments.end() ? Logic::numbers : logic_of(*values, of_name);
   }
   // Of truths, these give truths in NumPy and numbers in R.

@@ -23,6 +23,7 @@ class TruthTracker {
   explicit TruthTracker(LogicOfName of_constant) : of_constant_(std::move(of_constant)) {}
 
   [[nodiscard]] Logic of(const std::string& name) const;
+  void set(const std::string& name, Logic logic) { variables_[name] = logic; }
   /// Moves to the point after a statement. For a loop, that holds at the start of each pass too.
   void pass(const Statement& statement);
 

@@ -26,7 +26,7 @@ std::vector<Kind> kinds() {
   const Words with_arrivals = joined(events, {"interarrival", "intensity", "bound", "batch"});
   const Words test = joined(common, {"statistic", "name", "exact", "stop", "splitting", "data"});
   return {
-      {"model", joined(estimate, {"model", "outputs", "data"}), build_model},
+      {"model", joined(estimate, {"model", "outputs", "data", "power"}), build_model},
       {"integral", joined(estimate, {"integrand", "bounds", "sums", "name", "method", "height", "trapezium", "vegas"}),
        build_integral},
       {"queue", joined(events, {"source", "station", "close", "customers", "warmup", "target", "method"}), build_queue},

@@ -44,7 +44,7 @@ bool Invocation::flag(std::size_t argument, bool fallback) {
 const std::vector<LibraryFunction>& library() {
   static const std::vector<LibraryFunction> table = [] {
     std::vector<LibraryFunction> all;
-    for (const auto part : {order_functions, density_functions}) {
+    for (const auto part : {order_functions, density_functions, matrix_functions, fit_functions, test_functions, count_test_functions}) {
       for (const LibraryFunction& function : part()) all.push_back(function);
     }
     return all;
@@ -70,8 +70,7 @@ Selection call_library(Expressions& expressions, const LibraryFunction& function
   }
   Invocation invocation(expressions, call, std::move(arguments));
   expressions.builder.offset = call.offset;
-  const Term result = function.compile(invocation);
-  return {result.values, result.index, result.chosen};
+  return function.compile(invocation);
 }
 
 }  // namespace simbatch::formula

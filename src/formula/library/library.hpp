@@ -47,6 +47,13 @@ Selection call_library(Expressions& expressions, const LibraryFunction& function
 
 std::vector<LibraryFunction> order_functions();
 std::vector<LibraryFunction> density_functions();
+std::vector<LibraryFunction> matrix_functions();
+std::vector<LibraryFunction> fit_functions();
+std::vector<LibraryFunction> test_functions();
+std::vector<LibraryFunction> count_test_functions();
+
+/// The positions in a matrix that an index of rows and columns names, in the shape of that part.
+Value cells_of(Expressions& expressions, const Value& matrix, const Expression& index);
 
 /// Tied values share the mean of their ranks. A selection is ranked among itself.
 Term mid_ranks(const Term& x);

@@ -20,6 +20,12 @@ formula::Constants joined(formula::Constants parameters, const formula::Constant
   return parameters;
 }
 
+std::string name_of_element(const std::string& name, const formula::Value& value, std::size_t element) {
+  if (const std::size_t height = value.height()) return fmt::format("{}[{},{}]", name, element % height + 1, element / height + 1);
+  if (value.shape) return name + '.' + value.shape->names[element];
+  return value.is_vector() ? fmt::format("{}[{}]", name, element + 1) : name;
+}
+
 struct FormulaModel : Model {
   [[nodiscard]] std::unique_ptr<Simulator> simulator() const override;
   [[nodiscard]] Findings findings(const Interrupt& interrupt) const override {
@@ -73,6 +79,7 @@ FormulaModelMaker::FormulaModelMaker(const ModelRequest& request, Texts job_text
   std::map<std::string, formula::Expression> proposals;
   for (const Setting& entry : request.reduction.proposals) proposals[entry.key] = texts.expression(entry);
   compiler.sample_with(request.sampling, std::move(proposals));
+  compiler.count_unconverged();
 }
 
 std::vector<Output> FormulaModelMaker::add_columns(const std::string& name, const formula::Value& value,
@@ -80,8 +87,7 @@ std::vector<Output> FormulaModelMaker::add_columns(const std::string& name, cons
   std::vector<Output> added;
   for (std::size_t element = 0; element < value.rows(); ++element) {
     // What is known before the run has no error for a stopping rule to wait on.
-    added.push_back({value.is_vector() ? fmt::format("{}[{}]", name, element + 1) : name, columns_.size(), std::nullopt,
-                     !value.is_constant()});
+    added.push_back({name_of_element(name, value, element), columns_.size(), std::nullopt, !value.is_constant()});
     added.back().is_constant = value.is_constant();
     columns_.push_back({values_.size(), element, offset});
   }
@@ -137,6 +143,10 @@ std::unique_ptr<Model> FormulaModelMaker::finish(std::function<Findings(const In
   auto model = std::make_unique<FormulaModel>();
   texts.checked([&] {
     model->controls = add_controls();
+    if (const auto unconverged = compiler.unconverged()) {
+      outputs_.push_back(add_columns(unconverged_fits, *unconverged, 0).front());
+      outputs_.back().is_target = false;
+    }
     if (compiler.builder().wants_scores()) model->scores = add_scores();
     model->program = compiler.finish(std::move(values_));
   });

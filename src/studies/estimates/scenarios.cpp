@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "estimation/sample_size.hpp"
 #include "estimation/study.hpp"
 
 namespace simbatch {
@@ -68,6 +69,28 @@ Plan read_plan(const Context& context, const ModelKind& kind) {
   return plan;
 }
 
+PowerGoal read_power_goal(const Setting& root, const Words& swept) {
+  const Setting& table = root.at("power");
+  table.allow({"target", "size", "output"});
+  PowerGoal goal{table.find("output") != nullptr ? table.at("output").text() : listed_names(root.at("outputs")).front().key,
+                 table.find("size") != nullptr ? table.at("size").text() : "n", {0.8}};
+  if (std::ranges::count(swept, goal.size) == 0) {
+    (table.find("size") != nullptr ? table.at("size") : table)
+        .reject(fmt::format("{} is not under [sweep]; 'size' names the swept parameter whose smallest value is sought{}",
+                            quote(goal.size), swept.empty() ? "" : suggestion_or_choices(goal.size, swept)));
+  }
+  for (const auto& [name, description] : sample_size_columns) {
+    if (std::ranges::count(swept, name) > 0)
+      table.reject(fmt::format("the results have a column {}, so give the swept parameter another name", quote(name)));
+  }
+  if (const Setting* given = table.find("target")) {
+    goal.targets.clear();
+    for (const Setting& item : given->is_list() ? given->items() : std::vector{*given}) goal.targets.push_back(item.fraction());
+    if (goal.targets.empty() || goal.targets.size() > 100) given->reject("list from 1 to 100 targets");
+  }
+  return goal;
+}
+
 class JobScenarios : public Scenarios {
  public:
   JobScenarios(const Context& context, ModelKind kind, const Setting* reduction, Plan& plan)
@@ -77,6 +100,7 @@ class JobScenarios : public Scenarios {
         reduction_(reduction, plan),
         stops_(plan.stop.has_value()) {
     plan.baseline = sweep_.baseline;
+    if (root_.find("power") != nullptr) power_output_ = (plan.power = read_power_goal(root_, sweep_.names())).output;
     plan.common_random_numbers = sweep_.common_random_numbers;
     if (const Setting* given = root_.find("outputs"); given != nullptr && !kind_.reads_outputs) {
       outputs_ = listed_names(*given);
@@ -101,6 +125,10 @@ class JobScenarios : public Scenarios {
       std::unique_ptr<Model> model = kind_.build(request);
       reduction_.complete(request, sampling, *model);
       choose_outputs(model->outputs);
+      if (!power_output_.empty() && std::ranges::count(model->outputs, power_output_, &Output::name) == 0) {
+        root_.at("power").reject(fmt::format("{} must be listed in 'outputs' and be one number, which is 1 where the test rejects",
+                                             quote(power_output_)));
+      }
       return model;
     } catch (const Error& error) {
       if (label(point).empty()) throw;
@@ -136,6 +164,7 @@ class JobScenarios : public Scenarios {
   Sweep sweep_;
   Reduction reduction_;
   bool stops_;
+  std::string power_output_;
   Reduction::Named outputs_;
   Reduction::Named targets_;
 };
