@@ -6,7 +6,8 @@
 #include "formula/library/searches.hpp"
 
 namespace simbatch::formula {
-namespace {
+// GCC objects to a coroutine that keeps a type of an unnamed namespace.
+inline namespace minima {
 
 constexpr double golden_part = 0.3819660112501051;
 constexpr int most_starts = 64;
@@ -234,7 +235,7 @@ class Surface {
   Square curvature_{};
 };
 
-}  // namespace
+}  // namespace minima
 
 Search minimum_on_line(SearchState& state) {
   co_await height_at(state, state.point[0]);

@@ -6,7 +6,8 @@
 #include "formula/library/searches.hpp"
 
 namespace simbatch::formula {
-namespace {
+// GCC objects to a coroutine that keeps a type of an unnamed namespace.
+inline namespace roots {
 
 std::suspend_always residuals_at(SearchState& state, const Unknowns& point) {
   state.point = point;
@@ -62,7 +63,7 @@ Unknowns moved_within(const SearchState& state, Unknowns x, const Unknowns& step
   return x;
 }
 
-}  // namespace
+}  // namespace roots
 
 Search root_on_line(SearchState& state) {
   co_await residuals_at(state, state.lower);
