@@ -252,10 +252,13 @@ std::optional<std::string> note_on(const Estimate& estimate, const Output& outpu
   if (output.name == unconverged_fits) {
     if (estimate.value == 0 || std::isnan(estimate.value)) return std::nullopt;
     return fmt::format(
-        "A fit did not converge in {:.3g}% of the replications ({} of {}). Each went on with the best point that it had "
+        "A fit did not converge in {:.3g}% of the replications ({} of {}). Each went on with the best point that it "
+        "had "
         "found; other bounds or a start may help.",
         100 * estimate.value,
-        description.is_weighted || !description.controls.empty() ? "an estimate for the model's own draws, out" : with_commas(std::llround(estimate.value * static_cast<double>(replications))),
+        description.is_weighted || !description.controls.empty()
+            ? "an estimate for the model's own draws, out"
+            : with_commas(std::llround(estimate.value * static_cast<double>(replications))),
         with_commas(replications));
   }
   const std::string name = quote(output.name);

@@ -33,7 +33,8 @@ std::vector<PowerCurve> power_curves(const PowerGoal& goal, const Words& others,
     Words parts;
     for (const std::string& other : others) {
       const auto* words = std::get_if<Words>(&results.find(other)->values);
-      parts.push_back(words != nullptr ? quote((*words)[row]) : fmt::format("{} = {}", other, numbers_in(results, other)[row]));
+      parts.push_back(words != nullptr ? quote((*words)[row])
+                                       : fmt::format("{} = {}", other, numbers_in(results, other)[row]));
     }
     const auto [place, is_new] = places.try_emplace(fmt::format("{}", fmt::join(parts, ", ")), curves.size());
     if (is_new) curves.push_back({place->first});
@@ -41,7 +42,8 @@ std::vector<PowerCurve> power_curves(const PowerGoal& goal, const Words& others,
   }
   const std::vector<double>& sizes = numbers_in(results, goal.size);
   for (PowerCurve& curve : curves)
-    std::sort(curve.rows.begin(), curve.rows.end(), [&](std::size_t a, std::size_t b) { return std::pair(sizes[a], a) < std::pair(sizes[b], b); });
+    std::sort(curve.rows.begin(), curve.rows.end(),
+              [&](std::size_t a, std::size_t b) { return std::pair(sizes[a], a) < std::pair(sizes[b], b); });
   return curves;
 }
 
@@ -53,15 +55,19 @@ struct Crossing {
   double between = NAN;
 };
 
-Crossing crossing_of(const PowerCurve& curve, const std::vector<double>& sizes, const std::vector<double>& powers, double target) {
+Crossing crossing_of(const PowerCurve& curve, const std::vector<double>& sizes, const std::vector<double>& powers,
+                     double target) {
   const auto row = std::ranges::find_if(curve.rows, [&](std::size_t one) { return powers[one] >= target; });
   if (row == curve.rows.end()) return {};
   Crossing crossing{sizes[*row], powers[*row]};
   if (row == curve.rows.begin() || std::isnan(powers[row[-1]])) return crossing;
   // The normal quantile of a power is nearly linear in the effect, and in the root of the sample size.
-  const auto probit = [](double p) { return find_family("normal")->law.quantile({0, 1}, std::clamp(p, 1e-9, 1 - 1e-9)); };
+  const auto probit = [](double p) {
+    return find_family("normal")->law.quantile({0, 1}, std::clamp(p, 1e-9, 1 - 1e-9));
+  };
   const double share = (probit(target) - probit(powers[row[-1]])) / (probit(crossing.power) - probit(powers[row[-1]]));
-  const bool are_counts = std::ranges::all_of(curve.rows, [&](std::size_t one) { return sizes[one] >= 1 && sizes[one] == std::floor(sizes[one]); });
+  const bool are_counts = std::ranges::all_of(
+      curve.rows, [&](std::size_t one) { return sizes[one] >= 1 && sizes[one] == std::floor(sizes[one]); });
   const double root = std::lerp(std::sqrt(sizes[row[-1]]), std::sqrt(crossing.size), share);
   crossing.between = are_counts ? root * root : std::lerp(sizes[row[-1]], crossing.size, share);
   return crossing;
@@ -83,7 +89,9 @@ std::string crossings_in_words(const std::array<Crossing, 3>& found, const std::
   }
   if (std::isnan(best.between)) return words + " The sweep has no smaller value, which might reach it too.";
   words += fmt::format(" Interpolation gives {:.5g}", best.between);
-  return words + (std::isnan(low.between + high.between) ? "." : fmt::format(" ({:.5g} to {:.5g}).", low.between, high.between));
+  return words + (std::isnan(low.between + high.between)
+                      ? "."
+                      : fmt::format(" ({:.5g} to {:.5g}).", low.between, high.between));
 }
 
 }  // namespace
@@ -98,15 +106,18 @@ void add_sample_sizes(const PowerGoal& goal, const Words& swept, double confiden
   std::array<std::vector<double>, 8> columns;
   for (const PowerCurve& curve : power_curves(goal, others, results)) {
     for (const double target : goal.targets) {
-      const std::array found{crossing_of(curve, sizes, numbers_in(results, "estimate"), target), crossing_of(curve, sizes, highs, target),
+      const std::array found{crossing_of(curve, sizes, numbers_in(results, "estimate"), target),
+                             crossing_of(curve, sizes, highs, target),
                              crossing_of(curve, sizes, numbers_in(results, "ci_low"), target)};
-      const std::array cells{target, found[0].size, found[1].size, found[2].size, found[0].power, found[0].between, found[1].between, found[2].between};
+      const std::array cells{target,         found[0].size,    found[1].size,    found[2].size,
+                             found[0].power, found[0].between, found[1].between, found[2].between};
       for (std::size_t i = 0; i < cells.size(); ++i) columns.at(i).push_back(cells.at(i));
       firsts.push_back(curve.rows.front());
       if (firsts.size() > most_size_notes) continue;
       std::string note = fmt::format("A power of {}{}{} {}", target, curve.label.empty() ? "" : " for ", curve.label,
                                      crossings_in_words(found, goal.size, confidence));
-      const auto relapse = std::ranges::find_if(curve.rows, [&](std::size_t row) { return sizes[row] > found[0].size && highs[row] < target; });
+      const auto relapse = std::ranges::find_if(
+          curve.rows, [&](std::size_t row) { return sizes[row] > found[0].size && highs[row] < target; });
       if (relapse != curve.rows.end()) note += fmt::format(" The power falls below it again at {}.", sizes[*relapse]);
       results.notes.push_back(std::move(note));
     }

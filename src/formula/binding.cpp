@@ -16,7 +16,8 @@ const Family& family_of(const Expression& call, Words names) {
   if (find_family(call.name) != nullptr)
     throw Fault(call.offset, fmt::format("write {}(...) with its parameters", call.name));
   if (call.function)
-    throw Fault(call.offset, fmt::format("{} is a function of this job and no distribution; call it after =", call.name));
+    throw Fault(call.offset,
+                fmt::format("{} is a function of this job and no distribution; call it after =", call.name));
   if (!is_identifier(call.name)) throw Fault(call.offset, "expected a distribution, such as normal(0, 1)");
   for (const Family& family : families()) names.emplace_back(family.name);
   throw Fault(call.offset,

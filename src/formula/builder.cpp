@@ -168,7 +168,8 @@ void Builder::note_unconverged(const Value& truth) {
 
 std::optional<Value> Builder::unconverged() {
   if (!unconverged_) return std::nullopt;
-  return emit({.opcode = Opcode::pick_from_home, .inputs = {*unconverged_, Value::of(1)}, .traits = {.whole_inputs = 1}}, 0);
+  return emit(
+      {.opcode = Opcode::pick_from_home, .inputs = {*unconverged_, Value::of(1)}, .traits = {.whole_inputs = 1}}, 0);
 }
 
 Value Builder::import_to(std::size_t depth, const Value& value) {

@@ -38,7 +38,11 @@ void collect_targets(const std::vector<Statement>& statements, std::set<std::str
 }
 
 Compiler::Compiler(Constants parameters, Seed seed, const Limits& limits)
-    : parameters_(std::move(parameters)), own_builder_(limits), builder_(*own_builder_), expressions_(builder_, *this), streams_(Streams{seed}) {}
+    : parameters_(std::move(parameters)),
+      own_builder_(limits),
+      builder_(*own_builder_),
+      expressions_(builder_, *this),
+      streams_(Streams{seed}) {}
 
 void Compiler::add(const std::vector<Statement>& written) {
   const std::vector<Statement> statements = linker_.linked(written);
@@ -159,7 +163,8 @@ void Compiler::draw(const Statement& statement) {
   if (!streams_)
     throw Fault(statement.offset, "a function cannot draw when it is called in a fit or in a distribution's formula");
   if (statement.index && statement.index->calls({","})) {
-    throw Fault(statement.index->offset, "draw a vector, and make a matrix of it, as in Z[6] ~ normal(0, 1); A = matrix(Z, 3, 2)");
+    throw Fault(statement.index->offset,
+                "draw a vector, and make a matrix of it, as in Z[6] ~ normal(0, 1); A = matrix(Z, 3, 2)");
   }
   const Stream stream = streams_->next(statement.target);
   const Expression* proposal = proposals_.contains(statement.target) ? &proposals_[statement.target] : nullptr;

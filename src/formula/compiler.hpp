@@ -26,7 +26,9 @@ class Compiler : public Scope {
   /// Stops a replication in which `condition` is false.
   void require(const Expression& condition, const std::string& message);
   /// A formula in the variables as they stand.
-  [[nodiscard]] Value value_of(const Expression& expression) { return expressions_.value_of(linker_.linked(expression)); }
+  [[nodiscard]] Value value_of(const Expression& expression) {
+    return expressions_.value_of(linker_.linked(expression));
+  }
 
   /// Has fits that do not converge go on with their best points. The caller must then report `unconverged`.
   void count_unconverged() { builder_.counts_unconverged = true; }
@@ -115,7 +117,9 @@ class Compiler : public Scope {
   std::set<std::string> ever_set_;
   CompiledDraw last_draw_;
   RoughnessTracker roughness_;
-  TruthTracker truths_{[this](const std::string& name) { return outer_ != nullptr ? outer_->logic(name) : logic_of_constant(name, parameters_); }};
+  TruthTracker truths_{[this](const std::string& name) {
+    return outer_ != nullptr ? outer_->logic(name) : logic_of_constant(name, parameters_);
+  }};
   /// The variables that hold the times of a process, followed by infinity.
   std::set<std::string> event_times_;
 };

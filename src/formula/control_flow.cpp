@@ -118,7 +118,8 @@ bool Compiler::branch_under_mask(const Statement& statement, const Value& condit
     if (const auto variable = variables_.find(name); variable != variables_.end()) {
       return !variable->second.value.is_vector() && !(is_read && variable->second.may_be_unset);
     }
-    return is_read ? outer_ == nullptr && !ever_set_.contains(name) && !(parameters_.contains(name) && parameters_[name].is_vector())
+    return is_read ? outer_ == nullptr && !ever_set_.contains(name) &&
+                         !(parameters_.contains(name) && parameters_[name].is_vector())
                    : !homes_.contains(name);
   };
   const auto inspect = [&](const Expression& part) {

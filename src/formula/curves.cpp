@@ -45,11 +45,13 @@ Curve Expressions::curve_of(const Expression& expression, const Words& names) {
   Builder inner(builder.limits());
   const std::string& own = variable == names.end() ? names.front() : *variable;
   InnerScope inner_scope(scope, [&](const Expression& name, const Value& /*outside*/) -> Value {
-    throw Fault(name.offset, fmt::format("{} differs between replications, but this formula may use only {} and constants",
-                                         quote(name.name), own));
+    throw Fault(name.offset,
+                fmt::format("{} differs between replications, but this formula may use only {} and constants",
+                            quote(name.name), own));
   });
   inner_scope.variables[own] = inner.input();
-  const auto curve = std::make_shared<SharedProgram>(inner.finish({Expressions(inner, inner_scope).number_of(expression)}));
+  const auto curve =
+      std::make_shared<SharedProgram>(inner.finish({Expressions(inner, inner_scope).number_of(expression)}));
   return {[curve](std::span<const double> x, double* y) { evaluate_curve(*curve, x, y); }};
 }
 

@@ -148,7 +148,8 @@ Selection Expressions::selection_of(const Expression& expression) {
   for (const Expression& argument : call.arguments) {
     if (!argument.label.empty()) throw Fault(argument.label_offset, "this takes no named arguments");
     // The length is read from a vector's home without gathering its elements.
-    const bool stays_home = call.name == "length" && argument.kind == Expression::Kind::name && !scope.selection(argument);
+    const bool stays_home =
+        call.name == "length" && argument.kind == Expression::Kind::name && !scope.selection(argument);
     arguments.push_back(stays_home ? Selection{stored(argument)} : selection_of(argument));
     if (call.calls({"var", "cov", "cor"}) && arguments.back().values.height() > 0)
       throw Fault(argument.offset, fmt::format("{} takes no matrix; give it a column, as in A[, 1]", call.name));
@@ -187,7 +188,8 @@ Value Expressions::named_element(const Expression& call) {
   const Words& names = whole.shape->names;
   const auto found = std::ranges::find(names, name.name);
   if (found == names.end())
-    throw Fault(name.offset, fmt::format("there is no element {}{}", quote(name.name), suggestion_or_choices(name.name, names)));
+    throw Fault(name.offset,
+                fmt::format("there is no element {}{}", quote(name.name), suggestion_or_choices(name.name, names)));
   builder.offset = call.offset;
   return elements_at(builder, whole, Value::of(static_cast<double>(found - names.begin() + 1)));
 }

@@ -19,7 +19,8 @@ struct Streams {
   Seed seed;
   /// Within a function, the variables and functions that have led to the call.
   std::string prefix;
-  std::shared_ptr<std::map<std::string, std::uint64_t>> counts = std::make_shared<std::map<std::string, std::uint64_t>>();
+  std::shared_ptr<std::map<std::string, std::uint64_t>> counts =
+      std::make_shared<std::map<std::string, std::uint64_t>>();
 };
 
 /// The names that an expression can see.

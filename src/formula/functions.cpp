@@ -16,9 +16,8 @@ constexpr std::size_t depth_of_a_call = 16;
 constexpr std::size_t deepest_calls = longest_chain + deepest_blocks * depth_of_a_block;
 
 Logic logic_of_result(const Function& function, Logic of_others) {
-  TruthTracker truths([of_others](const std::string& name) {
-    return name == "true" || name == "false" ? Logic::truths : of_others;
-  });
+  TruthTracker truths(
+      [of_others](const std::string& name) { return name == "true" || name == "false" ? Logic::truths : of_others; });
   for (const Statement& statement : function.body) truths.pass(statement);
   return truths.of(function_result);
 }
@@ -66,7 +65,8 @@ std::size_t Linker::link(Expression& expression, std::size_t above) {
     expression.name += "()";
     deepest += expression.function->depth;
     if (deepest > deepest_calls) throw Fault(expression.offset, "functions call each other too deeply here");
-    if (!open_.empty()) open_.back()->reads.insert(expression.function->reads.begin(), expression.function->reads.end());
+    if (!open_.empty())
+      open_.back()->reads.insert(expression.function->reads.begin(), expression.function->reads.end());
   }
   if (!open_.empty() && makes_draws(expression)) open_.back()->draws = true;
   for (Expression& argument : expression.arguments) deepest = std::max(deepest, link(argument, above + 1));
@@ -77,7 +77,8 @@ std::size_t Linker::link(std::vector<Statement>& statements, std::size_t above) 
   std::size_t deepest = above;
   for (Statement& statement : statements) {
     if (!open_.empty() && statement.kind == Statement::Kind::draw) open_.back()->draws = true;
-    deepest = std::max({deepest, link(statement.value, above), statement.index ? link(*statement.index, above) : above});
+    deepest =
+        std::max({deepest, link(statement.value, above), statement.index ? link(*statement.index, above) : above});
     for (auto* block : {&statement.body, &statement.otherwise}) {
       if (!block->empty()) deepest = std::max(deepest, link(*block, above + depth_of_a_block));
     }
@@ -149,7 +150,8 @@ Value Compiler::call(Expressions& caller, const Expression& call) {
   }
   ++builder.open_calls;
   for (std::size_t i = required; i < arguments.size(); ++i) {
-    if (arguments[i] == nullptr) inner.bind(function.parameters[i], inner.expressions_, function.defaults[i - required]);
+    if (arguments[i] == nullptr)
+      inner.bind(function.parameters[i], inner.expressions_, function.defaults[i - required]);
   }
   inner.compile(function.body);
   Value result = inner.expressions_.value_of({Expression::Kind::name, call.offset, 0, function_result});

@@ -330,7 +330,8 @@ class Parser {
         if (peek().kind != Token::Kind::name) unexpected("an element's name");
         if (peek(1).text == "(") throw Fault(opening->offset, "a function's name cannot hold a dot; write _");
         const Token& name = tokens_[next_++];
-        base = operation(*opening, std::move(base), Expression{Expression::Kind::text, name.offset, 0, std::string(name.text)});
+        base = operation(*opening, std::move(base),
+                         Expression{Expression::Kind::text, name.offset, 0, std::string(name.text)});
         continue;
       }
       base = operation(*opening, std::move(base), nested(&Parser::index));

@@ -78,8 +78,8 @@ class Summaries {
 }  // namespace
 
 bool same_formula(const Expression& one, const Expression& other) {
-  return !makes_draws(one) && one.kind == other.kind && one.name == other.name && one.number == other.number && one.label == other.label &&
-         std::ranges::equal(one.arguments, other.arguments, same_formula);
+  return !makes_draws(one) && one.kind == other.kind && one.name == other.name && one.number == other.number &&
+         one.label == other.label && std::ranges::equal(one.arguments, other.arguments, same_formula);
 }
 
 bool is_summary(const Expression& call) {
@@ -93,7 +93,8 @@ const Selection* common_selection(const Builder& builder, std::span<const Select
   if (first == parts.end()) return nullptr;
   for (const Selection& part : parts) {
     if (!part.values.is_vector() || part.index == first->index ||
- (part.index != nullptr && part.scope == first->scope && same_formula(*part.index, *first->index))) continue;
+        (part.index != nullptr && part.scope == first->scope && same_formula(*part.index, *first->index)))
+      continue;
     throw Fault(builder.offset, "these vectors may differ in length; select from each with the same truths");
   }
   return &*first;

@@ -18,8 +18,9 @@ bool starts_name(char c) { return (c >= 'a' && c <= 'z') || (c >= 'A' && c <= 'Z
 bool continues_name(char c) { return starts_name(c) || is_digit(c); }
 
 /// Longer ones first.
-constexpr std::array<std::string_view, 25> symbols{"%*%", "<=", ">=", "==", "!=", "+", "-", "*", "/", "%", "^", "<", ">",
-                                                   "=",  "~",  "(",  ")",  "[", "]", "{", "}", ",", ":", ";", "."};
+constexpr std::array<std::string_view, 25> symbols{"%*%", "<=", ">=", "==", "!=", "+", "-", "*", "/",
+                                                   "%",   "^",  "<",  ">",  "=",  "~", "(", ")", "[",
+                                                   "]",   "{",  "}",  ",",  ":",  ";", "."};
 
 /// What other languages write, and what this one does.
 constexpr std::array<std::array<std::string_view, 2>, 11> foreign_spellings{{{"**", "^"},

@@ -25,7 +25,8 @@ Logic logic_of(const Expression& expression, const LogicOfName& of_name) {
   if (const Function* function = expression.function.get()) {
     const auto is_plain = [&](const Expression& argument) { return logic_of(argument, of_name) == Logic::numbers; };
     const auto holds_numbers = [&](const std::string& name) { return of_name(name) == Logic::numbers; };
-    const bool reads_numbers = std::ranges::all_of(arguments, is_plain) && std::ranges::all_of(function->reads, holds_numbers) &&
+    const bool reads_numbers = std::ranges::all_of(arguments, is_plain) &&
+                               std::ranges::all_of(function->reads, holds_numbers) &&
                                std::ranges::all_of(function->defaults, is_plain);
     return reads_numbers ? function->logic_of_numbers : function->logic_of_others;
   }
@@ -36,7 +37,8 @@ Logic logic_of(const Expression& expression, const LogicOfName& of_name) {
   if (expression.calls({"[]", "cbind", "rbind"})) return logic_of_all(arguments, of_name);
   if (expression.calls({"ifelse"}) && arguments.size() == 3)
     return logic_of_all(std::span(arguments).subspan(1), of_name);
-  if (expression.calls({"[", "rep", "rev", "t", "matrix", "diag", "sort", "shuffle", "resample", "empirical", "discrete"})) {
+  if (expression.calls(
+          {"[", "rep", "rev", "t", "matrix", "diag", "sort", "shuffle", "resample", "empirical", "discrete"})) {
     const auto named = std::ranges::find(arguments, "values", &Expression::label);
     const auto values = named != arguments.end() ? named : std::ranges::find(arguments, "", &Expression::label);
     if (values == arguments.end() && expression.calls({"rev", "t", "diag"})) return logic_of(arguments[0], of_name);

@@ -10,6 +10,7 @@
 from . import plots
 from .command import JobError, RunError, RunWarning
 from .permutation import permutation_job, permutation_test
+from .power_study import power
 from .result import PartialResultWarning, Result, ResultFileError, load, read
 from .running import run, submit
 
@@ -25,6 +26,7 @@ __all__ = [
     "permutation_job",
     "permutation_test",
     "plots",
+    "power",
     "read",
     "run",
     "submit",

@@ -138,6 +138,28 @@ def sweep(source: Source, name: str | None = None, x: str | None = None, differe
     return figure
 
 
+def power_curves(source: Source) -> Figure:
+    """The power along the sample size. A ring marks where a curve first reaches a target, and a bar its interval."""
+    result = result_of(source)
+    if result.sample_sizes.empty:
+        raise ValueError(f"{result.path} has no [power] table")
+    figure = sweep(result, result.rules["power_output"], result.rules["power_size"])
+    axes = figure.axes[0]
+    axes.set(yscale="linear", ylim=(0, 1.03), ylabel="power")
+    sizes = result.sample_sizes
+    for target in sizes["target_power"].unique():
+        axes.axhline(target, color=GREY, linestyle=":")
+    reached = sizes.dropna(subset="smallest")
+    if len(sizes) > MOST_CURVES * sizes["target_power"].nunique():
+        return figure
+    largest = result.table[result.rules["power_size"]].max()
+    axes.hlines(reached["target_power"], reached["smallest_low"], reached["smallest_high"].fillna(largest), color=ORANGE)
+    axes.plot(reached["smallest"], reached["reached_power"], "o", color=ORANGE, fillstyle="none")
+    for size, power in zip(reached["smallest"], reached["reached_power"]):
+        axes.annotate(parameter(size), (size, power), (-4, 5), textcoords="offset points", ha="right", fontsize=8)
+    return figure
+
+
 def heat_map(source: Source, name: str | None = None) -> Figure:
     """An output over a sweep of two parameters. If there is room, a cell shows its estimate and half-width."""
     result = result_of(source)

@@ -3,7 +3,7 @@
 A `ValueError` says that the file does not have what the plot needs.
 """
 
-from .estimate_plots import convergence, heat_map, histogram, sweep, variance_reduction
+from .estimate_plots import convergence, heat_map, histogram, power_curves, sweep, variance_reduction
 from .genome_plots import manhattan
 from .p_value_plots import null_distribution, qq, top_effects, top_features, volcano
 
@@ -13,6 +13,7 @@ __all__ = [
     "histogram",
     "manhattan",
     "null_distribution",
+    "power_curves",
     "qq",
     "sweep",
     "top_effects",

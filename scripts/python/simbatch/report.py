@@ -42,6 +42,10 @@ def _section(title: str, *makers: Callable[[], Figure]) -> str:
     return pictures and element("h2", title) + pictures
 
 
+def _power_answers(result: Result) -> list[str]:
+    return [note for note in result.notes if len(result.sample_sizes) and note.startswith("A power of ")]
+
+
 def _warnings(result: Result) -> Iterator[str]:
     if result.status != "complete":
         done = f"{result.table['replications'].max():,} of up to {int(result.settings['replications']):,} replications"
@@ -49,7 +53,8 @@ def _warnings(result: Result) -> Iterator[str]:
             "p", f"This run has not finished: it is at {done}. Running its job again continues it.", "warning"
         )
     for note in result.notes:
-        yield element("p", note, "warning")
+        if note not in _power_answers(result):
+            yield element("p", note, "warning")
 
 
 def _interval(result: Result, row: dict[str, float]) -> str:
@@ -70,8 +75,10 @@ def _estimate_answer(result: Result) -> str:
 
 def _estimates(result: Result) -> Iterator[str]:
     rows = result.table
-    yield element("p", _estimate_answer(result), "answer")
+    for answer in _power_answers(result) or [_estimate_answer(result)]:
+        yield element("p", answer, "answer")
     yield from _warnings(result)
+    yield _section("Power", partial(plots.power_curves, result))
     yield table(rows.head(MOST_ROWS), result)
     if len(rows) > MOST_ROWS:
         yield element(

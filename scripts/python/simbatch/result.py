@@ -47,6 +47,7 @@ class Result:
     raw: pd.DataFrame = field(repr=False)
     null: pd.DataFrame = field(repr=False)
     techniques: pd.DataFrame = field(repr=False)
+    sample_sizes: pd.DataFrame = field(repr=False)
 
     def __deepcopy__(self, _memo: object) -> Result:
         """pandas copies a frame's `attrs` at every step."""
@@ -131,7 +132,7 @@ def _contents(path: Path, file: Any) -> Result:
         | shard
         | {"job_path": file["job"].attrs["path"]},
         descriptions={name: column.attrs["description"] for name, column in file["results"].items()},
-        **{name: detail(name) for name in ("trace", "histograms", "raw", "null", "techniques")},
+        **{name: detail(name) for name in ("trace", "histograms", "raw", "null", "techniques", "sample_sizes")},
     )
 
 
@@ -209,6 +210,10 @@ class Details:
     @property
     def techniques(self) -> pd.DataFrame:
         return _joined(self.files, "techniques")
+
+    @property
+    def sample_sizes(self) -> pd.DataFrame:
+        return _joined(self.files, "sample_sizes")
 
     @property
     def job(self) -> str:

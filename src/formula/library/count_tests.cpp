@@ -41,7 +41,9 @@ double p_of_count(const CountLaw& law, double observed, Side side) {
   for (const int step : {-1, 1}) {
     double weight = at_mode;
     for (double k = law.mode; k >= law.least && k <= law.most && weight > 1e-20 * own; k += step) {
-      const bool is_extreme = side == Side::two_sided ? weight <= own * (1 + 1e-7) : side == Side::less ? k <= observed : k >= observed;
+      const bool is_extreme = side == Side::two_sided ? weight <= own * (1 + 1e-7)
+                              : side == Side::less    ? k <= observed
+                                                      : k >= observed;
       const double share = step > 0 && k == law.mode ? 0 : weight;
       total += share;
       extreme += is_extreme ? share : 0;
@@ -68,7 +70,8 @@ Term binomial_test(Invocation& in) {
     if (p < 0 || p > 1) throw RandomFault(fmt::format("'p' must be between 0 and 1, but is {}", p));
     return p_of_count({0, n, std::min(std::floor((n + 1) * p), n), n, p / (1 - p)}, x, side);
   };
-  return in_each_lane({in.number(0), in.number(1), in.number(2, 0.5)}, {.checks = true, .cost = 300, .name = in.call.name}, p_value);
+  return in_each_lane({in.number(0), in.number(1), in.number(2, 0.5)},
+                      {.checks = true, .cost = 300, .name = in.call.name}, p_value);
 }
 
 Term fisher_test(Invocation& in) {
@@ -83,7 +86,8 @@ Term fisher_test(Invocation& in) {
     const double least = std::max(0.0, cells[0] - cells[3]);
     const double most = std::min(row, column);
     const double mode = std::floor((row + 1) * (column + 1) / (column + cells[2] + cells[3] + 2));
-    return p_of_count({least, most, std::clamp(mode, least, most), row, 1, column, cells[3] - cells[0] + 1}, cells[0], side);
+    return p_of_count({least, most, std::clamp(mode, least, most), row, 1, column, cells[3] - cells[0] + 1}, cells[0],
+                      side);
   };
   return in_each_lane({table}, {.checks = true, .cost = 100, .name = in.call.name}, p_value);
 }
@@ -110,9 +114,11 @@ Term chi_square_test(Invocation& in) {
   if (counts.values.height() > 1 && counts.values.height() < counts.size()) return independence_test(in, counts);
   const Term p = in.has(1) ? in.whole(1) : Term(1.0 / counts.size());
   if (in.has(1)) {
-    if (p.size() != counts.size()) in.refuse(fmt::format("there are {} counts, but 'p' has {}", counts.size(), counted(p.size(), "value")));
+    if (p.size() != counts.size())
+      in.refuse(fmt::format("there are {} counts, but 'p' has {}", counts.size(), counted(p.size(), "value")));
     const Term is_positive = 0 < over("min", p);
-    insist(both(is_positive, magnitude(over("sum", p) - 1) < 1e-8), "the probabilities must be positive and add up to 1");
+    insist(both(is_positive, magnitude(over("sum", p) - 1) < 1e-8),
+           "the probabilities must be positive and add up to 1");
   }
   const Term expected = over("sum", counts) * p;
   return chi_square_p(over("sum", squared(counts - expected) / expected), counts.size() - 1.0);

@@ -40,8 +40,8 @@ class Fitter {
     is_spoilt_.assign(count, 0);
     searches_.clear();
     const bool is_line = fit_.names.size() == 1;
-    const auto method = fit_.goal == Goal::root ? (is_line ? root_on_line : root_in_box)
-                                                : (is_line ? minimum_on_line : minimum_in_box);
+    const auto method =
+        fit_.goal == Goal::root ? (is_line ? root_on_line : root_in_box) : (is_line ? minimum_on_line : minimum_in_box);
     for (std::size_t lane = 0; lane < count; ++lane) {
       read_bounds(lane);
       searches_.push_back(method(states_[lane]));
@@ -157,7 +157,9 @@ class FitFormula {
         outer_(outer.builder) {
     builder.counts_unconverged = true;
     builder.expansions = outer_.expansions;
-    builder.elsewhere = [this](const Instruction& instruction, std::uint32_t length) { return moved_out(instruction, length); };
+    builder.elsewhere = [this](const Instruction& instruction, std::uint32_t length) {
+      return moved_out(instruction, length);
+    };
   }
 
   /// Completes `fit`, and adds its data to `inputs`.
@@ -208,8 +210,7 @@ class FitFormula {
 
 Value bounds_of_unknown(Invocation& in, std::size_t argument, const Fit& fit) {
   const Expression& written = *in.arguments[argument];
-  if (written.label.empty())
-    throw Fault(written.offset, "name each unknown with its bounds, as in mu = [-10, 10]");
+  if (written.label.empty()) throw Fault(written.offset, "name each unknown with its bounds, as in mu = [-10, 10]");
   if (written.label == "value" || written.label == "converged" || std::ranges::count(fit.names, written.label) > 0)
     throw Fault(written.label_offset, fmt::format("the name {} is taken in this fit", quote(written.label)));
   if (fit.names.size() == most_unknowns)
@@ -240,7 +241,8 @@ Term fitted(Invocation& in, Goal goal) {
     const std::string& name = fit.names.emplace_back(in.arguments[i]->label);
     fit.unknowns.push_back((formula.scope.variables[name] = formula.builder.input()).place);
     bool is_read = false;
-    for_each_part(written, [&](const Expression& part) { is_read |= part.kind == Expression::Kind::name && part.name == name; });
+    for_each_part(written,
+                  [&](const Expression& part) { is_read |= part.kind == Expression::Kind::name && part.name == name; });
     if (!is_read) throw Fault(in.arguments[i]->label_offset, fmt::format("the formula does not read {}", quote(name)));
   }
   const auto size = static_cast<std::uint32_t>(fit.names.size());
@@ -265,7 +267,8 @@ Term fitted(Invocation& in, Goal goal) {
   const double cost = 20 * size * (fit.formula->program.cost + 30);
   double rows = size + 2;
   for (const Value& input : inputs) rows = std::max<double>(rows, input.rows());
-  const Term all(builder, builder.emit(kernel, inputs, size + 2, {.checks = true, .cost = cost / rows, .name = in.call.name}));
+  const Term all(builder,
+                 builder.emit(kernel, inputs, size + 2, {.checks = true, .cost = cost / rows, .name = in.call.name}));
   account_for(all.at(size + 1), in);
   if (goal == Goal::root && size == 1) return all.at(1);
   Term named = goal == Goal::root ? all.part(1, size + 1) : all;

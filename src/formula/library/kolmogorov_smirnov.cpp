@@ -27,7 +27,10 @@ double limiting_tail(double x, Side side) {
 class TwoSampleTest {
  public:
   TwoSampleTest(std::size_t n, std::size_t m, Side side, bool is_exact)
-      : n_(n), m_(m), side_(side), known_(std::make_shared<std::vector<std::atomic<double>>>(is_exact ? n * m + 1 : 0)) {}
+      : n_(n),
+        m_(m),
+        side_(side),
+        known_(std::make_shared<std::vector<std::atomic<double>>>(is_exact ? n * m + 1 : 0)) {}
 
   /// The samples are in order. Distances are counted in units of 1 / (n m).
   double operator()(std::span<const Rows> samples, std::size_t lane) const {
@@ -48,7 +51,8 @@ class TwoSampleTest {
       last = next;
       ++(is_first ? i : j);
     }
-    if (known_->empty()) return limiting_tail(distance / std::sqrt(static_cast<double>(n_ * m_) * static_cast<double>(n_ + m_)), side_);
+    if (known_->empty())
+      return limiting_tail(distance / std::sqrt(static_cast<double>(n_ * m_) * static_cast<double>(n_ + m_)), side_);
     if (!is_within_tie.empty()) return exact_tail(distance, is_within_tie);
     std::atomic<double>& known = (*known_)[static_cast<std::size_t>(distance)];
     if (known == 0) known = exact_tail(distance, is_within_tie);
@@ -68,7 +72,8 @@ class TwoSampleTest {
         if (distance_at(i, j) >= distance && (is_within_tie.empty() || is_within_tie[i + j] == 0)) {
           shares[j] = 1;
         } else if (j > 0) {
-          shares[j] = (static_cast<double>(i) * shares[j] + static_cast<double>(j) * shares[j - 1]) / static_cast<double>(i + j);
+          shares[j] = (static_cast<double>(i) * shares[j] + static_cast<double>(j) * shares[j - 1]) /
+                      static_cast<double>(i + j);
         }
       }
     }
@@ -136,7 +141,9 @@ Term against_distribution(Invocation& in, Side side) {
   const Term levels = over("sort", Term(in.expressions.builder, in.expressions.value_of(cdf)));
   const std::uint32_t n = levels.size();
   const Term leads = levels - (levels.positions() - 1) / n;
-  const Term distances = side == Side::greater ? leads : side == Side::less ? 1.0 / n - leads : greater(leads, 1.0 / n - leads);
+  const Term distances = side == Side::greater ? leads
+                         : side == Side::less  ? 1.0 / n - leads
+                                               : greater(leads, 1.0 / n - leads);
   const bool is_exact = in.flag(3, n < 100);
   if (is_exact && n > 500) in.refuse("exact = true is for samples of up to 500 values");
   const auto p_value = [n, side, is_exact](std::span<const Rows> rows, std::size_t lane) {

@@ -44,7 +44,8 @@ bool Invocation::flag(std::size_t argument, bool fallback) {
 const std::vector<LibraryFunction>& library() {
   static const std::vector<LibraryFunction> table = [] {
     std::vector<LibraryFunction> all;
-    for (const auto part : {order_functions, density_functions, matrix_functions, fit_functions, test_functions, count_test_functions}) {
+    for (const auto part :
+         {order_functions, density_functions, matrix_functions, fit_functions, test_functions, count_test_functions}) {
       for (const LibraryFunction& function : part()) all.push_back(function);
     }
     return all;

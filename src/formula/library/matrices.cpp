@@ -49,7 +49,8 @@ Term transposed(const Grid& grid) {
 }
 
 void require_small(const Invocation& in, std::uint32_t count) {
-  if (count > most_columns) in.refuse(fmt::format("{} is for up to {} columns, but has {}", in.call.name, most_columns, count));
+  if (count > most_columns)
+    in.refuse(fmt::format("{} is for up to {} columns, but has {}", in.call.name, most_columns, count));
 }
 
 Term matrix_of(Invocation& in) {
@@ -57,7 +58,8 @@ Term matrix_of(Invocation& in) {
   const Builder& builder = *values.builder;
   if (!in.has(1) && !in.has(2)) in.refuse("matrix needs 'nrow' or 'ncol'");
   const std::uint32_t given_height = in.has(1) ? builder.checked_length(in.constant(1, 0)) : 0;
-  const std::uint32_t width = in.has(2) ? builder.checked_length(in.constant(2, 0)) : std::max(values.size() / given_height, 1U);
+  const std::uint32_t width =
+      in.has(2) ? builder.checked_length(in.constant(2, 0)) : std::max(values.size() / given_height, 1U);
   const std::uint32_t height = in.has(1) ? given_height : std::max(values.size() / width, 1U);
   const std::uint32_t size = builder.checked_length(static_cast<double>(height) * width);
   if (values.size() == 1) return as_matrix(over("rep", values, size), height);
@@ -124,7 +126,8 @@ Term shaped_product(const Term& cells, std::uint32_t height, bool of_matrices) {
 Term cross_product(Invocation& in) {
   const Term a = in.whole(0);
   const Term b = in.has(1) ? in.whole(1) : a;
-  return shaped_product(inner_products(in, Grid(a), Grid(b)), Grid(a).width, a.values.height() > 0 && b.values.height() > 0);
+  return shaped_product(inner_products(in, Grid(a), Grid(b)), Grid(a).width,
+                        a.values.height() > 0 && b.values.height() > 0);
 }
 
 Term matrix_product(Invocation& in) {
@@ -206,7 +209,8 @@ Term solution(Invocation& in) {
   const Grid a = square_matrix(in);
   const Term sides = in.has(1) ? in.whole(1) : identity_matrix(*a.cells.builder, a.height);
   const Grid b(sides);
-  if (b.height != a.height) in.refuse(fmt::format("the matrix is {}, but the right side is {}", a.dimensions(), b.dimensions()));
+  if (b.height != a.height)
+    in.refuse(fmt::format("the matrix is {}, but the right side is {}", a.dimensions(), b.dimensions()));
   std::vector<Term> rows;
   Term column_sizes = 0;
   for (std::uint32_t i = 0; i < a.height; ++i) {
@@ -229,12 +233,14 @@ Term least_squares(Invocation& in) {
   const Term responses = in.whole(1);
   const Grid y(responses);
   if (y.height != x.height || x.height < x.width) {
-    in.refuse(fmt::format("the matrix is {} and y has {}; it needs a row for each, and at least as many rows as columns",
-                          x.dimensions(), counted(y.height, "value")));
+    in.refuse(
+        fmt::format("the matrix is {} and y has {}; it needs a row for each, and at least as many rows as columns",
+                    x.dimensions(), counted(y.height, "value")));
   }
   require_small(in, std::max(x.width, y.width));
   std::vector<Term> columns;
-  for (std::uint32_t j = 0; j < x.width + y.width; ++j) columns.push_back(j < x.width ? x.column(j) : y.column(j - x.width));
+  for (std::uint32_t j = 0; j < x.width + y.width; ++j)
+    columns.push_back(j < x.width ? x.column(j) : y.column(j - x.width));
   std::vector<Term> rows;
   for (std::uint32_t k = 0; k < x.width; ++k) {
     const Term square = over("sum", squared(columns[k]));
@@ -268,7 +274,8 @@ Value cells_of(Expressions& expressions, const Value& matrix, const Expression& 
   const Term rows = checked_places(expressions, index.arguments[0], matrix.height(), "row");
   const Term columns = checked_places(expressions, index.arguments[1], matrix.length / matrix.height(), "column");
   const Term starts = (columns - 1) * matrix.height();
-  if (rows.size() == 1 || columns.size() == 1) return (rows.size() == 1 ? rows.at(0) + starts : rows + starts.at(0)).values;
+  if (rows.size() == 1 || columns.size() == 1)
+    return (rows.size() == 1 ? rows.at(0) + starts : rows + starts.at(0)).values;
   std::vector<Term> cells;
   for (std::uint32_t j = 0; j < columns.size(); ++j) cells.push_back(rows + starts.at(j));
   return as_matrix(joined(cells), rows.size()).values;

@@ -46,7 +46,9 @@ struct Bracket {
     double f;
   };
 
-  [[nodiscard]] bool is_closed(double tolerance) const { return std::max(best.x - low, high - best.x) <= 2 * tolerance; }
+  [[nodiscard]] bool is_closed(double tolerance) const {
+    return std::max(best.x - low, high - best.x) <= 2 * tolerance;
+  }
 
   /// The vertex of the parabola through the three if that promises progress, and else a golden section.
   double next(double tolerance) {
@@ -101,7 +103,9 @@ Square diagonalise(Square& a, std::size_t size) {
         const double theta = (a[q][q] - a[p][p]) / (2 * a[p][q]);
         const double tangent = std::copysign(1.0, theta) / (std::abs(theta) + std::sqrt(theta * theta + 1));
         const double cosine = 1 / std::sqrt(tangent * tangent + 1);
-        const auto turn = [&](double& x, double& y) { y = cosine * (y + tangent * std::exchange(x, cosine * (x - tangent * y))); };
+        const auto turn = [&](double& x, double& y) {
+          y = cosine * (y + tangent * std::exchange(x, cosine * (x - tangent * y)));
+        };
         for (std::size_t k = 0; k < size; ++k) turn(a[p][k], a[q][k]);
         for (std::size_t k = 0; k < size; ++k) turn(a[k][p], a[k][q]);
         for (std::size_t k = 0; k < size; ++k) turn(vectors[p][k], vectors[q][k]);
@@ -113,12 +117,13 @@ Square diagonalise(Square& a, std::size_t size) {
 }
 
 /// The formula's slopes and curvatures at `x`, from differences, and the step that they advise. Each unknown is
-/// measured in its `spacing`, which is adapted until the second differences are a fixed small part of the formula's size.
-/// So nothing depends on the units of the unknowns or of the formula.
+/// measured in its `spacing`, which is adapted until the second differences are a fixed small part of the formula's
+/// size. So nothing depends on the units of the unknowns or of the formula.
 class Surface {
  public:
   Surface(const SearchState& state, double start) : x(state.point), f(start), state_(state), start_(start) {
-    for (std::size_t i = 0; i < state.size; ++i) spacing_[i] = std::min(1e-4 * std::abs(x[i]) + 1e-7 * width(i), widest(i));
+    for (std::size_t i = 0; i < state.size; ++i)
+      spacing_[i] = std::min(1e-4 * std::abs(x[i]) + 1e-7 * width(i), widest(i));
   }
 
   /// The points are numbered by two unknowns, i <= j, and a side. For i < j, both are moved.
@@ -158,7 +163,8 @@ class Surface {
     Unknowns slope = slope_;
     for (std::size_t i = 0; i < state_.size; ++i) {
       const double to_bound = ((slope[i] > 0 ? state_.lower[i] : state_.upper[i]) - x[i]) / spacing_[i];
-      if (slope[i] == 0 || std::abs(to_bound) > 1 || curvature[i][i] * std::abs(to_bound) > std::abs(slope[i])) continue;
+      if (slope[i] == 0 || std::abs(to_bound) > 1 || curvature[i][i] * std::abs(to_bound) > std::abs(slope[i]))
+        continue;
       step[i] = 2 * to_bound * spacing_[i];
       gain -= std::exchange(slope[i], 0) * to_bound;
       for (std::size_t j = 0; j < state_.size; ++j) curvature[i][j] = curvature[j][i] = 0;
@@ -170,9 +176,11 @@ class Surface {
       for (std::size_t i = 0; i < state_.size; ++i) along += vectors[k][i] * slope[i];
       const bool falls_away = curvature[k][k] < -1000 * noise;
       if (!falls_away && std::abs(along) <= 4 * noise) continue;
-      const double length = std::max(std::abs(along) / std::max(std::abs(curvature[k][k]), noise), falls_away ? 100.0 : 0);
+      const double length =
+          std::max(std::abs(along) / std::max(std::abs(curvature[k][k]), noise), falls_away ? 100.0 : 0);
       gain += (std::abs(along) - (falls_away ? curvature[k][k] * length : 0)) * length / 2;
-      for (std::size_t i = 0; i < state_.size; ++i) step[i] -= std::copysign(length, along) * vectors[k][i] * spacing_[i];
+      for (std::size_t i = 0; i < state_.size; ++i)
+        step[i] -= std::copysign(length, along) * vectors[k][i] * spacing_[i];
     }
   }
 

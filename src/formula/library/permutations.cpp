@@ -32,14 +32,16 @@ class PermutationLoop {
       in.refuse(fmt::format("x and y must match value for value, but have {} and {}", x_.size(), y_.size()));
     scope_.logics["x"] = scope_.logics["y"] = in.expressions.logic(*in.arguments[1]);
     if (in.has(2)) scope_.logics["y"] = in.expressions.logic(*in.arguments[2]);
-    if (design_ != "trait" && scope_.logics["x"] != scope_.logics["y"]) scope_.logics["x"] = scope_.logics["y"] = Logic::doubtful;
+    if (design_ != "trait" && scope_.logics["x"] != scope_.logics["y"])
+      scope_.logics["x"] = scope_.logics["y"] = Logic::doubtful;
     if (!in.has(2)) scope_.logics["x"] = Logic::numbers;
     bool reads_data = false;
     for_each_part(*in.arguments[0], [&](const Expression& part) {
       reads_data |= part.kind == Expression::Kind::name && (part.name == "x" || (part.name == "y" && in.has(2)));
     });
     if (!reads_data)
-      throw Fault(in.arguments[0]->offset, "the statistic must be a formula in x and y, which stand for the rearranged samples");
+      throw Fault(in.arguments[0]->offset,
+                  "the statistic must be a formula in x and y, which stand for the rearranged samples");
   }
 
   Term p_value() {
@@ -57,17 +59,20 @@ class PermutationLoop {
     const std::array<Term, 4> carried{carry(), carry(), carry(), carry()};
     const auto& [passes, spread, above, below] = carried;
     const Term value = rearranged_statistic(pool);
-    const Term next_spread = greater(spread, choose(magnitude(value) < HUGE_VAL, lesser(magnitude(value), here(widest)), 0));
+    const Term next_spread =
+        greater(spread, choose(magnitude(value) < HUGE_VAL, lesser(magnitude(value), here(widest)), 0));
     const bool takes_magnitudes = side == Side::two_sided && !doubles;
     const Term own = takes_magnitudes ? magnitude(here(observed)) : here(observed);
     const Term other = takes_magnitudes ? magnitude(value) : value;
     const Term slack = tie_width * greater(next_spread, choose(magnitude(own) < HUGE_VAL, magnitude(own), 0));
     const Term counts = pilot_passes <= passes;
-    const std::array<Term, 4> next{passes + 1, next_spread, above + counts * (own - slack <= other), below + counts * (other <= own + slack)};
+    const std::array<Term, 4> next{passes + 1, next_spread, above + counts * (own - slack <= other),
+                                   below + counts * (other <= own + slack)};
     const Term again = next[0] < permutations + pilot_passes;
     const std::shared_ptr<Region> region = builder_.close_region();
     region->again = again.values;
-    for (std::size_t i = 0; i < carried.size(); ++i) region->carries.push_back({next.at(i).values, carried.at(i).values});
+    for (std::size_t i = 0; i < carried.size(); ++i)
+      region->carries.push_back({next.at(i).values, carried.at(i).values});
     for (const Term& count : {next[2], next[3]}) region->exports.push_back({count.values, builder_.copy(Value::of(0))});
     builder_.add_region(region, Value::of(1));
 

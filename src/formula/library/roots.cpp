@@ -59,7 +59,8 @@ double length_of_step(const SearchState& state, const Unknowns& x, const Unknown
 }
 
 Unknowns moved_within(const SearchState& state, Unknowns x, const Unknowns& step, double stride) {
-  for (std::size_t i = 0; i < state.size; ++i) x[i] = std::clamp(x[i] + stride * step[i], state.lower[i], state.upper[i]);
+  for (std::size_t i = 0; i < state.size; ++i)
+    x[i] = std::clamp(x[i] + stride * step[i], state.lower[i], state.upper[i]);
   return x;
 }
 

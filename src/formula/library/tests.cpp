@@ -20,12 +20,14 @@ constexpr std::uint32_t largest_exact_size = 200;
 /// The p-value of `inputs[0]` in a family whose parameters follow. It is NaN where those are not positive.
 Term p_in_family(const char* family, const std::vector<Term>& inputs, Side side) {
   const bool is_symmetric = std::string_view(family) == "student_t";
-  const auto p_value = [&law = find_family(family)->law, side, is_symmetric](std::span<const Rows> rows, std::size_t lane) -> double {
+  const auto p_value = [&law = find_family(family)->law, side, is_symmetric](std::span<const Rows> rows,
+                                                                             std::size_t lane) -> double {
     const double x = rows[0][0][lane];
     const Parameters degrees{rows[1][0][lane], rows.back()[0][lane]};
     if (std::isnan(x) || !(std::min(degrees[0], degrees[1]) > 0)) return NAN;
     if (side != Side::two_sided) return side == Side::greater ? law.survival(degrees, x) : law.cdf(degrees, x);
-    return is_symmetric ? 2 * law.survival(degrees, std::abs(x)) : p_of_tails(side, law.cdf(degrees, x), law.survival(degrees, x));
+    return is_symmetric ? 2 * law.survival(degrees, std::abs(x))
+                        : p_of_tails(side, law.cdf(degrees, x), law.survival(degrees, x));
   };
   return in_each_lane(inputs, {.cost = 200, .name = fmt::format("tail of {}", family)}, p_value);
 }
@@ -39,7 +41,8 @@ Term normal_p(const Term& gap, const Term& variance, double correction, Side sid
 
 Term sample_of(Invocation& in, std::size_t argument, bool may_be_selected = true) {
   const Term x = may_be_selected ? in.any(argument) : in.whole(argument);
-  if (!x.values.is_vector()) throw Fault(in.arguments[argument]->offset, "a sample must be a vector, but this is one number");
+  if (!x.values.is_vector())
+    throw Fault(in.arguments[argument]->offset, "a sample must be a vector, but this is one number");
   return x;
 }
 
@@ -109,7 +112,8 @@ Term correlation_test(Invocation& in) {
   const Term degrees = over("length", x) - 2;
   require_degrees(in, degrees);
   const Term r = over("cor", x, y);
-  return p_in_family("student_t", {r * square_root(degrees / greater((1 - r) * (1 + r), 0)), degrees}, side_of_test(in, 2));
+  return p_in_family("student_t", {r * square_root(degrees / greater((1 - r) * (1 + r), 0)), degrees},
+                     side_of_test(in, 2));
 }
 
 std::vector<Term> groups_of(Invocation& in, bool may_be_selected) {
@@ -132,7 +136,8 @@ Term anova_test(Invocation& in) {
     total = total + over("sum", group);
     within = within + sum_of_squares(group);
   }
-  for (const Term& group : groups) between = between + over("length", group) * squared(over("mean", group) - total / count);
+  for (const Term& group : groups)
+    between = between + over("length", group) * squared(over("mean", group) - total / count);
   const auto k = static_cast<double>(groups.size());
   require_degrees(in, count - k);
   return p_in_family("f", {between / (k - 1) / (within / (count - k)), k - 1, count - k}, Side::greater);
@@ -148,12 +153,14 @@ Term kruskal_wallis_test(Invocation& in) {
     between = between + squared(over("sum", gaps.part(first, group.size()))) / group.size();
     first += group.size();
   }
-  return chi_square_p((ranks.size() - 1.0) * between / over("sum", squared(gaps)), static_cast<double>(groups.size() - 1));
+  return chi_square_p((ranks.size() - 1.0) * between / over("sum", squared(gaps)),
+                      static_cast<double>(groups.size() - 1));
 }
 
 /// Replaces `approximate` where `is_exact`. `ways` count the outcomes for each value of the statistic, from 0, and are
 /// symmetric.
-Term exact_where(const Term& is_exact, const Term& statistic, std::vector<double> ways, Side side, const Term& approximate) {
+Term exact_where(const Term& is_exact, const Term& statistic, std::vector<double> ways, Side side,
+                 const Term& approximate) {
   for (std::size_t i = 1; i < ways.size(); ++i) ways[i] += ways[i - 1];
   const auto p_value = [ways = std::move(ways), side](std::span<const Rows> rows, std::size_t lane) {
     if (rows[0][0][lane] != 1) return rows[2][0][lane];
@@ -204,7 +211,9 @@ Term rank_sum_test(Invocation& in) {
 Term signed_rank_test(Invocation& in) {
   const Side side = side_of_test(in, 2);
   const Term differences = paired_differences(in);
-  if (differences.is_selected()) throw Fault(differences.index->offset, "this selects a number of elements that may vary, which signed_rank_test cannot take");
+  if (differences.is_selected())
+    throw Fault(differences.index->offset,
+                "this selects a number of elements that may vary, which signed_rank_test cannot take");
   const Term x = differences - in.number(3);
   // Zeros are not ranked. They would have taken the lowest ranks.
   const Term zeros = over("sum", equal(x, 0));
@@ -249,7 +258,10 @@ std::vector<LibraryFunction> test_functions() {
       {"rank_sum_test", of_ranks, 2, rank_sum_test},
       {"signed_rank_test", of_ranks, 1, signed_rank_test},
       {"ks_test", {"x", "y", "alternative", "exact"}, 2, kolmogorov_smirnov_test},
-      {"permutation_test", {"statistic", "x", "y", "permutations", "alternative", "design", "two_sided"}, 2, own_permutation_test},
+      {"permutation_test",
+       {"statistic", "x", "y", "permutations", "alternative", "design", "two_sided"},
+       2,
+       own_permutation_test},
   };
 }
 

@@ -21,7 +21,8 @@ formula::Constants joined(formula::Constants parameters, const formula::Constant
 }
 
 std::string name_of_element(const std::string& name, const formula::Value& value, std::size_t element) {
-  if (const std::size_t height = value.height()) return fmt::format("{}[{},{}]", name, element % height + 1, element / height + 1);
+  if (const std::size_t height = value.height())
+    return fmt::format("{}[{},{}]", name, element % height + 1, element / height + 1);
   if (value.shape) return name + '.' + value.shape->names[element];
   return value.is_vector() ? fmt::format("{}[{}]", name, element + 1) : name;
 }

@@ -72,12 +72,15 @@ Plan read_plan(const Context& context, const ModelKind& kind) {
 PowerGoal read_power_goal(const Setting& root, const Words& swept) {
   const Setting& table = root.at("power");
   table.allow({"target", "size", "output"});
-  PowerGoal goal{table.find("output") != nullptr ? table.at("output").text() : listed_names(root.at("outputs")).front().key,
-                 table.find("size") != nullptr ? table.at("size").text() : "n", {0.8}};
+  PowerGoal goal{
+      table.find("output") != nullptr ? table.at("output").text() : listed_names(root.at("outputs")).front().key,
+      table.find("size") != nullptr ? table.at("size").text() : "n",
+      {0.8}};
   if (std::ranges::count(swept, goal.size) == 0) {
     (table.find("size") != nullptr ? table.at("size") : table)
-        .reject(fmt::format("{} is not under [sweep]; 'size' names the swept parameter whose smallest value is sought{}",
-                            quote(goal.size), swept.empty() ? "" : suggestion_or_choices(goal.size, swept)));
+        .reject(
+            fmt::format("{} is not under [sweep]; 'size' names the swept parameter whose smallest value is sought{}",
+                        quote(goal.size), swept.empty() ? "" : suggestion_or_choices(goal.size, swept)));
   }
   for (const auto& [name, description] : sample_size_columns) {
     if (std::ranges::count(swept, name) > 0)
@@ -85,7 +88,8 @@ PowerGoal read_power_goal(const Setting& root, const Words& swept) {
   }
   if (const Setting* given = table.find("target")) {
     goal.targets.clear();
-    for (const Setting& item : given->is_list() ? given->items() : std::vector{*given}) goal.targets.push_back(item.fraction());
+    for (const Setting& item : given->is_list() ? given->items() : std::vector{*given})
+      goal.targets.push_back(item.fraction());
     if (goal.targets.empty() || goal.targets.size() > 100) given->reject("list from 1 to 100 targets");
   }
   return goal;
@@ -126,8 +130,9 @@ class JobScenarios : public Scenarios {
       reduction_.complete(request, sampling, *model);
       choose_outputs(model->outputs);
       if (!power_output_.empty() && std::ranges::count(model->outputs, power_output_, &Output::name) == 0) {
-        root_.at("power").reject(fmt::format("{} must be listed in 'outputs' and be one number, which is 1 where the test rejects",
-                                             quote(power_output_)));
+        root_.at("power").reject(
+            fmt::format("{} must be listed in 'outputs' and be one number, which is 1 where the test rejects",
+                        quote(power_output_)));
       }
       return model;
     } catch (const Error& error) {

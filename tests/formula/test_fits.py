@@ -1,0 +1,162 @@
+"""maximize, minimize and root, against closed forms and SciPy."""
+
+import h5py
+import numpy as np
+import pytest
+from conftest import bits
+from numpy.testing import assert_allclose, assert_array_equal
+from replications import failure, refusal, replicate
+from scipy import optimize, special, stats
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+def test_likelihoods_with_closed_forms_in_any_unit(simbatch, unit):
+    got = replicate(
+        simbatch,
+        """X[30] ~ gamma(2, scale = u)
+one = maximize(sum(logpdf(exponential(mean = m), X)), m = [1e-9, 1e9])
+two = maximize(sum(logpdf(normal(m, s), X)), m = [-100 * u, 100 * u], s = [1e-3 * u, 1e3 * u])
+tiny = maximize(1e-60 * exp(-sum((X / u - m)^2) / 99 - (s - m)^2), m = [0, 5], s = [0, 6])
+shape = root(log(a) - digamma(a) - log(mean(X)) + mean(log(X)), a = [0.01, 1000])
+both = maximize(sum(logpdf(gamma(a, scale = s), X)), a = [0.01, 1000], s = [1e-3 * u, 1e3 * u])""",
+        300,
+        parameters={"u": unit},
+    )
+    x = got["X"]
+    assert not got["fits.unconverged"].any()
+    assert_allclose(got["one.m"], x.mean(1), 1e-6)
+    assert_allclose(got["one.value"], -30 * (np.log(x.mean(1)) + 1), 1e-12)
+    assert_allclose([got["two.m"], got["two.s"]], [x.mean(1), x.std(1)], 1e-6)
+    assert_allclose(got["tiny.s"], x.mean(1) / unit, 1e-5)
+    assert_allclose(np.log(got["shape"]) - special.digamma(got["shape"]), np.log(x.mean(1)) - np.log(x).mean(1), 1e-11)
+    assert_allclose([got["both.a"], got["both.s"]], [got["shape"], x.mean(1) / got["shape"]], 1e-5)
+
+
+def test_a_maximum_on_a_bound_is_exactly_there(simbatch):
+    got = replicate(
+        simbatch,
+        """Z[2] ~ normal(0, 1)
+one = maximize(-(Z[1] - m)^2, m = [0, 1])
+two = minimize((Z[1] - a)^2 + (Z[2] - b)^2 + 1.5 * (Z[1] - a) * (Z[2] - b), a = [0, 9], b = [0, 1])""",
+        500,
+    )
+    z = got["Z"]
+    assert not got["fits.unconverged"].any()
+    outside = (z[:, 0] < 0) | (z[:, 0] > 1)
+    assert_array_equal(got["one.m"][outside], z[outside, 0].clip(0, 1))
+    assert_allclose(got["one.m"], z[:, 0].clip(0, 1), atol=1e-7)
+    root = np.linalg.cholesky([[1, 0.75], [0.75, 1]]).T
+    expected = np.array([optimize.lsq_linear(root, root @ row, ([0, 0], [9, 1]), "bvls").x for row in z])
+    assert_allclose(got["two"][:, 1:3], expected, atol=1e-6)
+    assert (got["two"][:, 1:3][expected == 0] == 0).all()
+
+
+def test_hard_shapes(simbatch):
+    got = replicate(
+        simbatch,
+        """c ~ uniform(0.5, 2)
+X[11] ~ normal(0, 1)
+valley = minimize(100 * (b - a^2)^2 + (c - a)^2, a = [-5, 5, -1.2], b = [-5, 5, 1])
+saddle = minimize((a * b - c)^2 + (a - b)^2, a = [-3, 3], b = [-3, 3])
+kink = minimize(sum(abs(X - m)), m = [-9, 9])
+edge = maximize(sum(logpdf(uniform(0, top), abs(X))), top = [0.001, 20])
+idle = maximize(-(a + c)^2 - a * b^2, a = [0, 5], b = [-1, 2])
+pair = root([a^2 + b^2 - 4 * c, 1e6 * (exp(a) - b)], a = [0, 3], b = [0, 9])
+profile = maximize(maximize(sum(logpdf(normal(m, s), X)), s = [0.01, 99]).value, m = [-5, 5])""",
+        100,
+    )
+    c, x = got["c"], got["X"]
+    assert not got["fits.unconverged"].any()
+    assert_allclose(got["valley.a"], c, 1e-5)
+    assert_allclose(abs(got["saddle.a"]), np.sqrt(c), 1e-5)
+    assert_allclose(got["kink.m"], np.median(x, 1), atol=1e-6)
+    assert_allclose(got["edge.top"], abs(x).max(1), 1e-6)
+    assert_allclose(got["idle.value"], -(c**2))
+    assert_allclose([got["pair.a"] ** 2 + got["pair.b"] ** 2, np.exp(got["pair.a"])], [4 * c, got["pair.b"]], 1e-10)
+    assert_allclose(got["profile.m"], x.mean(1), atol=1e-6)
+
+
+def test_a_logistic_regression_in_a_branch_agrees_with_scipy(simbatch):
+    got = replicate(
+        simbatch,
+        """function likelihood(eta, y) = sum(y * eta - log1p(exp(eta)))
+U[80] ~ normal(0, 1)
+V[80] ~ normal(U, 0.3)
+Y[80] ~ bernoulli(1 / (1 + exp(-U)))
+best = 0
+if U[1] > 0 { best = maximize(likelihood(a + b * U + c * V + d * U^2, Y), a = [-30, 30], b = [-30, 30], c = [-30, 30], d = [-30, 30]).value }""",
+    )
+    assert not got["fits.unconverged"].any()
+    for u, v, y, best in zip(got["U"], got["V"], got["Y"], got["best"], strict=True):
+        design = np.column_stack([u**0, u, v, u**2])
+        fit = optimize.minimize(lambda b, x=design, y=y: np.logaddexp(0, x @ b).sum() - y @ x @ b, np.zeros(4))
+        assert_allclose(best, -fit.fun if u[0] > 0 else 0, 1e-9)
+
+
+def test_a_fit_to_constants_is_a_constant(simbatch):
+    got = replicate(simbatch, "n = round(root(x^2 - 9, x = [0, 7]))\nX[n] ~ normal(0, 1)")
+    assert got["X"].shape == (40, 3)
+    assert "fits.unconverged" not in got
+
+
+def test_fits_that_do_not_converge_are_counted_alike_however_the_job_runs(simbatch):
+    model = "U ~ uniform(0, 1)\nr = 0\nfor i in 1:2 { r = root(x - U * i / 2, x = [0.1, 0.9]) }\nout = U < 0.2 or U > 0.9"
+    job = simbatch.job(kind="model", model=model, outputs=["out", "r"], replications=30_000)
+    shown = simbatch("run", job, "-o", "a.h5", "--threads", 1)
+    with h5py.File(simbatch.folder / "a.h5") as file:
+        out, mean, unconverged = file["results/estimate"][:]
+    assert out == unconverged
+    assert abs(mean - 0.5) < 0.006
+    assert f"({round(out * 30_000):,} of 30,000)" in " ".join((shown.stdout + shown.stderr).split())
+    for shard in range(2):
+        simbatch("run", job, "--shard", f"{shard}/2", "-o", f"{shard}.h5", env={"SIMBATCH_SIMD": "scalar"})
+    simbatch("merge", "0.h5", "1.h5", "-o", "b.h5")
+    assert bits(simbatch.folder / "a.h5") == bits(simbatch.folder / "b.h5")
+
+
+def test_no_false_convergence_on_a_ridge_or_at_a_pole(simbatch):
+    got = replicate(
+        simbatch,
+        "U[15] ~ normal(0, 1)\nY[15] ~ normal(U, 1)\nfit = minimize(sum(abs(Y - a - b * U)), a = [-9, 9], b = [-9, 9])",
+        200,
+    )
+    for u, y, (value, _, _, converged) in zip(got["U"], got["Y"], got["fit"], strict=True):
+        i, j = np.triu_indices(15, 1)
+        slopes = ((y[i] - y[j]) / (u[i] - u[j]))[:, None]
+        least = abs(y - y[i, None] - slopes * (u - u[i, None])).sum(1).min()
+        assert not converged or value < least + 1e-6
+    assert replicate(simbatch, "U ~ uniform(0, 1)\ny = root(1 / (x - U)^3, x = [-1, 2])")["fits.unconverged"].mean() == 1
+
+
+def test_a_likelihood_ratio_at_a_bound_follows_chernoff(simbatch):
+    model = """X[10] ~ normal(0, 1)
+q = 2 * (maximize(sum(logpdf(normal(m, 1), X)), m = [0, 10]).value - sum(logpdf(normal(0, 1), X)))
+zero = q == 0
+far = q > 2.7"""
+    rows = simbatch.results(kind="model", model=model, outputs=["zero", "far"], replications=50_000)
+    assert (abs(rows["estimate"][:2] - [0.5, stats.chi2(1).sf(2.7) / 2]) < 4 * rows["std_error"][:2]).all()
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("maximize(-m^2, [0, 1])", "name each unknown"),
+        ("maximize(-m^2, m = 1)", "[lower, upper]"),
+        ("maximize(-m^2, m = [1, 0])", "rising order"),
+        ("maximize(-m^2, m = [0, inf])", "finite bounds"),
+        ("maximize(-m^2, m = [0, 1], s = [0, 1])", "does not read 's'"),
+        ("maximize([m, m], m = [0, 1])", "must give 1 number"),
+        ("root(a + b, a = [0, 1], b = [0, 1])", "one for each unknown"),
+        ("maximize(-m^2, m = [0, 1]).valeu", "did you mean 'value'"),
+        ("mean(from_quantile(root(z^2 + x + 1, z = [0, 1])))", "root has not converged"),
+    ],
+)
+def test_refusals(simbatch, formula, message):
+    assert message in refusal(simbatch, f"y = {formula}")
+
+
+def test_a_fault_in_the_formula_names_its_own_replication(simbatch):
+    start = "U ~ uniform(0, 1)\ns = ifelse(U < 0.003, -1, 1)\n"
+    plain = failure(simbatch, start + "y = logpdf(normal(0, s), 1)")
+    fitted = failure(simbatch, start + "y = maximize(logpdf(normal(m, s), 1), m = [0, 2]).m")
+    assert plain.split("in replication")[1].splitlines()[0] == fitted.split("in replication")[1].splitlines()[0]
