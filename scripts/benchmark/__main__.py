@@ -7,7 +7,7 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from . import asian, counts, genz, many_features, matrices, precision, rare, reading, scaling, speed
+from . import asian, counts, genz, many_features, matrices, power, precision, rare, reading, scaling, speed
 from .contests import contests, models
 from .program import Program
 
@@ -18,6 +18,7 @@ PARTS = [
     "genotypes",
     "cells",
     "precision",
+    "power",
     "rare",
     "asian",
     "genz",
@@ -72,6 +73,7 @@ def main() -> None:
                     "genotypes": counts.report_genotypes,
                     "cells": counts.report_cells,
                     "precision": precision.report,
+                    "power": power.report,
                     "rare": rare.report,
                     "asian": asian.report,
                     "genz": genz.report,

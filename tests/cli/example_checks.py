@@ -266,6 +266,12 @@ def option_sweep(results):
             expect(results, f"payoff.q{p}", max(price - strike, 0), **point)
 
 
+def power(results):
+    for shift, n in itertools.product([0.8, 1], range(15, 37)):
+        law, critical = stats.nct(2 * n - 2, shift * np.sqrt(n / 2)), stats.t.isf(0.025, 2 * n - 2)
+        expect(results, "power", law.sf(critical) + law.cdf(-critical), shift=shift, n=n)
+
+
 def poisson_fitted(results):
     def statistics(samples):
         means = samples.mean(axis=1, keepdims=True)

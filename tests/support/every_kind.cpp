@@ -104,6 +104,21 @@ const std::vector<SampleJob>& every_kind() {
        "* G)\n"
        "Z ~ normal(1e9, G)\ny = cos(Z) + G^K\n'''",
        200'003},
+      {"power", R"(kind = 'model'
+outputs = ['power', 'permuted', 'shape']
+model = '''
+function sample(shift) { Z[n] ~ gamma(2, rate = 1); return Z + shift }
+X = sample(1.5)
+Y = sample(0)
+power = rank_sum_test(X, Y) <= 0.05
+permuted = permutation_test(median(x) - median(y), X, Y, permutations = 9)
+shape = root(log(a) - digamma(a) - log(mean(Y)) + mean(log(Y)), a = [1, 9])
+'''
+[sweep]
+n = [6, 12]
+[power]
+target = 0.5)",
+       3'001},
       {"loops and vectors",
        "kind = 'model'\noutputs = ['y', 'X']\nmodel = '''\nX ~ shuffle(1:4)\ny = 0\nwhile y < X[1] {\n"
        "Z ~ truncate(normal(y, 1), lower = y - 0.2)\nif Z > 2 { X[2] = Z } else { X[3:4] ~ from_density(exp(-x^4)) "
