@@ -82,7 +82,7 @@ std::string crossings_in_words(const std::array<Crossing, 3>& found, const std::
   }
   std::string words = fmt::format("is first reached at {} = {}, with {:.4f}. ", size, best.size, best.power);
   if (low.size == high.size) {
-    words += fmt::format("That is settled at {:g}% confidence.", 100 * confidence);
+    words += fmt::format("Among the swept values, that is settled at {:g}% confidence.", 100 * confidence);
   } else {
     words += fmt::format("At {:g}% confidence it is from {} {}.", 100 * confidence, low.size,
                          std::isnan(high.size) ? "on" : fmt::format("to {}", high.size));

@@ -42,6 +42,8 @@ CALLS = {
     f"{own}, alternative = '{side}')": f"{theirs}, alternative = '{side.replace('_', '.')}')"
     for (own, theirs), side in itertools.product(SIDED.items(), ["two_sided", "greater", "less"])
 } | {
+    # With ties, R 4.2 gives one side the null distribution of the other.
+    "ks_test(X, Y, alternative = 'less')": "ks.test(X, Y, alternative = 'greater')",
     "anova_test(X, Y, Z)": "oneway.test(c(X, Y, Z) ~ rep(1:3, lengths(list(X, Y, Z))), var.equal = TRUE)",
     "kruskal_wallis_test(X, Y, Z)": "kruskal.test(list(X, Y, Z))",
     "chi_square_test(K)": "chisq.test(K)",
@@ -75,6 +77,17 @@ def test_p_values_are_those_of_r(simbatch, n, m, grid):
         assert_allclose(got["P"][:, column], expected[:, column], 1e-9, tolerance, err_msg=call)
 
 
+@pytest.mark.parametrize("n", [2, 30_000])
+def test_t_and_f_in_the_smallest_and_in_large_samples(simbatch, n):
+    model = f"""Z ~ normal(0, 3)
+spread = exp(Z / sqrt({n}))
+  X = (1:{n}) - ({n} + 1) / 2
+P = [t_test(X / sd(X) + Z / sqrt({n})), var_test(spread * X, X, alternative = "less")]"""
+    got = replicate(simbatch, model, 200)
+    assert_allclose(got["P"][:, 0], 2 * stats.t.sf(abs(got["Z"]), n - 1), 1e-8)
+    assert_allclose(got["P"][:, 1], stats.f.cdf(got["spread"] ** 2, n - 1, n - 1), 1e-8)
+
+
 def test_all_vector_widths_give_the_same_bits(simbatch):
     model = model_of_all_tests(12, 8, 16) + """
 q = permutation_test(mad(x) - mad(y), X, Y, 49) + sum(rank(X) * order(Z)) + digamma(U[1])
@@ -83,6 +96,18 @@ beta = least_squares(cbind(1, U), W)"""
     found = [replicate(simbatch, model, 150, {"SIMBATCH_SIMD": width}) for width in ("scalar", "avx2", "avx512")]
     for name, other in itertools.product(["P", "q", "fit", "beta"], found[1:]):
         assert_array_equal(other[name], found[0][name])
+
+
+@pytest.mark.parametrize(("side", "theirs"), [("greater", "less"), ("less", "greater")])
+def test_the_one_sided_ks_test_with_ties_is_that_of_all_permutations(simbatch, side, theirs):
+    model = f"X[4] ~ poisson(2)\nY[6] ~ poisson(2)\np = ks_test(X, Y, alternative = '{side}')"
+    got = replicate(simbatch, model, 8)
+
+    def distance(x, y):
+        return round(24 * stats.ks_2samp(x, y, theirs, "asymp").statistic)
+
+    for x, y, p in zip(got["X"], got["Y"], got["p"], strict=True):
+        assert_allclose(p, stats.permutation_test((x, y), distance, alternative="greater").pvalue)
 
 
 X, Y = np.array([1.3, 2.1, 0.7, 3.4, 2.2, 1.9]), np.array([0.4, 1.1, 0.9, 1.3, 2.2, 2.0])
@@ -136,7 +161,7 @@ for i in 1:2 { last = rejects(30); both = both * last }"""
     [
         ("t_test(X, 0.5)", "a sample must be a vector"),
         ("t_test(X, alternative = 'two.sided')", "did you mean 'two_sided'"),
-        ("t_test(X, X[1:3], paired = true)", "6 and 3 elements"),
+        ("t_test(X, X[1:3], paired = true)", "the vectors have"),
         ("welch_test(X, [1])", "too small"),
         ("rank_sum_test(X[X > 0], X)", "cannot take"),
         ("ks_test(X, poisson(2))", "continuous"),
@@ -202,4 +227,4 @@ def test_power_from_python_and_in_the_report(simbatch, monkeypatch):
     axes = package.plots.power_curves(frame).axes[0]
     assert_array_equal(axes.lines[0].get_ydata(), frame["estimate"])
     assert [text.get_text() for text in axes.texts] == ["17"]
-    assert '"answer">A power of 0.8 for shift = 1 is first reached at n = 17' in page(output)
+    assert "answer>A power of 0.8 for shift = 1 is first reached at n = 17" in page(output)

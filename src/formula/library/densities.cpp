@@ -16,8 +16,6 @@ constexpr double log_of_pi = 1.144729885849400174143;
 /// From here on, the terms of a formula with factorials cancel to fewer than ten decimals.
 constexpr double large_parameter = 1e4;
 
-Term log_gamma_of(const Term& x) { return operate(simd::Function::lgamma, x); }
-Term log1p_of(const Term& x) { return operate(simd::Function::log1p, x); }
 /// The log of a power, where 0^0 is 1.
 Term log_power(const Term& exponent, const Term& log_base) {
   return choose(equal(exponent, 0), 0, exponent * log_base);

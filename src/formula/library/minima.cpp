@@ -123,7 +123,7 @@ class Surface {
  public:
   Surface(const SearchState& state, double start) : x(state.point), f(start), state_(state), start_(start) {
     for (std::size_t i = 0; i < state.size; ++i)
-      spacing_[i] = std::min(1e-4 * std::abs(x[i]) + 1e-7 * width(i), widest(i));
+      spacing_[i] = std::min(1e-4 * std::abs(x[i]) + state.negligible(i, 1e-7), widest(i));
   }
 
   /// The points are numbered by two unknowns, i <= j, and a side. For i < j, both are moved.
@@ -184,17 +184,25 @@ class Surface {
     }
   }
 
-  /// Returns whether the spacings were about right already.
-  bool adapt_spacings() {
-    bool were_right = true;
+  [[nodiscard]] bool has_right_spacings() const {
     for (std::size_t i = 0; i < state_.size; ++i) {
-      const double factor = curvature_[i][i] == 0 ? 100 : std::sqrt(1e-9 * magnitude_ / std::abs(curvature_[i][i]));
-      const double least = 1e-13 * std::abs(x[i]) + 1e-20 * width(i);
-      const double wanted = std::min(std::max(spacing_[i] * std::clamp(factor, 1e-3, 100.0), least), widest(i));
-      were_right = were_right && wanted < 8 * spacing_[i] && spacing_[i] < 8 * wanted;
-      spacing_[i] = wanted;
+      if (!(right_spacing(i) < 8 * spacing_[i] && spacing_[i] < 8 * right_spacing(i))) return false;
     }
-    return were_right;
+    return true;
+  }
+  void adapt_spacings() {
+    for (std::size_t i = 0; i < state_.size; ++i) spacing_[i] = right_spacing(i);
+  }
+
+  /// At a kink the differences mean nothing. It shows in that the formula does not go on curving further out.
+  [[nodiscard]] Unknowns far_probe(std::size_t i) const {
+    Unknowns point = x;
+    point[i] += far_offset(i) * spacing_[i];
+    return point;
+  }
+  [[nodiscard]] bool shows_kink(std::size_t i, double far_value) const {
+    const double bend = curvature_[i][i] * far_offset(i) * far_offset(i) / 2;
+    return curvature_[i][i] > 1e-12 * magnitude_ && far_value - f - slope_[i] * far_offset(i) < bend / 4;
   }
 
   [[nodiscard]] bool gains_less_than(double part) const { return gain <= part * magnitude_; }
@@ -222,6 +230,14 @@ class Surface {
  private:
   [[nodiscard]] double width(std::size_t i) const { return state_.upper[i] - state_.lower[i]; }
   [[nodiscard]] double widest(std::size_t i) const { return width(i) / 256; }
+
+  [[nodiscard]] double right_spacing(std::size_t i) const {
+    const double factor = curvature_[i][i] == 0 ? 100 : std::sqrt(1e-9 * magnitude_ / std::abs(curvature_[i][i]));
+    const double least = 1e-13 * std::abs(x[i]) + state_.negligible(i, 1e-22);
+    return std::min(std::max(spacing_[i] * std::clamp(factor, 1e-3, 100.0), least), widest(i));
+  }
+
+  [[nodiscard]] double far_offset(std::size_t i) const { return x[i] - state_.lower[i] < width(i) / 2 ? 32 : -32; }
 
   /// In spacings. Near a bound, both probes lie on the inner side.
   [[nodiscard]] double offset(std::size_t i, std::size_t side) const {
@@ -255,7 +271,7 @@ Search minimum_on_line(SearchState& state) {
   Bracket bracket{lower, upper, {state.point[0], height(state)}};
   for (int iteration = 1; iteration < 500; ++iteration) {
     const double tolerance = 1.5e-8 * std::min(std::abs(bracket.best.x), upper - lower) +
-                             4e-16 * std::abs(bracket.best.x) + 1e-16 * (upper - lower);
+                             4e-16 * std::abs(bracket.best.x) + state.negligible(0, 1e-20);
     const bool is_closed = bracket.is_closed(tolerance);
     // Brent's points only creep towards a bound. The bound itself is tried once the formula is seen to fall into it.
     if ((is_closed || iteration % 6 == 0) && (bracket.low == lower || bracket.high == upper)) {
@@ -292,8 +308,14 @@ Search minimum_in_box(SearchState& state) {
     }
     if (!surface.measure()) continue;
     surface.advise();
-    const bool is_trusted = surface.adapt_spacings();
+    const bool is_trusted = surface.has_right_spacings();
     const bool is_last = is_trusted && surface.gains_less_than(1e-12);
+    bool is_minimum = is_trusted && surface.gains_less_than(1e-11);
+    for (std::size_t i = 0; i < state.size && is_minimum; ++i) {
+      co_await height_at(state, surface.far_probe(i));
+      is_minimum = !surface.shows_kink(i, height(state));
+    }
+    surface.adapt_spacings();
 
     // The step is shortened until it helps, or else lengthened while it does more than was expected.
     double stride = std::min(1.0, surface.longest_stride());
@@ -315,7 +337,7 @@ Search minimum_in_box(SearchState& state) {
       surface.f = lowest;
     }
     if (is_last || (is_trusted && !has_helped))
-      co_return settle(state, surface.x, surface.f, surface.gains_less_than(1e-11));
+      co_return settle(state, surface.x, surface.f, is_minimum);
   }
   settle(state, surface.x, surface.f, false);
 }

@@ -49,7 +49,7 @@ Unknowns newton_step(Jacobian rows, Unknowns residuals, std::size_t size) {
 }
 
 double unit_of(const SearchState& state, const Unknowns& x, std::size_t i) {
-  return std::abs(x[i]) + 1e-6 * (state.upper[i] - state.lower[i]);
+  return std::abs(x[i]) + state.negligible(i, 1e-6);
 }
 
 double length_of_step(const SearchState& state, const Unknowns& x, const Unknowns& step) {
@@ -76,7 +76,7 @@ Search root_on_line(SearchState& state) {
   double share = 0.5;
   for (int iteration = 0; !std::isnan(newest.f); ++iteration) {
     const Residual best = std::abs(newest.f) < std::abs(other.f) ? newest : other;
-    const double tolerance = 4e-16 * std::abs(best.x) + 1e-24 * (state.upper[0] - state.lower[0]);
+    const double tolerance = 4e-16 * std::abs(best.x) + state.negligible(0, 1e-24);
     const double margin = tolerance / std::abs(other.x - newest.x);
     const bool is_bracket = (newest.f < 0) != (other.f < 0);
     if (best.f == 0 || !is_bracket || margin > 0.5 || iteration == 300) {

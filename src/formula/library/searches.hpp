@@ -14,6 +14,11 @@ constexpr std::size_t most_unknowns = 8;
 using Unknowns = std::array<double, most_unknowns>;
 
 struct SearchState {
+  /// Precision is relative to an unknown's size. If that can be 0, this part of its range counts as small enough.
+  [[nodiscard]] double negligible(std::size_t i, double part) const {
+    return lower[i] > 0 || upper[i] < 0 ? 0 : part * (upper[i] - lower[i]);
+  }
+
   std::size_t size = 1;
   Unknowns lower{};
   Unknowns upper{};

@@ -79,6 +79,8 @@ Term greater(const Term& a, const Term& b) { return operate(simd::Binary::max, a
 Term squared(const Term& a) { return a * a; }
 Term square_root(const Term& a) { return operate(simd::Unary::sqrt, a); }
 Term magnitude(const Term& a) { return operate(simd::Unary::abs, a); }
+Term log_gamma_of(const Term& x) { return operate(simd::Function::lgamma, x); }
+Term log1p_of(const Term& x) { return operate(simd::Function::log1p, x); }
 Term log_of(const Term& a) { return operate(simd::Function::log, a); }
 
 Term choose(const Term& condition, const Term& if_true, const Term& if_false) {

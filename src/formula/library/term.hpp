@@ -50,6 +50,8 @@ Term squared(const Term& a);
 Term square_root(const Term& a);
 Term magnitude(const Term& a);
 Term log_of(const Term& a);
+Term log1p_of(const Term& x);
+Term log_gamma_of(const Term& x);
 
 /// A number that `function` computes in each lane from that lane's inputs. It may throw a `RandomFault`, to which the
 /// replication is added.

@@ -6,7 +6,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <numbers>
+#include <utility>
 
 #include "formula/binding.hpp"
 
@@ -17,19 +17,53 @@ namespace {
 constexpr std::uint32_t usual_exact_size = 50;
 constexpr std::uint32_t largest_exact_size = 200;
 
-/// The p-value of `inputs[0]` in a family whose parameters follow. It is NaN where those are not positive.
-Term p_in_family(const char* family, const std::vector<Term>& inputs, Side side) {
-  const bool is_symmetric = std::string_view(family) == "student_t";
-  const auto p_value = [&law = find_family(family)->law, side, is_symmetric](std::span<const Rows> rows,
-                                                                             std::size_t lane) -> double {
-    const double x = rows[0][0][lane];
-    const Parameters degrees{rows[1][0][lane], rows.back()[0][lane]};
-    if (std::isnan(x) || !(std::min(degrees[0], degrees[1]) > 0)) return NAN;
-    if (side != Side::two_sided) return side == Side::greater ? law.survival(degrees, x) : law.cdf(degrees, x);
-    return is_symmetric ? 2 * law.survival(degrees, std::abs(x))
-                        : p_of_tails(side, law.cdf(degrees, x), law.survival(degrees, x));
+/// The continued fraction of the incomplete beta function, for an x below about the mean.
+double beta_fraction(double a, double b, double x) {
+  // The last two convergents are value / 1 and earlier / earlier_below.
+  double value = 1;
+  double earlier = 0;
+  double earlier_below = 1;
+  for (double m = 0; m < 1e5; ++m) {
+    const double odd = -(a + m) * (a + b + m) * x / ((a + 2 * m) * (a + 2 * m + 1));
+    const double even = (m + 1) * (b - m - 1) * x / ((a + 2 * m + 1) * (a + 2 * m + 2));
+    const double above = value + odd * earlier;
+    const double below = 1 + odd * earlier_below;
+    const double scale = 1 / (below + even);
+    const double last = std::exchange(value, (above + even * value) * scale);
+    if (std::abs(value - last) <= 1e-15 * value) return value;
+    earlier = above * scale;
+    earlier_below = below * scale;
+  }
+  return NAN;
+}
+
+/// The tails of Fisher's F. They take a tenth of the time of the distribution's own, which serve any parameters.
+Term f_p(const Term& f, const Term& first_degrees, const Term& second_degrees, Side side) {
+  const Term a = f.with(second_degrees.values) / 2;
+  const Term b = f.with(first_degrees.values) / 2;
+  const Term odds = f * b / a;
+  const Term log_beta = log_gamma_of(a) + log_gamma_of(b) - log_gamma_of(a + b);
+  const Term kernel = operate(simd::Function::exp, -(a * log1p_of(odds) + b * log1p_of(1 / odds) + log_beta));
+  const auto p_value = [side](std::span<const Rows> rows, std::size_t lane) -> double {
+    const double ratio = rows[0][0][lane];
+    const double p = rows[1][0][lane];
+    const double q = rows[2][0][lane];
+    const double factor = rows[3][0][lane];
+    if (std::isnan(factor) || !(p > 0 && q > 0)) return NAN;
+    if (ratio * (p + 1) > q + 1) {
+      const double upper = factor / p * beta_fraction(p, q, 1 / (1 + ratio));
+      return p_of_tails(side, 1 - upper, upper);
+    }
+    const double lower = factor / q * beta_fraction(q, p, ratio / (1 + ratio));
+    return p_of_tails(side, lower, 1 - lower);
   };
-  return in_each_lane(inputs, {.cost = 200, .name = fmt::format("tail of {}", family)}, p_value);
+  return in_each_lane({odds, a, b, kernel}, {.cost = 100, .name = "tail of F"}, p_value);
+}
+
+Term student_p(const Term& t, const Term& degrees, Side side) {
+  Term both_tails = f_p(squared(t), 1, degrees, Side::greater);
+  if (side == Side::two_sided) return both_tails;
+  return choose(side == Side::greater ? 0 < t : t < 0, both_tails / 2, 1 - both_tails / 2);
 }
 
 /// Of a statistic that is `gap` from its mean. `correction` is for continuity.
@@ -69,7 +103,7 @@ Term student_test(Invocation& in) {
     const Term n = over("length", x);
     require_degrees(in, n - 1);
     const Term error = square_root(sum_of_squares(x) / (n * (n - 1)));
-    return p_in_family("student_t", {(over("mean", x) - mu) / error, n - 1}, side);
+    return student_p((over("mean", x) - mu) / error, n - 1, side);
   }
   const Term x = sample_of(in, 0);
   const Term y = sample_of(in, 1);
@@ -78,7 +112,7 @@ Term student_test(Invocation& in) {
   const Term degrees = n + m - 2;
   require_degrees(in, degrees);
   const Term error = square_root((sum_of_squares(x) + sum_of_squares(y)) / degrees * (1 / n + 1 / m));
-  return p_in_family("student_t", {(over("mean", x) - over("mean", y) - mu) / error, degrees}, side);
+  return student_p((over("mean", x) - over("mean", y) - mu) / error, degrees, side);
 }
 
 Term welch_test(Invocation& in) {
@@ -93,7 +127,7 @@ Term welch_test(Invocation& in) {
   const Term share = choose(variance, of_x / variance, 0.5);
   const Term degrees = 1 / (squared(share) / (n - 1) + squared(1 - share) / (m - 1));
   const Term gap = over("mean", x) - over("mean", y) - in.number(3);
-  return p_in_family("student_t", {gap / square_root(variance), degrees}, side_of_test(in, 2));
+  return student_p(gap / square_root(variance), degrees, side_of_test(in, 2));
 }
 
 Term variance_test(Invocation& in) {
@@ -102,7 +136,7 @@ Term variance_test(Invocation& in) {
   const Term first = over("length", x) - 1;
   const Term second = over("length", y) - 1;
   require_degrees(in, lesser(first, second));
-  return p_in_family("f", {over("var", x) / over("var", y), first, second}, side_of_test(in, 2));
+  return f_p(over("var", x) / over("var", y), first, second, side_of_test(in, 2));
 }
 
 Term correlation_test(Invocation& in) {
@@ -112,7 +146,7 @@ Term correlation_test(Invocation& in) {
   const Term degrees = over("length", x) - 2;
   require_degrees(in, degrees);
   const Term r = over("cor", x, y);
-  return p_in_family("student_t", {r * square_root(degrees / greater((1 - r) * (1 + r), 0)), degrees},
+  return student_p(r * square_root(degrees / greater((1 - r) * (1 + r), 0)), degrees,
                      side_of_test(in, 2));
 }
 
@@ -140,7 +174,7 @@ Term anova_test(Invocation& in) {
     between = between + over("length", group) * squared(over("mean", group) - total / count);
   const auto k = static_cast<double>(groups.size());
   require_degrees(in, count - k);
-  return p_in_family("f", {between / (k - 1) / (within / (count - k)), k - 1, count - k}, Side::greater);
+  return f_p(between / (k - 1) / (within / (count - k)), k - 1, count - k, Side::greater);
 }
 
 Term kruskal_wallis_test(Invocation& in) {
@@ -242,8 +276,12 @@ double p_of_tails(Side side, double lower, double upper) {
   return std::min(side == Side::less ? lower : side == Side::greater ? upper : 2 * std::min(lower, upper), 1.0);
 }
 
-Term chi_square_p(const Term& statistic, const Term& degrees) {
-  return p_in_family("chi_square", {statistic, degrees}, Side::greater);
+Term chi_square_p(const Term& statistic, double degrees) {
+  const auto p_value = [&law = find_family("chi_square")->law, degrees](std::span<const Rows> rows, std::size_t lane) {
+    const double x = rows[0][0][lane];
+    return std::isnan(x) ? x : law.survival({degrees}, x);
+  };
+  return in_each_lane({statistic}, {.cost = 200, .name = "tail of chi-square"}, p_value);
 }
 
 std::vector<LibraryFunction> test_functions() {

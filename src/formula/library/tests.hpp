@@ -10,7 +10,7 @@ enum class Side { two_sided, greater, less };
 Side side_of_test(const Invocation& in, std::size_t argument);
 /// Two-sided, it is twice the smaller tail.
 double p_of_tails(Side side, double lower, double upper);
-Term chi_square_p(const Term& statistic, const Term& degrees);
+Term chi_square_p(const Term& statistic, double degrees);
 
 Term kolmogorov_smirnov_test(Invocation& in);
 Term own_permutation_test(Invocation& in);
