@@ -218,12 +218,13 @@ bool Builder::in_loop() const {
   return std::ranges::any_of(open_, [](const Open& open) { return open.region.is_loop; });
 }
 
-Program Builder::finish(std::vector<Value> outputs) {
+Program Builder::finish(std::vector<Value> outputs, const Rewrite& rewrite) {
   Program program = std::move(program_);
   program.outputs = std::move(outputs);
   program.limits = limits_;
   std::ranges::move(open_.front().region.body, std::back_inserter(program.instructions));
   prune(program);
+  if (rewrite) rewrite(program);
   assign_rows(program);
 
   // Results depend on this choice, so it comes before the passes and must stay as it is.

@@ -103,8 +103,9 @@ class Builder {
   [[nodiscard]] bool at_top() const { return open_.size() == 1; }
   [[nodiscard]] bool in_loop() const;
 
-  /// Takes the instructions through the passes.
-  Program finish(std::vector<Value> outputs);
+  using Rewrite = std::function<void(Program&)>;
+  /// Takes the instructions through the passes, of which `rewrite` is the first.
+  Program finish(std::vector<Value> outputs, const Rewrite& rewrite = {});
 
  private:
   struct Open {

@@ -6,6 +6,7 @@ A `ValueError` says that the file does not have what the plot needs.
 from .estimate_plots import convergence, heat_map, histogram, power_curves, sweep, variance_reduction
 from .genome_plots import manhattan
 from .p_value_plots import null_distribution, qq, top_effects, top_features, volcano
+from .swept_tests import p_value_sweep
 
 __all__ = [
     "convergence",
@@ -14,6 +15,7 @@ __all__ = [
     "manhattan",
     "null_distribution",
     "power_curves",
+    "p_value_sweep",
     "qq",
     "sweep",
     "top_effects",
