@@ -36,6 +36,9 @@ struct Output {
   double most = HUGE_VAL;
 };
 
+/// The output that a model with fits adds. It is 1 in a replication in which one of them did not converge.
+constexpr const char* unconverged_fits = "fits.unconverged";
+
 /// A quantity whose true mean is known.
 struct Control {
   std::string name;
@@ -76,6 +79,8 @@ class Simulator {
   [[nodiscard]] virtual const double* column(std::size_t index) = 0;
   /// A rough count for all runs so far, which does not depend on the machine.
   [[nodiscard]] virtual double operations() const = 0;
+  /// Says that `operations` will not be called.
+  virtual void stop_counting() {}
 };
 
 class Model {

@@ -266,6 +266,12 @@ def option_sweep(results):
             expect(results, f"payoff.q{p}", max(price - strike, 0), **point)
 
 
+def power(results):
+    for shift, n in itertools.product([0.8, 1], range(15, 37)):
+        law, critical = stats.nct(2 * n - 2, shift * np.sqrt(n / 2)), stats.t.isf(0.025, 2 * n - 2)
+        expect(results, "power", law.sf(critical) + law.cdf(-critical), shift=shift, n=n)
+
+
 def poisson_fitted(results):
     def statistics(samples):
         means = samples.mean(axis=1, keepdims=True)
@@ -316,6 +322,17 @@ def production_line(results):
     stay, error = ratio(stays_in_the_line(410_000).reshape(41, -1).mean(axis=1)[1:])
     expect(results, "time_in_system", stay, error)
     expect(results, "number_in_system", 0.6 * stay, 0.6 * error)
+
+
+def trimmed_means(results):
+    x, y = [31, 28, 35, 33, 29, 34, 36, 30, 32, 9], [27, 25, 30, 24, 28, 26, 29, 23, 31, 58]
+    for row, trim in enumerate([0, 0.1, 0.2, 0.3]):
+
+        def size(x, y, axis, trim=trim):
+            return abs(stats.trim_mean(x, trim, axis) - stats.trim_mean(y, trim, axis)).round(9)
+
+        truth = stats.permutation_test((x, y), size, vectorized=True, n_resamples=np.inf, alternative="greater")
+        assert (results["share"][row], results["p_value"][row]) == (trim, pytest.approx(truth.pvalue))
 
 
 def rank_sum(results):

@@ -12,6 +12,7 @@ from . import plots
 from .command import JobError, RunError, RunWarning
 from .permutation import permutation_job, permutation_test
 from .resampling import bootstrap, tail
+from .power_study import power
 from .result import PartialResultWarning, Result, ResultFileError, load, read
 from .running import run, submit
 
@@ -28,6 +29,7 @@ __all__ = [
     "permutation_job",
     "permutation_test",
     "plots",
+    "power",
     "read",
     "run",
     "submit",

@@ -4,9 +4,10 @@ A `ValueError` says that the file does not have what the plot needs.
 """
 
 from .bootstrap_plots import intervals, resamples
-from .estimate_plots import convergence, heat_map, histogram, sweep, variance_reduction
+from .estimate_plots import convergence, heat_map, histogram, power_curves, sweep, variance_reduction
 from .genome_plots import manhattan
 from .p_value_plots import null_distribution, qq, top_effects, top_features, volcano
+from .swept_tests import p_value_sweep
 
 __all__ = [
     "convergence",
@@ -15,6 +16,8 @@ __all__ = [
     "intervals",
     "manhattan",
     "null_distribution",
+    "power_curves",
+    "p_value_sweep",
     "qq",
     "resamples",
     "sweep",
