@@ -7,7 +7,7 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from . import asian, counts, genz, many_features, matrices, own_statistics, precision, rare, reading, scaling, speed
+from . import asian, counts, genz, many_features, matrices, own_statistics, power, precision, rare, reading, scaling, speed
 from .contests import contests, models
 from .program import Program
 
@@ -19,6 +19,7 @@ PARTS = [
     "genotypes",
     "cells",
     "precision",
+    "power",
     "rare",
     "asian",
     "genz",
@@ -75,6 +76,7 @@ def main() -> None:
                     "genotypes": counts.report_genotypes,
                     "cells": counts.report_cells,
                     "precision": precision.report,
+                    "power": power.report,
                     "rare": rare.report,
                     "asian": asian.report,
                     "genz": genz.report,

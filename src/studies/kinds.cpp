@@ -29,7 +29,7 @@ std::vector<Kind> kinds() {
   const Words with_arrivals = joined(events, {"interarrival", "intensity", "bound", "batch"});
   const Words test = joined(common, {"statistic", "name", "exact", "stop", "splitting", "data", "sweep"});
   return {
-      {"model", joined(estimate, {"model", "outputs", "data"}), build_model},
+      {"model", joined(estimate, {"model", "outputs", "data", "power"}), build_model},
       {"integral", joined(estimate, {"integrand", "bounds", "sums", "name", "method", "height", "trapezium", "vegas"}),
        build_integral},
       {"queue", joined(events, {"source", "station", "close", "customers", "warmup", "target", "method"}), build_queue},
@@ -52,6 +52,15 @@ std::vector<Kind> kinds() {
        build_permutation},
       {"poisson_process", joined(test, {"check", "times", "counts", "days", "window", "intensity"}),
        build_poisson_process},
+      {"tail",
+       joined(common, {"model", "statistic", "observed", "alternative", "two_sided", "name", "stop", "splitting", "data",
+                       "sweep", "limits"}),
+       build_tail},
+      {"bootstrap",
+       joined(common, {"statistic", "interval", "standard_error", "inner_replications", "x", "y", "paired", "strata",
+                       "blocks", "clusters", "block_length", "block_scheme", "data", "design", "name", "stop", "sweep",
+                       "limits"}),
+       build_bootstrap},
   };
 }
 

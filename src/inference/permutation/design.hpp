@@ -34,6 +34,8 @@ struct StatisticInfo {
   bool takes_covariates;
   /// It stands for a formula of the user's own, which takes any groups, pairs or trait.
   bool is_formula = false;
+  /// It stands for the statistic of a bootstrap, whose design needs no groups and may have clusters.
+  bool is_resampled = false;
 };
 
 std::span<const StatisticInfo> statistics();
@@ -54,9 +56,11 @@ struct Slot {
   std::uint32_t block = 0;
   double trait = 0;
   std::vector<double> covariates;
+  /// Only for a bootstrap.
+  std::uint32_t cluster = 0;
 
   friend void fields(auto& archive, Slot& slot) {
-    archive(slot.column, slot.partner, slot.group, slot.block, slot.trait, slot.covariates);
+    archive(slot.column, slot.partner, slot.group, slot.block, slot.trait, slot.covariates, slot.cluster);
   }
 };
 
