@@ -153,13 +153,42 @@ def test_order_within_a_group(simbatch):
 
 
 def test_order_statistics_of_large_and_several_groups(simbatch):
-    """A sort of x + 0 is not taken from the pooled order, so it is a second way to the same values."""
+    """A sort of rev(x) is not taken from the pooled order, so it is a second way to the same values."""
     random = np.random.default_rng(1)
     groups = [random.normal(size=size).round(1) for size in (131, 40, 77)]
-    formula = "quantile(x1{0}, 0.3) - mean(x2{0}, trim = 0.1) + mad(x3{0}) - sum(sort(x1{0}) * (1:131)) / 1e4"
-    pooled, sorted_ = (permutation(simbatch, formula.format(end), 3001, groups=groups) for end in ("", " + 0"))
+    formula = "quantile(x1, 0.3) - mean(x2, trim = 0.1) + mad(x3) - sum(sort(x1) * (1:131)) / 1e4"
+    pooled, sorted_ = (permutation(simbatch, text, 3001, groups=groups) for text in (formula, re.sub(r"x\d", r"rev(\g<0>)", formula)))
     assert (pooled["statistic"], pooled["exceedances"]) == (sorted_["statistic"], sorted_["exceedances"])
     assert 30 < pooled["exceedances"] < 2970
+
+
+@pytest.mark.parametrize(
+    ("formula", "roles"),
+    [
+        ("mean(log(x)) / sd(y) - sum((x - mean(x))^2) + max(y) - var(sqrt(x))", {"group": "group"}),
+        ("median(x - y) + quantile(abs(x - y), 0.8) * mean(x / y) + cov(x, y)", {"group": "group", "pair": "pair"}),
+        ("sum(sign(x - y) * rank(abs(x - y))) + mean(x - y)", {"group": "group", "pair": "pair"}),
+        ("cor(x, y) + sum(y * x) / 100 + cov(log(x), y^2) / 50", {"trait": "age"}),
+        ("function f(v) = mean(v) / sd(v)\nf(x) - f(y)", {"group": "group"}),
+    ],
+)
+def test_what_comes_from_the_pool(simbatch, formula, roles):
+    """With rev(rev(...)), the program itself must do all the work on the data."""
+    values = (0.1 + np.random.default_rng(3).lognormal(size=(45, 26))).round(1)
+    ids = [f"s{i}" for i in range(26)]
+    simbatch.table("data.csv", [["gene", *ids], *([f"g{i}", *row] for i, row in enumerate(values))])
+    simbatch.table("design.csv", [["id", "group", "pair", "age"], *([s, i % 2, i // 2, i % 7] for i, s in enumerate(ids))])
+    keys = {"kind": "permutation", "replications": 1501, "data": {"file": "data.csv"}, "two_sided": "doubled"}
+    keys["design"] = {"file": "design.csv"} | roles
+    pooled, plain = (simbatch.results(statistic=start + formula, **keys) for start in ("", "x = rev(rev(x))\ny = rev(rev(y))\n"))
+    np.testing.assert_allclose(pooled["statistic"], plain["statistic"], rtol=1e-11)
+    for column in ("exceedances", "p_fwer"):
+        np.testing.assert_array_equal(pooled[column], plain[column])
+
+
+def test_a_nan_does_not_vanish_in_a_median(simbatch):
+    job = simbatch.job(kind="permutation", statistic="median(log(x))", replications=1e4, x=X, y=[*Y, -1])
+    assert "is NaN for 'median(log(x))' in draw" in simbatch("run", job, expect=1).stderr
 
 
 def test_differences_alone_flip_their_signs(simbatch):

@@ -18,6 +18,7 @@ JOBS = {
     "counts": {"kind": "goodness_of_fit", "statistic": "g", "counts": [9, "k^3", 2, 5], "weights": [1, 1, 1, "k"]},
     "splitting": {"kind": "goodness_of_fit", "statistic": "ks", "sample": X, "null": "normal(k^2, 2)", "splitting": LIGHT},
     "table": {"kind": "contingency", "statistic": "fisher", "table": [["10 * k", 4], [7, 19]]},
+    "tail": {"kind": "tail", "model": "s ~ poisson(k)", "statistic": "s", "observed": "6 * k", "splitting": LIGHT},
     "events": {"kind": "poisson_process", "check": "times", "window": [0, 6], "intensity": "1 + t^k", "times": [X, Y]},
 }
 
@@ -47,6 +48,12 @@ def test_ranks_shards_and_extension(simbatch, name):
     simbatch("run", job, "-o", "merged.h5")
     for other in ("ranks.h5", "extended.h5", "merged.h5"):
         assert bits(simbatch.folder / other) == bits(simbatch.folder / "whole.h5"), other
+
+
+def test_the_observed_value_of_a_tail(simbatch):
+    keys = {"kind": "tail", "model": "s ~ binomial(250, 0.5)", "statistic": "s", "replications": 20_000}
+    swept = simbatch.results(**keys, sweep={"observed": [130, 140]})
+    assert list(swept["p_value"]) == [simbatch.row(**keys, observed=value)["p_value"] for value in swept["observed"]]
 
 
 def test_scenarios_and_draws_of_their_own(simbatch):

@@ -33,7 +33,7 @@ class SeparateTests : public Battery {
 
   [[nodiscard]] NullSample null_sample(std::size_t index, std::size_t draws) const override {
     const auto test = make(index * sides());
-    NullSample sample{{}, test->threshold()};
+    NullSample sample{{}, test->threshold(), test->is_absolute()};
     Batch scores;
     for (std::size_t first = 0; first < draws; first += batch_size) {
       const Lanes lanes = Lanes{0, draws}.batch_from(first);

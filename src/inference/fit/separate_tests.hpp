@@ -20,6 +20,8 @@ class Test {
 
   /// The least score that ties with the observed one or beats it.
   [[nodiscard]] virtual double threshold() const = 0;
+  /// Whether its scores are a signed statistic without the sign.
+  [[nodiscard]] virtual bool is_absolute() const { return false; }
   /// The scores of a batch of draws under the null.
   virtual void simulate(const Draw& draw, double* scores, const Interrupt& interrupt) = 0;
 

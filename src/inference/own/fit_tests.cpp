@@ -38,6 +38,8 @@ class FitTest : public Test, public Moves {
     return runner_ ? tolerance_.threshold(observed_, side_) : -HUGE_VAL;
   }
 
+  [[nodiscard]] bool is_absolute() const override { return side_ == Alternative::two_sided; }
+
   void simulate(const Draw& draw, double* scores, const Interrupt& interrupt) override {
     std::fill_n(scores, draw.lanes.count, 0);
     for (std::size_t done = 0; runner_ && done < draw.lanes.count; done += runner_->lanes()) {

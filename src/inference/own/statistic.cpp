@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "formula/compiler.hpp"
+#include "formula/passes/passes.hpp"
 #include "formula/tokens.hpp"
 #include "inference/own/rewriting.hpp"
 #include "simd/arithmetic.hpp"
@@ -68,16 +69,12 @@ std::size_t find_bare_line(std::string_view text) {
   return start;
 }
 
-Statistic::Statistic(std::string text, formula::Constants parameters, Explain explain)
-    : parameters_(std::move(parameters)), explain_(std::move(explain)), result_(result_name) {
+Statistic::Statistic(std::string text, formula::Constants parameters, const formula::Limits& limits, Explain explain)
+    : parameters_(std::move(parameters)), limits_(limits), explain_(std::move(explain)), result_(result_name) {
   try {
     bare_line_ = find_bare_line(text);
     if (bare_line_ != SIZE_MAX) text.insert(bare_line_, assignment);
     statements_ = formula::parse_statements(text);
-    for_each_statement(statements_, [](const Statement& statement) {
-      if (statement.kind == Statement::Kind::draw)
-        throw Fault(statement.offset, "a statistic is a function of the data, so it cannot draw");
-    });
   } catch (const Fault& fault) {
     throw error(ExitStatus::bad_input, fault, "");
   }
@@ -108,7 +105,7 @@ Error Statistic::not_a_number(ExitStatus status, const std::string& subject) con
 }
 
 Code Statistic::compile(std::vector<Variable> variables, bool shadowed, Words& doubts) const {
-  formula::Compiler compiler(parameters_, {}, {.vector_length = 10'000'000, .memory = 4'000'000'000});
+  formula::Compiler compiler(parameters_, {}, limits_);
   Code code;
   std::vector<formula::Value> values;
   for (Variable& variable : variables) {
@@ -137,6 +134,10 @@ Code Statistic::compile(std::vector<Variable> variables, bool shadowed, Words& d
     doubts.push_back(placed.substr(0, placed.find('\n')));
   }
   code.program = compiler.finish({*result}, [&](formula::Program& program) {
+    formula::for_each_instruction(program.instructions, [](const formula::Instruction& instruction) {
+      if (instruction.traits.varies)
+        throw Fault(instruction.offset, "a statistic is a function of the data, so it cannot draw");
+    });
     snap_to_decimals(program, grid);
     code.feeds = find_feeds(program, variables, values);
     if (shadowed) add_shadows(program);

@@ -81,7 +81,7 @@ class Statistic {
   /// Shows a message at a byte of the text.
   using Explain = std::function<std::string(std::size_t offset, const std::string& message)>;
 
-  Statistic(std::string text, formula::Constants parameters, Explain explain);
+  Statistic(std::string text, formula::Constants parameters, const formula::Limits& limits, Explain explain);
 
   /// Puts a formula wherever this name is read. Call it before compiling.
   void substitute(const std::string& name, const formula::Expression& value);
@@ -99,6 +99,7 @@ class Statistic {
   Code compile(std::vector<Variable> variables, bool shadowed, Words& doubts) const;
 
   formula::Constants parameters_;
+  formula::Limits limits_;
   Explain explain_;
   /// Where a last line that is only a formula starts. It is parsed with an assignment put in front.
   std::size_t bare_line_ = SIZE_MAX;

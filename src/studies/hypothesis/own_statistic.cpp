@@ -7,7 +7,10 @@ namespace simbatch {
 std::shared_ptr<own::Statistic> read_own_statistic(const Context& context, const Words& built_in) {
   const Setting& chosen = context.root.at("statistic");
   const std::string& text = chosen.text();
-  if (std::ranges::count(built_in, text) > 0) return nullptr;
+  if (std::ranges::count(built_in, text) > 0) {
+    context.root.forbid("limits", "goes with a statistic that is a formula");
+    return nullptr;
+  }
   // A formula needs brackets to make one number of the data, and a misspelt name has none.
   if (text.find_first_of("([{") == std::string::npos) {
     try {
@@ -17,7 +20,11 @@ std::shared_ptr<own::Statistic> read_own_statistic(const Context& context, const
              context.root.at("kind").text() == "permutation" ? " - median(y)" : "");
     }
   }
-  return std::make_shared<own::Statistic>(text, context.parameters,
+  const Setting* table = context.root.find("limits");
+  formula::Limits limits = read_limits(table);
+  // The data have limits of their own.
+  if (table == nullptr || table->find("vector_length") == nullptr) limits.vector_length = 10'000'000;
+  return std::make_shared<own::Statistic>(text, context.parameters, limits,
                                           [place = chosen.place](std::size_t offset, const std::string& message) {
                                             return place.within_string(offset).explain(message);
                                           });
