@@ -7,7 +7,20 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from . import asian, counts, genz, many_features, matrices, own_statistics, power, precision, rare, reading, scaling, speed
+from . import (
+    asian,
+    counts,
+    genz,
+    many_features,
+    matrices,
+    own_statistics,
+    power,
+    precision,
+    rare,
+    reading,
+    scaling,
+    speed,
+)
 from .contests import contests, models
 from .program import Program
 

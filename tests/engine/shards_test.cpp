@@ -111,6 +111,8 @@ BOOST_AUTO_TEST_CASE(an_outline_gives_the_results_of_every_kind) {
     std::ofstream(folder.path / "shard.h5", std::ios::binary)
         << encode_result_file({.results = study->results(study->start()), .outline = study->outline(results, {})}, {});
     const ResultFile file = read_result_file(folder.path / "shard.h5");
+    // A sweep of tests has no outline, and its shards merge with the data.
+    if (results.rules.contains("sweep") && results.find("p_value") != nullptr) continue;
     const Results& outline = file.outline.value();
     const Results outlined = is_outline_of_estimates(outline)
                                  ? estimates_from_outline(outline, progress.state).value()

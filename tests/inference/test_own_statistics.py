@@ -103,10 +103,30 @@ TIES = {
     "medians of decimals": (X, Y, "median(x) - median(y)", lambda x, y: median(x) - median(y)),
     "cancelling to 0": (*CANCELLING, "mean(x) - mean(y)", lambda x, y: mean(x) - mean(y)),
     "a square of that": (*CANCELLING, "(mean(x) - mean(y))^2", lambda x, y: (mean(x) - mean(y)) ** 2),
-    "exact by chance": ([1001, 1002, 1006], [999, 1000, 1004, 1005, 1002, 1002], "mean(x) - mean(y)", lambda x, y: mean(x) - mean(y)),
-    "medians that are 0": ([0, 0, -0.3, 0.1], [0, 0, 0.2, -0.1, 0.3, -0.2], "median(x) - median(y)", lambda x, y: median(x) - median(y)),
-    "little differences": ([1, 2 + 1e-11, 3, 4 - 2e-11], [1 + 1e-11, 2, 3 + 3e-11, 4], "sum(x) - sum(y)", lambda x, y: sum(x) - sum(y)),
-    "beside an outlier": ([1e-3, 2e-3, 5e-3, 1e9], [3e-3, 4e-3, 6e-3, 7e-3], "mean(x) - mean(y)", lambda x, y: mean(x) - mean(y)),
+    "exact by chance": (
+        [1001, 1002, 1006],
+        [999, 1000, 1004, 1005, 1002, 1002],
+        "mean(x) - mean(y)",
+        lambda x, y: mean(x) - mean(y),
+    ),
+    "medians that are 0": (
+        [0, 0, -0.3, 0.1],
+        [0, 0, 0.2, -0.1, 0.3, -0.2],
+        "median(x) - median(y)",
+        lambda x, y: median(x) - median(y),
+    ),
+    "little differences": (
+        [1, 2 + 1e-11, 3, 4 - 2e-11],
+        [1 + 1e-11, 2, 3 + 3e-11, 4],
+        "sum(x) - sum(y)",
+        lambda x, y: sum(x) - sum(y),
+    ),
+    "beside an outlier": (
+        [1e-3, 2e-3, 5e-3, 1e9],
+        [3e-3, 4e-3, 6e-3, 7e-3],
+        "mean(x) - mean(y)",
+        lambda x, y: mean(x) - mean(y),
+    ),
     "a tiny statistic": (X, Y, "1e-200 * (mean(x) - mean(y))", lambda x, y: mean(x) - mean(y)),
     "on a pedestal": (X, Y, "1e9 + mean(x)", lambda x, _: 10**9 + mean(x)),
     "over many magnitudes": ([1e-9, 1e-8, 3e-7, 2], [2e-9, 5e-9, 1.5e-7, 40], "prod(x)", lambda x, _: math.prod(x)),
@@ -157,7 +177,9 @@ def test_order_statistics_of_large_and_several_groups(simbatch):
     random = np.random.default_rng(1)
     groups = [random.normal(size=size).round(1) for size in (131, 40, 77)]
     formula = "quantile(x1, 0.3) - mean(x2, trim = 0.1) + mad(x3) - sum(sort(x1) * (1:131)) / 1e4"
-    pooled, sorted_ = (permutation(simbatch, text, 3001, groups=groups) for text in (formula, re.sub(r"x\d", r"rev(\g<0>)", formula)))
+    pooled, sorted_ = (
+        permutation(simbatch, text, 3001, groups=groups) for text in (formula, re.sub(r"x\d", r"rev(\g<0>)", formula))
+    )
     assert (pooled["statistic"], pooled["exceedances"]) == (sorted_["statistic"], sorted_["exceedances"])
     assert 30 < pooled["exceedances"] < 2970
 
@@ -177,10 +199,14 @@ def test_what_comes_from_the_pool(simbatch, formula, roles):
     values = (0.1 + np.random.default_rng(3).lognormal(size=(45, 26))).round(1)
     ids = [f"s{i}" for i in range(26)]
     simbatch.table("data.csv", [["gene", *ids], *([f"g{i}", *row] for i, row in enumerate(values))])
-    simbatch.table("design.csv", [["id", "group", "pair", "age"], *([s, i % 2, i // 2, i % 7] for i, s in enumerate(ids))])
+    simbatch.table(
+        "design.csv", [["id", "group", "pair", "age"], *([s, i % 2, i // 2, i % 7] for i, s in enumerate(ids))]
+    )
     keys = {"kind": "permutation", "replications": 1501, "data": {"file": "data.csv"}, "two_sided": "doubled"}
     keys["design"] = {"file": "design.csv"} | roles
-    pooled, plain = (simbatch.results(statistic=start + formula, **keys) for start in ("", "x = rev(rev(x))\ny = rev(rev(y))\n"))
+    pooled, plain = (
+        simbatch.results(statistic=start + formula, **keys) for start in ("", "x = rev(rev(x))\ny = rev(rev(y))\n")
+    )
     np.testing.assert_allclose(pooled["statistic"], plain["statistic"], rtol=1e-11)
     for column in ("exceedances", "p_fwer"):
         np.testing.assert_array_equal(pooled[column], plain[column])
@@ -303,6 +329,8 @@ def test_fitted_parameters_are_refitted(simbatch):
     assert row["statistic"] == pytest.approx(g)
     assert abs(row["p_value"] - p) < 4 * row["std_error"]
     assert "centred" not in notes(simbatch)
+    named = fit(simbatch, "null = sum(x)\nmax(x) / null", sample=SAMPLE, null="exponential(rate = fit)")
+    assert named["p_value"] == row["p_value"]
 
 
 def test_sides_and_splitting_of_fits(simbatch):

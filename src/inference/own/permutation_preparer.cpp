@@ -13,7 +13,7 @@ namespace simbatch::own {
 namespace {
 
 constexpr std::size_t pilot_draws = simd::lane_group;
-/// So many features, evenly spread, show how the statistic behaves, each in so many draws.
+/// So many features, evenly spread, show how the statistic behaves, each in up to so many draws.
 constexpr std::size_t surveyed_features = 32;
 constexpr std::size_t survey_draws = 256;
 
@@ -101,7 +101,8 @@ class PermutationTests::Preparer {
     reader_.read(row);
     reader_.load(feature);
     const permutation::Design& design = reader_.layout().design;
-    const std::size_t count = std::clamp<std::size_t>((1U << 20U) / design.size(), pilot_draws, survey_draws);
+    const std::size_t most = tests_.tests() > surveyed_features / 2 ? survey_draws / 4 : survey_draws;
+    const std::size_t count = std::clamp<std::size_t>((1U << 20U) / design.size(), pilot_draws, most);
     shuffle_pilots(count);
     pilots_are_whole_ = false;
     const std::vector<double> values = values_of(pilots_.draws());

@@ -82,6 +82,9 @@ Statistic::Statistic(std::string text, formula::Constants parameters, const form
 }
 
 void Statistic::substitute(const std::string& name, const Expression& value) {
+  std::set<std::string> variables;
+  for_each_statement(statements_, [&](const Statement& statement) { variables.insert(statement.target); });
+  if (variables.contains(name)) return;
   for_each_statement(statements_, [&](Statement& statement) { replace_name(statement.value, name, value); });
 }
 

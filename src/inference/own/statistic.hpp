@@ -83,7 +83,7 @@ class Statistic {
 
   Statistic(std::string text, formula::Constants parameters, const formula::Limits& limits, Explain explain);
 
-  /// Puts a formula wherever this name is read. Call it before compiling.
+  /// Puts a formula wherever this name is read, unless the statistic sets it. Call it before compiling.
   void substitute(const std::string& name, const formula::Expression& value);
 
   /// Any thread may ask. Variables of the same lengths get the same answer, so their fixed values must be the same too.
