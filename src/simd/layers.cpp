@@ -39,32 +39,39 @@ HWY_INLINE Widths widths_of(const double* widths, const std::uint64_t* words) {
 }
 #endif
 
+template <bool is_symmetric>
+HWY_INLINE std::size_t pick_points(const double* widths, const std::uint64_t* words, double factor, double offset,
+                                   std::size_t count, double* out, std::uint32_t* doubtful) {
+  // The bits go under the exponent of 2 or of 1, and what is taken off leaves (-1, 1) or (0, 1) without rounding.
+  const WordVector exponent = hn::BitCast(Unsigned(), all(is_symmetric ? 2 : 1));
+  std::size_t found = 0;
+  for (std::size_t group = 0; group < count; group += lane_group) {
+    std::uint32_t outside = 0;
+#pragma GCC unroll 8
+    for (std::size_t i = 0; i < lane_group; i += lanes) {
+      const std::uint64_t* own = words + group + i;
+      const Widths width = widths_of(widths, own);
+      const Vector cell = hn::BitCast(Doubles(), hn::Or(hn::ShiftRight<12>(hn::LoadU(Unsigned(), own)), exponent));
+      const Vector point = (is_symmetric ? cell - all(3) + all(0x1p-52) : cell - all(1 - 0x1p-53)) * width.own;
+      outside |= mask_bits(hn::Ge(is_symmetric ? hn::Abs(point) : point, width.next)) << i;
+      store(fused(point, all(factor), all(offset)), out + group + i);
+    }
+    // A group seldom has two, so this branch is foreseen, as one on the first would not be.
+    do {
+      doubtful[found] = static_cast<std::uint32_t>(group) + std::countr_zero(outside);
+      found += outside != 0 ? 1 : 0;
+      outside &= outside - 1;
+    } while (HWY_UNLIKELY(outside != 0));
+  }
+  return found;
+}
+
 }  // namespace
 
 std::size_t layers_kernel(const Layers& layers, const std::uint64_t* words, double factor, double offset,
                           std::size_t count, double* out, std::uint32_t* doubtful) {
-  // The bits go under the exponent of 2 or of 1, and what is taken off leaves (-1, 1) or (0, 1) without rounding.
-  const WordVector exponent = hn::BitCast(Unsigned(), all(layers.is_symmetric ? 2 : 1));
-  const Vector half_cell = all(layers.is_symmetric ? 0x1p-52 : 0x1p-53);
-  const Vector start = all(layers.is_symmetric ? 3 : 1);
-  const double* widths = layers.widths;
-  std::size_t found = 0;
-  for (std::size_t at = 0; at < count; at += 2 * lanes) {
-    std::array<Mask, 2> outside;
-#pragma GCC unroll 2
-    for (std::size_t i = 0; i < 2; ++i) {
-      const std::uint64_t* own = words + at + i * lanes;
-      const Widths width = widths_of(widths, own);
-      const Vector cell = hn::BitCast(Doubles(), hn::Or(hn::ShiftRight<12>(hn::LoadU(Unsigned(), own)), exponent));
-      const Vector point = (cell - start + half_cell) * width.own;
-      outside[i] = hn::Ge(hn::Abs(point), width.next);
-      store(fused(point, all(factor), all(offset)), out + at + i * lanes);
-    }
-    if (HWY_LIKELY(hn::AllFalse(Doubles(), hn::Or(outside[0], outside[1])))) continue;
-    for (std::size_t i = 0; i < 2; ++i)
-      found += list_lanes(outside[i], static_cast<std::uint32_t>(at + i * lanes), doubtful + found);
-  }
-  return found;
+  return layers.is_symmetric ? pick_points<true>(layers.widths, words, factor, offset, count, out, doubtful)
+                             : pick_points<false>(layers.widths, words, factor, offset, count, out, doubtful);
 }
 
 }  // namespace simbatch::simd::HWY_NAMESPACE
