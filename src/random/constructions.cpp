@@ -1,7 +1,7 @@
 #include "random/constructions.hpp"
 
 #include <algorithm>
-#include <bit>
+#include <array>
 #include <cmath>
 #include <numbers>
 #include <numeric>
@@ -15,60 +15,113 @@
 namespace simbatch {
 namespace {
 
-/// exp(2 pi i k / parts) for k below `parts`.
-std::vector<simd::Phase> circle_in(std::size_t parts) {
-  simd::Column sines(parts / 2 + 1);
-  for (std::size_t k = 0; k < sines.size(); ++k)
-    sines[k] = 2 * std::numbers::pi * static_cast<double>(k) / static_cast<double>(parts);
-  simd::Column cosines(sines.size());
-  simd::apply(simd::Function::cos, sines.data(), sines.size(), cosines.data());
+using Path = std::vector<double>;
+
+/// The first principal components of a path. At the time j, component k from 0 is a multiple of
+/// sin((2k + 1) j pi / (2 steps + 1)).
+std::vector<Path> sine_waves(std::size_t steps, std::size_t count) {
+  const std::size_t half_turn = 2 * steps + 1;
+  simd::Column sines(2 * half_turn);
+  for (std::size_t i = 0; i < sines.size(); ++i)
+    sines[i] = std::numbers::pi * static_cast<double>(i) / static_cast<double>(2 * half_turn);
   simd::apply(simd::Function::sin, sines.data(), sines.size(), sines.data());
-  std::vector<simd::Phase> circle(parts);
-  for (std::size_t k = 0; k < parts; ++k)
-    circle[k] =
-        k < sines.size() ? simd::Phase{cosines[k], sines[k]} : simd::Phase{cosines[parts - k], -sines[parts - k]};
-  return circle;
+  std::vector<Path> waves(count);
+  for (std::size_t k = 0; k < count; ++k) {
+    const double amplitude = 1 / (std::sqrt(static_cast<double>(half_turn)) * sines[2 * k + 1]);
+    for (std::size_t j = 1; j <= steps; ++j) {
+      const std::size_t angle = (2 * k + 1) * j;
+      waves[k].push_back((angle / half_turn % 2 == 0 ? amplitude : -amplitude) * sines[2 * (angle % half_turn)]);
+    }
+  }
+  return waves;
 }
 
-/// At the time j, component k from 0 is amplitude(k) sin((2k + 1) j pi / (2 steps + 1)).
-class SineWaves {
- public:
-  explicit SineWaves(std::size_t steps) : steps_(steps), circle_(circle_in(4 * (2 * steps + 1))) {}
+simd::BlockedMatrix with_columns(const std::vector<Path>& columns) {
+  std::vector<double> entries;
+  for (std::size_t row = 0; row < columns.front().size(); ++row) {
+    for (const Path& column : columns) entries.push_back(column[row]);
+  }
+  return {entries, columns.front().size()};
+}
 
-  [[nodiscard]] simd::BlockedMatrix matrix() const {
-    std::vector<double> entries(steps_ * steps_);
-    for (std::size_t k = 0; k < steps_; ++k) {
-      const double size = amplitude(k);
-      for (std::size_t j = 1; j <= steps_; ++j) entries[(j - 1) * steps_ + k] = size * turn((2 * k + 1) * j).imaginary;
+/// A product of Householder's reflections. It takes x to x plus the sum over k of (normals[k] . x) shifts[k].
+struct Rotation {
+  std::vector<Path> normals;
+  std::vector<Path> shifts;
+
+  /// Has the next axis go to `direction`: a unit vector at right angles to the earlier ones, and not close to that
+  /// axis.
+  void add(const Path& direction) {
+    Path normal = moved(direction, shifts, normals);
+    normal[normals.size()] -= 1;
+    Path shift = moved(normal, normals, shifts);
+    const double factor = -2 / std::inner_product(normal.begin(), normal.end(), normal.begin(), 0.0);
+    for (double& entry : shift) entry *= factor;
+    normals.push_back(std::move(normal));
+    shifts.push_back(std::move(shift));
+  }
+
+  static Path moved(const Path& x, const std::vector<Path>& measures, const std::vector<Path>& moves) {
+    Path sum = x;
+    for (std::size_t k = 0; k < measures.size(); ++k) {
+      const double size = std::inner_product(x.begin(), x.end(), measures[k].begin(), 0.0);
+      for (std::size_t i = 0; i < sum.size(); ++i) sum[i] += size * moves[k][i];
     }
-    return {entries, steps_};
+    return sum;
   }
+};
 
-  /// By (2k + 1) j = k^2 + j (j + 1) - (j - k)^2.
-  [[nodiscard]] simd::Chirp chirp(std::size_t size) const {
-    const auto conjugate = [](simd::Phase phase) { return simd::Phase{phase.real, -phase.imaginary}; };
-    simd::Chirp chirp{{}, {}, std::vector<simd::Phase>(size), circle_in(size)};
-    std::ranges::transform(chirp.roots, chirp.roots.begin(), conjugate);
-    for (std::size_t k = 0; k < steps_; ++k) {
-      chirp.before.push_back({amplitude(k) * turn(k * k).real, amplitude(k) * turn(k * k).imaginary});
-      chirp.after.push_back(turn((k + 1) * (k + 2)));
-      // Row k holds the time k + 1.
-      chirp.filter[k] = conjugate(turn((k + 1) * (k + 1)));
-      chirp.filter[size - 1 - k] = conjugate(turn(k * k));
-    }
-    simd::transform_filter(chirp);
-    return chirp;
+std::vector<simd::Midpoint> midpoints_of(std::uint32_t steps) {
+  std::vector<simd::Midpoint> midpoints{{steps, 0, 0, 0, 0, std::sqrt(steps)}};
+  const auto halve = [&](std::uint32_t left, std::uint32_t right) {
+    if (right - left < 2) return;
+    const std::uint32_t point = left + (right - left) / 2;
+    const double before = point - left;
+    const double after = right - point;
+    const double gap = before + after;
+    midpoints.push_back({point, left, right, after / gap, before / gap, std::sqrt(before * after / gap)});
+  };
+  halve(0, steps);
+  for (std::size_t i = 1; i < midpoints.size(); ++i) {
+    const simd::Midpoint halved = midpoints[i];
+    halve(halved.left, halved.point);
+    halve(halved.point, halved.right);
   }
+  std::ranges::stable_sort(std::span(midpoints).subspan(1), std::greater(),
+                           [](const simd::Midpoint& mid) { return mid.right - mid.left; });
+  return midpoints;
+}
 
- private:
-  /// exp(i pi count / (2 steps + 1))
-  [[nodiscard]] simd::Phase turn(std::size_t count) const { return circle_[count % (circle_.size() / 2) * 2]; }
-  [[nodiscard]] double amplitude(std::size_t k) const {
-    return 1 / (std::sqrt(static_cast<double>(2 * steps_ + 1)) * circle_[2 * k + 1].imaginary);
+/// The components from which a bridge makes `path`.
+Path components_of(const Path& path, const std::vector<simd::Midpoint>& bridge) {
+  const auto at = [&](std::uint32_t point) { return point == 0 ? 0 : path[point - 1]; };
+  Path components;
+  for (const simd::Midpoint& mid : bridge)
+    components.push_back((at(mid.point) - mid.of_left * at(mid.left) - mid.of_right * at(mid.right)) / mid.of_input);
+  return components;
+}
+
+/// A bridge whose components are first rotated, so that the leading ones make the principal components.
+struct RotatedBridge {
+  std::vector<simd::Midpoint> bridge;
+  simd::BlockedMatrix normals;
+  simd::BlockedMatrix shifts;
+
+  void operator()(const simd::RowsToMap& rows) const {
+    const std::size_t steps = bridge.size();
+    const std::size_t stride = simd::padded(rows.count) + 8;
+    std::vector<simd::Operand> starts(steps);
+    std::ranges::transform(rows.from, starts.begin(), simd::Operand::of);
+    // The bridge reads each component where it then writes the point.
+    std::vector<double*> rotated;
+    for (const simd::Midpoint& mid : bridge) rotated.push_back(rows.to[mid.point - 1]);
+    simd::Column room(leading_components * stride);
+    std::array<double*, leading_components> sizes{};
+    for (std::size_t k = 0; k < sizes.size(); ++k) sizes.at(k) = room.data() + k * stride;
+    simd::multiply(normals, {}, {rows.from, sizes, rows.count});
+    simd::multiply(shifts, starts, {sizes, rotated, rows.count});
+    simd::fill_midpoints(bridge, {rotated, rows.to, rows.count});
   }
-
-  std::size_t steps_;
-  std::vector<simd::Phase> circle_;
 };
 
 /// What an entry of a covariance is measured against.
@@ -158,37 +211,23 @@ void orthogonalise(std::vector<simd::Column>& columns) {
 }  // namespace
 
 PathConstruction path_by_bridge(std::uint32_t steps) {
-  std::vector<simd::Midpoint> midpoints{{steps, 0, 0, 0, 0, std::sqrt(steps)}};
-  const auto halve = [&](std::uint32_t left, std::uint32_t right) {
-    if (right - left < 2) return;
-    const std::uint32_t point = left + (right - left) / 2;
-    const double before = point - left;
-    const double after = right - point;
-    const double gap = before + after;
-    midpoints.push_back({point, left, right, after / gap, before / gap, std::sqrt(before * after / gap)});
-  };
-  halve(0, steps);
-  for (std::size_t i = 1; i < midpoints.size(); ++i) {
-    const simd::Midpoint halved = midpoints[i];
-    halve(halved.left, halved.point);
-    halve(halved.point, halved.right);
-  }
-  std::ranges::stable_sort(std::span(midpoints).subspan(1), std::greater(),
-                           [](const simd::Midpoint& mid) { return mid.right - mid.left; });
-  return {[midpoints = std::move(midpoints)](const simd::RowsToMap& rows) { simd::fill_midpoints(midpoints, rows); },
-          2};
+  return {[bridge = midpoints_of(steps)](const simd::RowsToMap& rows) { simd::fill_midpoints(bridge, rows); }, 2};
 }
 
 PathConstruction path_by_principal_components(std::uint32_t steps) {
-  const SineWaves waves(steps);
-  const std::size_t size = std::bit_ceil(2 * std::size_t{steps});
-  // The two ways round differently, so this choice is part of what fixes the results.
-  const double by_matrix = steps / 8.0;
-  const double by_chirp = static_cast<double>(size * std::bit_width(size)) / steps;
-  if (by_matrix <= by_chirp)
-    return {[matrix = waves.matrix()](const simd::RowsToMap& rows) { simd::multiply(matrix, {}, rows); },
-            1 + by_matrix};
-  return {[chirp = waves.chirp(size)](const simd::RowsToMap& rows) { simd::convolve(chirp, rows); }, 1 + by_chirp};
+  if (steps <= most_components) {
+    return {[matrix = with_columns(sine_waves(steps, steps))](const simd::RowsToMap& rows) {
+              simd::multiply(matrix, {}, rows);
+            },
+            1 + steps / 8.0};
+  }
+  std::vector<simd::Midpoint> bridge = midpoints_of(steps);
+  Rotation rotation;
+  for (const Path& wave : sine_waves(steps, leading_components)) rotation.add(components_of(wave, bridge));
+  std::vector<double> normals;
+  for (const Path& normal : rotation.normals) normals.insert(normals.end(), normal.begin(), normal.end());
+  return {RotatedBridge{std::move(bridge), {normals, leading_components}, with_columns(rotation.shifts)},
+          2 + leading_components / 4.0};
 }
 
 std::vector<double> cholesky_factor(std::span<const double> covariance, std::size_t size) {

@@ -20,7 +20,11 @@ struct PathConstruction {
 
 /// The end first, and then always the middle of the longest gap.
 PathConstruction path_by_bridge(std::uint32_t steps);
-/// The eigenvectors of the covariance, which are sine waves, from the slowest on.
+
+constexpr std::uint32_t most_components = 64;
+constexpr std::uint32_t leading_components = 18;
+/// The eigenvectors of the covariance, which are sine waves, from the slowest on. A path of more than `most_components`
+/// steps takes only the leading ones, and a bridge makes what they leave.
 PathConstruction path_by_principal_components(std::uint32_t steps);
 
 // These two return a matrix A, row by row, for which A A' is the covariance. They throw a `RandomFault` unless that is

@@ -108,8 +108,35 @@ std::uint64_t key_of(const Draw& draw, std::uint32_t slot) {
   return draw.stream.child(std::uint64_t{slot + 1} << 40U | draw.number).key;
 }
 
+double uniform_of(std::uint64_t word) {
+  return std::bit_cast<double>(word >> 12U | 0x3FF0000000000000U) - (1 - 0x1p-53);
+}
+
+/// As below, for a minor variate.
+void flipped_in_order(const Draw& draw, std::uint32_t scrambles, double* out) {
+  const std::size_t count = simd::padded(draw.lanes.count);
+  const Directions& directions = directions_of(static_cast<std::uint32_t>(draw.coordinates.dimension));
+  const std::uint64_t key = key_of(draw, 0);
+  const std::size_t first_member = draw.lanes.first % scrambles;
+  BatchOf<std::uint64_t> flips;
+  std::uint64_t turn = draw.lanes.first / scrambles;
+  std::uint64_t of_turn = sobol_digits(directions, turn);
+  std::size_t known = std::min<std::size_t>(scrambles, count);
+  for (std::size_t lane = 0, member = first_member; lane < known; ++lane) {
+    flips[lane] = mixed(seed_of(key, member, 0));
+    if (++member == scrambles) member = 0;
+  }
+  for (; known < count; known *= 2) std::copy_n(flips.begin(), std::min(known, count - known), flips.begin() + known);
+  for (std::size_t lane = 0, end = scrambles - first_member; lane < count; end += scrambles, ++turn) {
+    const std::uint64_t digits = simd::reversed(of_turn);
+    for (; lane < std::min(end, count); ++lane) out[lane] = uniform_of(digits ^ flips[lane]);
+    of_turn ^= sobol_digits(directions, (turn ^ (turn + 1)) & ((std::uint64_t{1} << index_bits) - 1));
+  }
+}
+
 /// One dimension of consecutive points. Their digits change with each turn, and their scrambles come round again.
 void sobol_in_order(const Draw& draw, std::uint32_t scrambles, double* out) {
+  if (draw.coordinates.is_minor) return flipped_in_order(draw, scrambles, out);
   const std::size_t count = draw.lanes.count;
   const Directions& directions = directions_of(static_cast<std::uint32_t>(draw.coordinates.dimension));
   const std::size_t period = std::min(std::lcm<std::size_t>(scrambles, simd::lane_group), simd::padded(count));
@@ -149,6 +176,10 @@ void sobol_at(const Draw& draw, const std::uint64_t* points, std::uint32_t scram
     seeds[found] = seed_of(key, place.member, place.variate);
     lanes[found++] = static_cast<std::uint32_t>(lane);
   });
+  if (draw.coordinates.is_minor) {
+    for (std::size_t i = 0; i < found; ++i) out[lanes[i]] = uniform_of(simd::reversed(digits[i]) ^ mixed(seeds[i]));
+    return;
+  }
   std::fill(seeds.begin() + found, seeds.begin() + simd::padded(found), 0);
   std::fill(digits.begin() + found, digits.begin() + simd::padded(found), 0);
   Batch uniforms;

@@ -23,6 +23,8 @@ void Source::locate(Draw& draw, std::uint64_t pass, std::uint32_t element) const
   draw.coordinates.dimension =
       before + (site_.repeats ? sampling_.repeating_dimensions_ : sampling_.single_dimensions_).of(placing_, element);
   draw.coordinates.dimension_step = step;
+  constexpr std::uint32_t major_components = 16;
+  draw.coordinates.is_minor = site_.rank && *site_.rank + element >= major_components;
 }
 
 void Source::sample(const Draw& draw, Varying varying, double* out, double* log_weights) const {

@@ -97,6 +97,9 @@ struct Coordinates {
   /// Each replication has 2^width_bits consecutive lane numbers, whose dimensions are `dimension_step` apart.
   unsigned width_bits = 0;
   std::uint32_t dimension_step = 0;
+  /// The variate decides little, so a Sobol point's digits are only flipped at random, which is quicker than a
+  /// scramble.
+  bool is_minor = false;
 };
 
 /// One variate in each of up to `batch_size` replications. A lane's numbers depend on the stream, `number` and its own

@@ -42,26 +42,7 @@ struct Midpoint {
   double of_input;
 };
 
-/// Input i serves midpoint i.
+/// Input i serves midpoint i, and may be in the row of that point.
 void fill_midpoints(std::span<const Midpoint> midpoints, const RowsToMap& rows);
-
-struct Phase {
-  double real;
-  double imaginary;
-};
-
-/// Bluestein's form of a sum of sines: to[j] is the imaginary part of after[j] times the sum over k of
-/// filter[j - k] before[k] from[k], where the filter's index wraps round.
-struct Chirp {
-  std::vector<Phase> before;
-  std::vector<Phase> after;
-  /// The filter, after `transform_filter`. Its size m is a power of two, from 4 and from twice the count of rows.
-  std::vector<Phase> filter;
-  /// exp(-2 pi i k / m) for k below m.
-  std::vector<Phase> roots;
-};
-
-void transform_filter(Chirp& chirp);
-void convolve(const Chirp& chirp, const RowsToMap& rows);
 
 }  // namespace simbatch::simd

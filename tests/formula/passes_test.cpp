@@ -142,6 +142,59 @@ BOOST_AUTO_TEST_CASE(machine_code_gives_the_bits_of_the_kernels) {
   }
 }
 
+/// The outputs of one replication with these inputs, or nothing if a condition is NaN.
+std::optional<Numbers> outcome_of(const formula::Program& program, const std::array<double, 3>& inputs) {
+  formula::Machine machine(program, simd::lane_group);
+  machine.stop_counting();
+  for (std::size_t i = 0; i < inputs.size(); ++i) std::fill_n(machine.input(i), simd::lane_group, inputs.at(i));
+  try {
+    machine.run(0, 1, Interrupt());
+  } catch (const formula::Fault&) {
+    return std::nullopt;
+  }
+  Numbers outputs;
+  for (std::size_t i = 0; i < program.outputs.size(); ++i) outputs.push_back(machine.output(i)[0]);
+  return outputs;
+}
+
+// Each replication runs alone, since one NaN sends all lanes to the careful code.
+BOOST_AUTO_TEST_CASE(machine_code_with_masks_misses_no_nan) {
+  const Numbers values{0.0, -0.0, 1, -1, 0.5, 2, HUGE_VAL, NAN};
+  const Words forms{"{0} = {1} < {2}",
+                    "{0} = {1} != {2}",
+                    "{0} = ({1} <= {2}) or not ({2} == {3})",
+                    "{0} = ({1} < 1) and {2}",
+                    "{0} = ifelse({1} >= {2}, {3}, 3) - {2}",
+                    "{0} = {1}\nif {2} {{ {0} = {3} }}",
+                    "{0} = {1}\nif {1} > {2} {{ {0} = 2 }} else if {3} < 1 and {2} > 0 {{ {0} = {3} }}"};
+  std::mt19937 random(3);
+  std::array<int, 2> endings{};
+  for (int number = 0; number < 200; ++number) {
+    const int lines = 4 + number % 40;
+    std::string model;
+    for (int line = 3; line < lines; ++line) {
+      const auto earlier = [&] { return fmt::format("v{}", random() % line); };
+      const Words names{fmt::format("v{}", line), earlier(), earlier(), earlier()};
+      model += fmt::format(fmt::runtime(forms[random() % forms.size()] + "\n"), names[0], names[1], names[2], names[3]);
+    }
+    BOOST_TEST_INFO_SCOPE(model);
+    const formula::Program program = program_of(
+        model, {fmt::format("v{}", lines - 1), fmt::format("v{}", 3 + number % (lines - 3))}, {"v0", "v1", "v2"});
+    for (int trial = 0; trial < 30; ++trial) {
+      std::array<double, 3> inputs{};
+      for (double& input : inputs) input = values[random() % values.size()];
+      simd::ChainCode::allow(false);
+      const auto expected = outcome_of(program, inputs);
+      simd::ChainCode::allow(true);
+      const auto found = outcome_of(program, inputs);
+      BOOST_REQUIRE(expected.has_value() == found.has_value());
+      BOOST_REQUIRE(!found || std::ranges::equal(*expected, *found, same_or_both_nan));
+      ++endings.at(found ? 1 : 0);
+    }
+  }
+  BOOST_TEST(std::ranges::min(endings) > 1000);
+}
+
 BOOST_AUTO_TEST_CASE(a_selection_gives_the_ranks_of_a_sort) {
   constexpr std::size_t lanes = 32;
   std::mt19937 random(2);

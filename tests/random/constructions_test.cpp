@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <numbers>
 #include <numeric>
 #include <vector>
 
@@ -76,13 +77,23 @@ Entries square_of(std::size_t size, Entry entry) {
 }
 
 BOOST_AUTO_TEST_CASE(paths_have_the_covariance_of_brownian_motion) {
-  for (const std::uint32_t steps : {1, 2, 3, 7, 12, 64, 100, 200, 255, 256, 257, 365, 512}) {
+  for (const std::uint32_t steps : {1, 2, 3, 7, 12, 64, 65, 100, 200, 255, 256, 257, 365, 512}) {
     const Entries covariance = square_of(steps, [](double i, double j) { return std::min(i, j); });
     const Entries bridge = matrix_of(path_by_bridge(steps), steps);
     const Entries components = matrix_of(path_by_principal_components(steps), steps);
     BOOST_TEST(covariance_error(bridge, covariance, steps) < 1e-13, steps);
     BOOST_TEST(covariance_error(components, covariance, steps) < 1e-12, steps);
-    BOOST_TEST(has_orthogonal_columns_by_length(components, steps), steps);
+    // A component is principal if it is an eigenvector of the covariance. These have closed forms.
+    double worst = 0;
+    for (std::size_t k = 0; k < (steps <= most_components ? steps : leading_components); ++k) {
+      const double angle = std::numbers::pi * static_cast<double>(2 * k + 1) / (2 * steps + 1);
+      for (std::size_t j = 0; j < steps; ++j) {
+        const double exact =
+            std::sin(angle * static_cast<double>(j + 1)) / std::sin(angle / 2) / std::sqrt(2 * steps + 1);
+        worst = std::max(worst, std::abs(components[j * steps + k] - exact));
+      }
+    }
+    BOOST_TEST(worst < 1e-11, steps);
     // The first component alone fixes the end of a bridge.
     BOOST_TEST(bridge[std::size_t{steps - 1} * steps] == std::sqrt(steps));
   }
@@ -141,9 +152,9 @@ BOOST_AUTO_TEST_CASE(ranked_draws_take_turns_for_the_dimensions) {
 
 BOOST_AUTO_TEST_CASE(sobol_points_do_not_depend_on_how_the_lanes_are_given) {
   for (const std::uint32_t scrambles : {2, 7, 32, 100, 1024}) {
-    for (const bool antithetic : {false, true}) {
+    for (const auto& [antithetic, is_minor] : {std::pair{false, false}, {true, false}, {false, true}, {true, true}}) {
       const PointSet points{PointSet::Kind::sobol, antithetic, scrambles};
-      const Draw draw{Stream(1, Generator::philox), 3, {70'002, 475}, nullptr, {&points, 5}};
+      const Draw draw{Stream(1, Generator::philox), 3, {70'002, 475}, nullptr, {&points, 5, 0, 0, is_minor}};
       BatchOf<std::uint64_t> listed{};
       std::iota(listed.begin(), listed.end(), draw.lanes.first);
       Batch expected{};

@@ -49,7 +49,6 @@ void find_liberties_of_loops(Program& program) {
 /// A batch should stay in the cache. Where lanes leave a loop one by one it is larger, so that its few long
 /// replications still fill vectors.
 std::size_t best_lanes_for(Program& program) {
-  std::size_t most = batch_size;
   bool has_sweep = false;
   bool lanes_diverge = false;
   for_each_instruction(program.instructions, [&](const Instruction& instruction) {
@@ -58,8 +57,7 @@ std::size_t best_lanes_for(Program& program) {
     lanes_diverge = lanes_diverge || (region != nullptr && region->is_loop && !region->again.is_constant() &&
                                       !program.is(region->again, Register::Kind::shared));
   });
-  if (has_sweep) most = batch_size / 2;
-  if (lanes_diverge) most = 16 * batch_size;
+  const std::size_t most = lanes_diverge ? 16 * batch_size : has_sweep ? batch_size / 2 : batch_size;
   const std::size_t cached_values = lanes_diverge ? 1 << 18 : 1 << 16;
   return std::clamp(std::bit_floor(cached_values / (program.rows + 1)), simd::lane_group, most);
 }
