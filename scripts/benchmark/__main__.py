@@ -62,7 +62,7 @@ def main() -> None:
     parser.add_argument(
         "--only",
         default="",
-        help="only the rows of speed, models, matrices, formulas or reading that hold one of these texts, with commas between",
+        help="only the rows of speed, models, matrices, formulas or reading that hold one of these texts, as in a,b",
     )
     parser.add_argument("--repeats", type=int, default=5, help="runs of each program, in turn")
     parser.add_argument("--golub", type=Path, help="a folder with golub.csv and golub_samples.csv")

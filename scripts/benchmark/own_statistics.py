@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import partial
 from math import sqrt
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -18,7 +18,11 @@ from .numpy_peers import generator
 from .program import Array, Program, one_core
 
 Statistic = Callable[[Array, Array], float]
-compiled = partial(numba.njit, fastmath=True, error_model="numpy")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    return cast(Function, numba.njit(function, fastmath=True, error_model="numpy"))
 
 
 @compiled
@@ -131,7 +135,7 @@ def numba_loop(statistic: Statistic, design: str) -> Callable[[Array, Array, int
                     counts[feature] += value >= observed[feature]
         return (counts + 1) / (draws + 1)
 
-    return loop  # type: ignore[no-any-return]
+    return loop
 
 
 def array_welch(x: Array, y: Array, axis: int) -> Any:
@@ -227,7 +231,8 @@ def measure(program: Program, case: Case, loop: Callable[..., Array], shape: tup
         return program.columns("p_value")[0]
 
     loop(data, trait, 1, random)
-    runs = [ours, lambda draws: loop(data, trait, draws, random), partial(by_scipy, case, data, trait)]
+    runs: list[Callable[[int], Array]] = [ours, lambda draws: loop(data, trait, draws, random)]
+    runs.append(partial(by_scipy, case, data, trait))
     counts = [int(values / data.size) for values in (1e9 if shape[0] > 1 else 5e8, 3e7, 1e7)]
     seconds = np.empty((repeats, len(runs)))
     for repeat in range(repeats):

@@ -48,7 +48,7 @@ def _design(result: Result) -> Iterator[str]:
         yield f"Each value x was first replaced by {transform}."
     yield f"{subject} was tested{' by permutation' * is_permutation}, with {statistic} as the statistic{about}."
     if result.swept:
-        yield f"This was done at each of {points:,} settings of {', '.join(result.swept)}, with no correction for those."
+        yield f"This was done at each of {points:,} settings of {', '.join(result.swept)}, without correcting for it."
     if rules.get("alternative") == "two_sided":
         doubled, is_built_in = rules.get("two_sided") == "doubled", rules["statistic"] in STATISTICS
         rule = "twice the smaller tail" if doubled else f"the size of the {'centred ' * is_built_in}statistic"

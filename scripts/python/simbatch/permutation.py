@@ -114,7 +114,8 @@ def permutation_job(
     if callable(groups) or callable(statistic):
         raise JobError(
             "unlike SciPy's, this test takes all values in x, a label for each sample in groups, and a statistic as "
-            "a name or a formula, as in permutation_test([*a, *b], [1] * len(a) + [2] * len(b), 'median(x) - median(y)')"
+            "a name or a formula, as in "
+            "permutation_test([*a, *b], [1] * len(a) + [2] * len(b), 'median(x) - median(y)')"
         )
     if isinstance(x, (str, os.PathLike)):
         raise JobError(f"x must hold the data; read {x} first, or give simbatch.run a job with it as its data file")
