@@ -329,7 +329,9 @@ def test_fitted_parameters_are_refitted(simbatch):
     assert row["statistic"] == pytest.approx(g)
     assert abs(row["p_value"] - p) < 4 * row["std_error"]
     assert "centred" not in notes(simbatch)
-    named = fit(simbatch, "null = sum(x)\nmax(x) / null", sample=SAMPLE, null="exponential(rate = fit)")
+    # The draws go with the test's name.
+    keys = {"sample": SAMPLE, "null": "exponential(rate = fit)", "name": row["name"]}
+    named = fit(simbatch, "null = sum(x)\nmax(x) / null", **keys)
     assert named["p_value"] == row["p_value"]
 
 
