@@ -97,14 +97,6 @@ class Mixer {
   std::vector<std::uint64_t> words_;
 };
 
-void mix_as_cloud(CloudWalk& walk, std::span<Climber> climbers, Height level, double effort, Sequence& random,
-                  const Interrupt& interrupt) {
-  std::vector<Particle*> particles;
-  for (const Climber& climber : climbers) particles.push_back(climber.particle.get());
-  walk.move(particles, {level.score, level.tie_breaker}, effort, random, interrupt);
-  for (Climber& climber : climbers) measure(climber, level, random.word());
-}
-
 /// A stable sort by height. For a few climbers, counting those below each is quicker, since it takes no branches.
 void sort_climbers(std::vector<Climber>& climbers) {
   constexpr std::size_t few = 256;
@@ -154,16 +146,62 @@ double climb(Walk& walk, const SplittingOptions& options, double negligible, Seq
     stalled = next.score > level.score ? 0 : stalled + 1;
     level = next;
     for (std::size_t i = 0; i < half; ++i) climbers[i].particle->assign(*climbers[half + i].particle);
-    if (auto* cloud = dynamic_cast<CloudWalk*>(&walk)) {
-      mix_as_cloud(*cloud, climbers, level, options.effort, random, interrupt);
-      continue;
-    }
     // Fewer moves are kept as the level rises, so more are tried.
     const double renewals = options.effort * std::min(1 + halvings / 10, 8.0);
     const auto moves = static_cast<std::size_t>(std::ceil(renewals * static_cast<double>(walk.size())));
     mixer.mix(climbers, level, moves);
   }
   return -HUGE_VAL;
+}
+
+/// Replaces the climbers that are not above the level by copies of the others, each with the same chance. Returns how
+/// many were above.
+std::size_t replace_fallen(std::span<Climber> climbers, Height level, Sequence& random) {
+  std::vector<const Particle*> above;
+  for (const Climber& climber : climbers) {
+    if (climber.height > level) above.push_back(climber.particle.get());
+  }
+  if (above.empty()) return 0;
+  std::size_t next = random.below(static_cast<std::uint32_t>(above.size()));
+  for (Climber& climber : climbers) {
+    if (!(climber.height > level)) climber.particle->assign(*above[next++ % above.size()]);
+  }
+  return above.size();
+}
+
+/// Levels that the particles choose themselves bias the estimate upwards, by about as much as their mixing falls short.
+/// So here a further half as many particles choose the levels and the moves, and count for nothing else.
+double climb_behind_guides(CloudWalk& walk, const SplittingOptions& options, double negligible, Sequence& random,
+                           const Interrupt& interrupt) {
+  const std::size_t guides = options.particles / 2;
+  std::vector<Climber> all(guides + options.particles);
+  const std::span counted = std::span(all).subspan(guides);
+  std::vector<Particle*> particles;
+  Height level;
+  for (Climber& climber : all) {
+    interrupt.check();
+    climber.particle = walk.draw(random);
+    measure(climber, level, random.word());
+    particles.push_back(climber.particle.get());
+  }
+  const auto log_share = [&](auto count) { return std::log(static_cast<double>(count) / static_cast<double>(counted.size())); };
+  double log_probability = 0;
+  std::vector<Height> heights(guides);
+  for (int stalled = 0; stalled < most_stalled_levels && log_probability > negligible;) {
+    std::ranges::transform(std::span(all).first(guides), heights.begin(), &Climber::height);
+    std::ranges::sort(heights);
+    const Height next = heights[guides / 2 - 1];
+    if (next.score >= walk.threshold()) break;
+    stalled = next.score > level.score ? 0 : stalled + 1;
+    level = next;
+    replace_fallen(std::span(all).first(guides), level, random);
+    log_probability += log_share(replace_fallen(counted, level, random));
+    if (std::isinf(log_probability)) return log_probability;
+    walk.move(particles, guides, {level.score, level.tie_breaker}, options.effort, random, interrupt);
+    for (Climber& climber : all) measure(climber, level, random.word());
+  }
+  return log_probability +
+         log_share(std::ranges::count_if(counted, [&](const Climber& c) { return c.height.score >= walk.threshold(); }));
 }
 
 double mean_of(std::span<const double> values) {
@@ -184,8 +222,10 @@ double split(const Walks& walks, const SplittingOptions& options, Sequence& rand
   constexpr double log_negligible_share = -7;
   double total = -HUGE_VAL;
   for (const auto& walk : walks) {
-    const double negligible = std::max(total + log_negligible_share, walk->least_log_probability());
-    total = log_sum(total, climb(*walk, options, negligible, random, interrupt));
+    const double negligible = total + log_negligible_share;
+    auto* cloud = dynamic_cast<CloudWalk*>(walk.get());
+    total = log_sum(total, cloud == nullptr ? climb(*walk, options, negligible, random, interrupt)
+                                            : climb_behind_guides(*cloud, options, std::max(negligible, CloudWalk::least_log_p), random, interrupt));
   }
   return total;
 }

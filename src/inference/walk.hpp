@@ -40,8 +40,6 @@ class Walk {
   [[nodiscard]] virtual double threshold() const = 0;
   /// About how many moves it takes to renew a data set.
   [[nodiscard]] virtual std::size_t size() const = 0;
-  /// The climb is given up below this.
-  [[nodiscard]] virtual double least_log_probability() const { return -HUGE_VAL; }
   /// An exact draw from the null. It may refer to the walk.
   [[nodiscard]] virtual std::unique_ptr<Particle> draw(Sequence& random) = 0;
 };
@@ -65,6 +63,9 @@ class WordWalk : public Walk {
 /// A walk that moves all particles together, and decides itself how often.
 class CloudWalk : public Walk {
  public:
+  /// Its scores need have no bound, so the climb is given up at about 1e-300.
+  static constexpr double least_log_p = -690;
+
   /// The particles are distributed as under the null, times a weight.
   struct Level {
     double score = 0;
@@ -75,7 +76,8 @@ class CloudWalk : public Walk {
     }
   };
 
-  virtual void move(std::span<Particle* const> particles, Level level, double effort, Sequence& random,
+  /// Only the first `guides` particles may have a say in how all are moved.
+  virtual void move(std::span<Particle* const> particles, std::size_t guides, Level level, double effort, Sequence& random,
                     const Interrupt& interrupt) = 0;
 };
 

@@ -20,8 +20,7 @@ struct ModelParticle : Particle {
   double height = 0;
 };
 
-/// Chooses the moves and their count by how often they took a particle across the median score at earlier levels. What
-/// happens at the present level has no say, since stopping on a success would bias the estimate.
+/// Chooses the moves and their count by how often they took a guide across the median score at earlier levels.
 class Schedule {
  public:
   [[nodiscard]] std::size_t tries(double effort, std::size_t coordinates) const {
@@ -71,8 +70,6 @@ class ModelWalk : public CloudWalk {
 
   [[nodiscard]] double threshold() const override { return threshold_; }
   [[nodiscard]] std::size_t size() const override { return 1; }
-  /// A coordinate's tail probability must be a double.
-  [[nodiscard]] double least_log_probability() const override { return -690; }
 
   [[nodiscard]] std::unique_ptr<Particle> draw(Sequence& random) override {
     noise_ = Noise(random.split());
@@ -84,7 +81,7 @@ class ModelWalk : public CloudWalk {
     return particle;
   }
 
-  void move(std::span<Particle* const> particles, Level level, double effort, Sequence& random,
+  void move(std::span<Particle* const> particles, std::size_t guides, Level level, double effort, Sequence& random,
             const Interrupt& interrupt) override {
     noise_ = Noise(random.split());
     Points points(particles.size());
@@ -95,7 +92,9 @@ class ModelWalk : public CloudWalk {
       for (std::size_t k = 0; k < particle.z.size(); ++k) points.at(k, i) = particle.z[k];
       heights_.push_back(particle.height);
     }
+    guides_ = guides;
     std::vector<double> sorted = heights_;
+    sorted.resize(guides);
     std::ranges::sort(sorted);
     const std::size_t tries = space_.coordinates() == 0 ? 0 : schedule_.tries(effort, space_.coordinates());
     schedule_.begin_level();
@@ -138,21 +137,23 @@ class ModelWalk : public CloudWalk {
     measure(proposed_, proposed_heights_, interrupt);
     points.widen(proposed_.coordinates(), noise_);
     accepted_.clear();
-    std::size_t crossings = 0;
-    std::size_t above = 0;
     for (std::size_t i = 0; i < points.size; ++i) {
-      if (slack_[i] + level.log_weight(proposed_heights_[i]) >= 0) {
-        accepted_.push_back(i);
-        crossings += (heights_[i] > median) != (proposed_heights_[i] > median) ? 1 : 0;
-        heights_[i] = proposed_heights_[i];
-      }
-      above += heights_[i] > median ? 1 : 0;
+      if (slack_[i] + level.log_weight(proposed_heights_[i]) >= 0) accepted_.push_back(i);
     }
+    learn(move, median, points.coordinates());
+    for (const std::size_t i : accepted_) heights_[i] = proposed_heights_[i];
     for (std::size_t row = 0; row < points.z.size(); row += points.stride) {
       for (const std::size_t i : accepted_) points.z[row + i] = proposed_.z[row + i];
     }
-    mover_.adapt(move, static_cast<double>(accepted_.size()) / static_cast<double>(points.size), points.coordinates());
-    schedule_.record(move, crossings, above);
+  }
+
+  void learn(Move move, double median, std::size_t coordinates) {
+    const std::span moved(accepted_.begin(), std::ranges::lower_bound(accepted_, guides_));
+    const auto crosses = [&](std::size_t i) { return (heights_[i] > median) != (proposed_heights_[i] > median); };
+    const auto is_above = [&](double height) { return height > median; };
+    mover_.adapt(move, static_cast<double>(moved.size()) / static_cast<double>(guides_), coordinates);
+    schedule_.record(move, std::ranges::count_if(moved, crosses),
+                     std::ranges::count_if(std::span(heights_).first(guides_), is_above));
   }
 
   NormalSpace space_;
@@ -161,6 +162,7 @@ class ModelWalk : public CloudWalk {
   Noise noise_{Stream()};
   Mover mover_;
   Schedule schedule_;
+  std::size_t guides_ = 0;
   std::vector<double> heights_;
   Points proposed_{1};
   std::vector<double> proposed_heights_;
