@@ -7,7 +7,7 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from . import asian, counts, genz, many_features, matrices, own_statistics, power, precision, rare, reading, scaling, speed
+from . import asian, bootstrap, tails, counts, genz, many_features, matrices, own_statistics, power, precision, rare, reading, scaling, speed
 from .contests import contests, models
 from .program import Program
 
@@ -20,6 +20,8 @@ PARTS = [
     "cells",
     "precision",
     "power",
+    "bootstrap",
+    "tails",
     "rare",
     "asian",
     "genz",
@@ -49,7 +51,7 @@ def main() -> None:
     parser.add_argument(
         "--only",
         default="",
-        help="only the rows of speed, models, matrices, formulas or reading that hold one of these texts, with commas between",
+        help="only the rows of speed, models, matrices, formulas, bootstrap or reading that hold one of these texts, with commas between",
     )
     parser.add_argument("--repeats", type=int, default=5, help="runs of each program, in turn")
     parser.add_argument("--golub", type=Path, help="a folder with golub.csv and golub_samples.csv")
@@ -65,6 +67,8 @@ def main() -> None:
                 (speed.report if part == "speed" else speed.report_models)(program, rows, options.repeats)
             elif part == "matrices":
                 matrices.report(program, options.only.split(","), options.repeats)
+            elif part == "bootstrap":
+                bootstrap.report(program, options.only.split(","), options.repeats)
             elif part == "formulas":
                 own_statistics.report(program, options.only.split(","), options.repeats)
             elif part == "reading":
@@ -77,6 +81,7 @@ def main() -> None:
                     "cells": counts.report_cells,
                     "precision": precision.report,
                     "power": power.report,
+                    "tails": tails.report,
                     "rare": rare.report,
                     "asian": asian.report,
                     "genz": genz.report,

@@ -53,7 +53,7 @@ std::vector<Kind> kinds() {
       {"poisson_process", joined(test, {"check", "times", "counts", "days", "window", "intensity"}),
        build_poisson_process},
       {"tail",
-       joined(common, {"model", "statistic", "observed", "alternative", "two_sided", "name", "stop", "splitting", "data",
+       joined(common, {"model", "statistic", "observed", "unconverged", "alternative", "two_sided", "name", "stop", "splitting", "data",
                        "sweep", "limits"}),
        build_tail},
       {"bootstrap",

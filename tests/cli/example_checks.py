@@ -373,3 +373,46 @@ def single_server(results):
 def tiny_p_value(results):
     expect(results, None, np.log10(stats.hypergeom.sf(129, 400, 165, 200)), 0, "log10_p")
     assert results["log10_p_error"][0] < 0.15
+
+
+def on_off(results):
+    expect_test(results, 150, stats.binom.sf(149, 250, 0.5))
+
+
+def bump_hunt(results):
+    """The chance that some window reaches five sigma, by a recursion over the last two counts."""
+    background, counts = 100 * np.exp(-np.arange(1, 41) / 15), np.arange(260)
+    masses = stats.poisson.pmf(counts, background[:, None])
+    alive, found = np.outer(masses[0], masses[1]), 0.0
+    for last in range(2, 40):
+        expected, seen = background[last - 2 : last + 1].sum(), np.arange(1, 900)
+        least = seen[(seen > expected) & (2 * (seen * np.log(seen / expected) - seen + expected) >= 25)][0]
+        room = least - counts[:, None] - counts
+        found += (alive * stats.poisson.sf(room - 1, background[last])).sum()
+        below = np.vstack([np.zeros(len(counts)), alive.cumsum(axis=0)])
+        alive = below[np.clip(room, 0, len(counts)), counts[:, None]] * masses[last]
+    expect(results, None, np.log10(found), column="log10_p")
+
+
+def likelihood_ratio(results):
+    def ratios(times):
+        """With the Weibull's shape by bisection on its score."""
+        logs = np.log(times)
+        low, high = np.full((len(times), 1), 0.1), np.full((len(times), 1), 20.0)
+        for _ in range(30):
+            k = (low + high) / 2
+            is_low = 1 / k[:, 0] + logs.mean(1) > (times**k * logs).sum(1) / (times**k).sum(1)
+            low, high = np.where(is_low[:, None], k, low), np.where(is_low[:, None], high, k)
+        scale = (times**k).mean(1, keepdims=True) ** (1 / k)
+        plain = stats.expon.logpdf(times, scale=times.mean(1, keepdims=True))
+        return 2 * (stats.weibull_min.logpdf(times, k, scale=scale) - plain).sum(1)
+
+    (observed,) = ratios(np.array([[31.0, 58, 12, 97, 44, 150, 73, 26, 66, 109, 8, 52]]))
+    expect_test(results, observed, *ratio(ratios(np.random.default_rng(1).exponential(size=(40_000, 12))) >= observed))
+
+
+def bootstrap_interval(results):
+    ages = np.array([row["age"] for row in read_csv("samples.csv")], float)
+    theirs = stats.bootstrap([ages], lambda x, axis: stats.variation(x, axis, ddof=1), n_resamples=100_000, random_state=1)
+    for end, other in zip(("ci_low", "ci_high"), theirs.confidence_interval, strict=True):
+        assert abs(results[end][0] - other) < 4 * np.sqrt(11) * results[f"{end}_error"][0]

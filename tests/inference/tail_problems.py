@@ -8,31 +8,12 @@ def problem(model, observed, log_p, **keys):
     return {"kind": "tail", "model": model, "statistic": "s", "observed": observed, **keys}, float(log_p)
 
 
-def log_sum(logs):
-    return special.logsumexp(logs)
-
-
-def bump_hunt(sigma):
-    """The chance that some window of three bins reaches `sigma`, by a recursion over the last two counts."""
-    background, counts = 100 * np.exp(-np.arange(1, 41) / 15), np.arange(260)
-    masses = stats.poisson.pmf(counts, background[:, None])
-    alive, found = np.outer(masses[0], masses[1]), 0.0
-    for last in range(2, 40):
-        expected, seen = background[last - 2 : last + 1].sum(), np.arange(1, 900)
-        least = seen[(seen > expected) & (2 * (seen * np.log(seen / expected) - seen + expected) >= sigma**2)][0]
-        room = least - counts[:, None] - counts
-        found += (alive * stats.poisson.sf(room - 1, background[last])).sum()
-        below = np.vstack([np.zeros(len(counts)), alive.cumsum(axis=0)])
-        alive = below[np.clip(room, 0, len(counts)), counts[:, None]] * masses[last]
-    return found
-
-
 def log_longest_run(length, tosses):
-    """Of a run of heads at least this long. A second run is too unlikely to count."""
+    """Of a run of heads at least this long. There is no room for a second."""
     return np.log(1 + (tosses - length) / 2) - length * np.log(2)
 
 
-def log_two_exponentials_apart(gap):
+def log_change_of_lead(gap):
     """The greater of 2 Z and an exponential of mean 1/2: the first leads at low levels, and the second at high ones."""
     return np.logaddexp(stats.norm.logsf(gap / 2), -2 * gap)
 
@@ -61,7 +42,7 @@ PROBLEMS = {
     ),
     "lognormal": problem("L[2] ~ lognormal(0, 1)\ns = sum(L)", 3000, log_lognormal_pair(3000)),
     "change of lead": problem(
-        "Z ~ normal(0, 2)\nE ~ exponential(mean = 0.5)\ns = max(Z, E)", 24, log_two_exponentials_apart(24)
+        "Z ~ normal(0, 2)\nE ~ exponential(mean = 0.5)\ns = max(Z, E)", 24, log_change_of_lead(24)
     ),
     "loop": problem(
         "s = 0\nt = 0\nwhile t < 3 {\n  G ~ exponential(rate = 1)\n  t = t + G\n  s = s + (t < 3)\n}",
@@ -82,6 +63,6 @@ PROBLEMS = {
     "matches": problem(
         "P ~ permutation(16)\ns = count(P == 1:16)",
         12,
-        log_sum([np.log(special.comb(16, k) * d) for k, d in ((0, 1), (2, 1), (3, 2), (4, 9))]) - special.gammaln(17),
+        special.logsumexp([np.log(special.comb(16, k) * d) for k, d in ((0, 1), (2, 1), (3, 2), (4, 9))]) - special.gammaln(17),
     ),
 }

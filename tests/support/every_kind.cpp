@@ -171,6 +171,29 @@ target = 0.5)",
        "kind = 'model'\noutputs = ['y']\nmodel = '''\nX[2] ~ normal(0, 1)\nW ~ weibull(2, 1)\ny = X[1] > 5 or W > 4 or "
        "abs(X[1] - X[2]) < 1e-6\n'''\nvariance_reduction = { tilt = 'auto' }",
        70'001},
+      {"tail", "kind = 'tail'\nmodel = 'N[9] ~ poisson(1:9)'\nstatistic = 'max(N / (1:9))'\nobserved = 3", 150'001},
+      {"tail that stops",
+       "kind = 'tail'\nmodel = 'Z ~ normal(0, 1)'\nstatistic = 'Z'\nobserved = 3.3\nstop.exceedances = 50", 300'001},
+      {"split tail",
+       "kind = 'tail'\nmodel = 'Z[3] ~ normal(0, 1); N ~ poisson(2)'\nstatistic = 'N + max(Z)'\nobserved = 17\n" +
+           light_splitting,
+       3'001},
+      {"bootstrap", "kind = 'bootstrap'\nstatistic = 'median(x) / sd(x)'\nx = [3, 1, 4, 1.5, 9, 2.6, 5, 3.5, 8, 9.7]", 700'001},
+      {"nested bootstrap",
+       "kind = 'bootstrap'\nstatistic = 'mean(x)'\ninterval = 'studentized'\nblock_length = 2\n"
+       "block_scheme = 'stationary'\nx = [3, 1, 4, 1.5, 9, 2.6, 5, 3.5, 8, 9.7]",
+       20'001},
+      {"bootstrap that stops",
+       "kind = 'bootstrap'\nstatistic = '[mean(x), sd(x)]'\nx = [3, 1, 4, 1.5, 9, 2.6, 5, 3.5, 8, 9.7]\n"
+       "clusters = [1, 1, 2, 3, 3, 3, 4, 5, 6, 7]\nstop.std_error = 0.02",
+       90'001},
+      {"bootstrap of features",
+       "kind = 'bootstrap'\nstatistic = 'mean(x) - mean(y)'\ndata.file = 'matrix.csv'\n"
+       "design = { file = 'design.csv', group = 'group', stratum = 'batch' }",
+       3'001},
+      {"weighted quantiles",
+       "kind = 'model'\noutputs = ['X']\nmodel = 'X ~ normal(0, 1)'\nquantiles = [0.9999]\nvariance_reduction.tilt = 3.7",
+       300'001},
       {"insurance",
        "kind = 'insurance'\nhorizon = 5\npolicyholders = 10\ncapital = 90\npremium = 8\njoin_rate = 1\nleave_rate = "
        "0.1\nclaim_rate = 0.5\nclaim = 'gamma(3, rate = 0.2)'\n"

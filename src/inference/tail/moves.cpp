@@ -99,9 +99,15 @@ void Mover::mirror(Points& points) {
 
 void Mover::rotate(Points& points) {
   const std::size_t count = points.coordinates();
-  const auto places = static_cast<std::size_t>(std::exp(places_[0] * std::log(static_cast<double>(count))));
-  const std::size_t first = chances_[0] < 0.5 ? places : count - places;
-  std::ranges::rotate(points.z, points.z.begin() + static_cast<std::ptrdiff_t>(first * points.stride));
+  const double log_count = std::log(static_cast<double>(count));
+  std::vector<double> before(count);
+  // A rotation is reversible only on average over its two directions, so the points must not share one.
+  for (std::size_t i = 0; i < points.size; ++i) {
+    const auto places = static_cast<std::size_t>(std::exp(places_[i] * log_count));
+    const std::size_t shift = chances_[i] < 0.5 ? places : count - places;
+    for (std::size_t k = 0; k < count; ++k) before[k] = points.at(k, i);
+    for (std::size_t k = 0; k < count; ++k) points.at(k, i) = before[k + shift - (k + shift >= count ? count : 0)];
+  }
 }
 
 void Mover::propose(Move move, Points& points, Noise& noise, std::vector<double>& log_ratios) {

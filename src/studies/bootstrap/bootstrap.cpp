@@ -155,7 +155,8 @@ class BootstrapReader {
       plan_.cost = std::max(plan_.cost, 4 + outlook.cost / 4);
       for (std::uint32_t element = outlook.length > 0 ? 1 : 0; element <= outlook.length; ++element) {
         formulas_->variants.push_back({point, element});
-        plan_.variants.push_back({element > 0 ? fmt::format("[{}]", element) : "", point, read_blocks_in_time(bindings)});
+        const std::string suffix = element == 0 ? "" : outlook.names.empty() ? fmt::format("[{}]", element) : "." + outlook.names[element - 1];
+        plan_.variants.push_back({suffix, point, read_blocks_in_time(bindings)});
       }
       if (plan_.cases() > most_bootstrap_rows)
         root_.at("statistic").reject("a job has at most " + counted(most_bootstrap_rows, "interval"));

@@ -79,6 +79,7 @@ class FedStatistic : public bootstrap::Statistic {
     compiler.add(formulas_.statements);
     std::vector outputs{compiler.value_of(formulas_.statistic)};
     outlook.length = outputs[0].length;
+    if (outputs[0].shape) outlook.names = outputs[0].shape->names;
     if (const auto& error = formulas_.standard_error) {
       if (outputs.emplace_back(compiler.value_of(*error)).length != outlook.length)
         throw formula::Fault(error->offset, "the standard error must have as many elements as the statistic");

@@ -21,6 +21,8 @@ struct BootstrapFormulas {
   struct Outlook {
     /// As in `formula::Value`.
     std::uint32_t length = 0;
+    /// Of the elements, if they have any, as those of a fit do.
+    Words names;
     double cost = 0;
     Words doubts;
   };
