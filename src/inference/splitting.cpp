@@ -184,7 +184,9 @@ double climb_behind_guides(CloudWalk& walk, const SplittingOptions& options, dou
     measure(climber, level, random.word());
     particles.push_back(climber.particle.get());
   }
-  const auto log_share = [&](auto count) { return std::log(static_cast<double>(count) / static_cast<double>(counted.size())); };
+  const auto log_share = [&](auto count) {
+    return std::log(static_cast<double>(count) / static_cast<double>(counted.size()));
+  };
   double log_probability = 0;
   std::vector<Height> heights(guides);
   for (int stalled = 0; stalled < most_stalled_levels && log_probability > negligible;) {
@@ -200,8 +202,8 @@ double climb_behind_guides(CloudWalk& walk, const SplittingOptions& options, dou
     walk.move(particles, guides, {level.score, level.tie_breaker}, options.effort, random, interrupt);
     for (Climber& climber : all) measure(climber, level, random.word());
   }
-  return log_probability +
-         log_share(std::ranges::count_if(counted, [&](const Climber& c) { return c.height.score >= walk.threshold(); }));
+  return log_probability + log_share(std::ranges::count_if(
+                               counted, [&](const Climber& c) { return c.height.score >= walk.threshold(); }));
 }
 
 double mean_of(std::span<const double> values) {
@@ -224,8 +226,10 @@ double split(const Walks& walks, const SplittingOptions& options, Sequence& rand
   for (const auto& walk : walks) {
     const double negligible = total + log_negligible_share;
     auto* cloud = dynamic_cast<CloudWalk*>(walk.get());
-    total = log_sum(total, cloud == nullptr ? climb(*walk, options, negligible, random, interrupt)
-                                            : climb_behind_guides(*cloud, options, std::max(negligible, CloudWalk::least_log_p), random, interrupt));
+    total = log_sum(total, cloud == nullptr
+                               ? climb(*walk, options, negligible, random, interrupt)
+                               : climb_behind_guides(*cloud, options, std::max(negligible, CloudWalk::least_log_p),
+                                                     random, interrupt));
   }
   return total;
 }

@@ -77,8 +77,8 @@ class CloudWalk : public Walk {
   };
 
   /// Only the first `guides` particles may have a say in how all are moved.
-  virtual void move(std::span<Particle* const> particles, std::size_t guides, Level level, double effort, Sequence& random,
-                    const Interrupt& interrupt) = 0;
+  virtual void move(std::span<Particle* const> particles, std::size_t guides, Level level, double effort,
+                    Sequence& random, const Interrupt& interrupt) = 0;
 };
 
 /// Disjoint parts of one tail, the larger first.

@@ -53,13 +53,13 @@ std::vector<Kind> kinds() {
       {"poisson_process", joined(test, {"check", "times", "counts", "days", "window", "intensity"}),
        build_poisson_process},
       {"tail",
-       joined(common, {"model", "statistic", "observed", "unconverged", "alternative", "two_sided", "name", "stop", "splitting", "data",
-                       "sweep", "limits"}),
+       joined(common, {"model", "statistic", "observed", "unconverged", "alternative", "two_sided", "name", "stop",
+                       "splitting", "data", "sweep", "limits"}),
        build_tail},
       {"bootstrap",
-       joined(common, {"statistic", "interval", "standard_error", "inner_replications", "x", "y", "paired", "strata",
-                       "blocks", "clusters", "block_length", "block_scheme", "data", "design", "name", "stop", "sweep",
-                       "limits"}),
+       joined(common,
+              {"statistic", "interval", "standard_error", "inner_replications", "x", "y", "paired", "strata", "blocks",
+               "clusters", "block_length", "block_scheme", "data", "design", "name", "stop", "sweep", "limits"}),
        build_bootstrap},
   };
 }

@@ -191,8 +191,8 @@ BOOST_AUTO_TEST_CASE(what_is_unsound_is_refused_with_its_reason) {
            {"antitetic = true", {"antithetic"}}}) {
     BOOST_TEST(mentions(refusal_of(model_job(model, 1000, reduced(keys))), words), keys);
   }
-  BOOST_TEST(mentions(refusal_of(model_job(exp_of_uniform, 1000, "histogram = true\n" + reduced("tilt = 1"))),
-                      {"histogram"}));
+  BOOST_TEST(
+      mentions(refusal_of(model_job(exp_of_uniform, 1000, "histogram = true\n" + reduced("tilt = 1"))), {"histogram"}));
   for (const char* keys : {"points = 'sobol'", "antithetic = true", "tilt = 0.1", "auto = true"})
     BOOST_TEST(mentions(refusal_of(model_job("U ~ uniform(0, 1)\ny = log(U - 0.01)", 1e4, reduced(keys))),
                         {"'y' is NaN in replication", "job.toml:6:1"}),

@@ -30,7 +30,8 @@ class FedStatistic : public bootstrap::Statistic {
   [[nodiscard]] const std::string& failure() const override { return failure_; }
   [[nodiscard]] bool is_compiled() const { return machine_.has_value(); }
 
-  void run(const bootstrap::Feed& feed, Lanes lanes, double* values, double* errors, const Interrupt& interrupt) override {
+  void run(const bootstrap::Feed& feed, Lanes lanes, double* values, double* errors,
+           const Interrupt& interrupt) override {
     feed_ = &feed;
     if (machine_ && try_to_run(lanes, interrupt)) {
       std::ranges::copy(machine_->output(0), values);

@@ -50,7 +50,8 @@ struct TailProgram {
 
   static double checked_observation(const formula::Value& value, std::size_t offset) {
     if (!value.is_constant()) throw formula::Fault(offset, "the observed value cannot depend on a draw or a loop");
-    if (value.is_vector()) throw formula::Fault(offset, "the observed value must be one number; for several, use [sweep]");
+    if (value.is_vector())
+      throw formula::Fault(offset, "the observed value must be one number; for several, use [sweep]");
     if (!std::isfinite(value.constant)) throw formula::Fault(offset, "the observed value must be a finite number");
     return value.constant;
   }
@@ -78,8 +79,8 @@ class FormulaNullModel : public tail::NullModel {
       const double* values = machine_.output(0).data();
       if (text_->if_unconverged) {
         using simd::Operand;
-        simd::select(Operand::of(machine_.output(1).data()), Operand::all(*text_->if_unconverged), Operand::of(values), part,
-                     room_.data());
+        simd::select(Operand::of(machine_.output(1).data()), Operand::all(*text_->if_unconverged), Operand::of(values),
+                     part, room_.data());
         values = room_.data();
       }
       if (const std::size_t lane = simd::first_outside(values, -HUGE_VAL, HUGE_VAL, part); lane < part)
@@ -97,9 +98,10 @@ class FormulaNullModel : public tail::NullModel {
     if (!compiled_->sampling.steering) fail("{}", text_->texts.explain(offset, message));
     // A particle's number would mean nothing to the reader.
     if (message.starts_with("in replication ")) message.erase(0, message.find(", ") + 2);
-    fail("{}\nSplitting draws far out in the tails. If the model is not meant for such values, `truncate` their "
-         "distribution.",
-         text_->texts.explain(offset, "during splitting, " + message));
+    fail(
+        "{}\nSplitting draws far out in the tails. If the model is not meant for such values, `truncate` their "
+        "distribution.",
+        text_->texts.explain(offset, "during splitting, " + message));
   }
 
   std::shared_ptr<const TailText> text_;
@@ -120,7 +122,8 @@ std::optional<double> read_unconverged(const Setting& root, Alternative alternat
   const Setting* given = root.find("unconverged");
   if (given == nullptr || given->choice({"stop", "exceed"}) == 0) return std::nullopt;
   if (alternative == Alternative::doubled) given->reject("this does not go with a doubled p-value; test each side");
-  plan.notes.emplace_back("Replications with a fit that did not converge count as exceedances, which can only raise the p-value.");
+  plan.notes.emplace_back(
+      "Replications with a fit that did not converge count as exceedances, which can only raise the p-value.");
   return alternative == Alternative::less ? -HUGE_VAL : HUGE_VAL;
 }
 
