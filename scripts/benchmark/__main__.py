@@ -7,7 +7,22 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from . import asian, bootstrap, tails, counts, genz, many_features, matrices, own_statistics, power, precision, rare, reading, scaling, speed
+from . import (
+    asian,
+    bootstrap,
+    counts,
+    genz,
+    many_features,
+    matrices,
+    own_statistics,
+    power,
+    precision,
+    rare,
+    reading,
+    scaling,
+    speed,
+    tails,
+)
 from .contests import contests, models
 from .program import Program
 

@@ -40,7 +40,11 @@ RESAMPLES_OF_A_MATRIX = 9999
 def write_job(folder: Path, case: Case, data: Array, trait: Array) -> Path:
     np.save(folder / "bootstrap.npy", data)
     np.savetxt(folder / "bootstrap.csv", np.c_[data[0], trait], delimiter=",", header="x,y", comments="")
-    source = "{ file = 'bootstrap.npy', samples = 'columns' }" if len(data) > 1 else "{ file = 'bootstrap.csv', column = 'x' }"
+    source = (
+        "{ file = 'bootstrap.npy', samples = 'columns' }"
+        if len(data) > 1
+        else "{ file = 'bootstrap.csv', column = 'x' }"
+    )
     job = folder / "bootstrap.toml"
     job.write_text(
         f"kind = 'bootstrap'\ngenerator = 'ars'\nstatistic = '{case.formula}'\nreplications = 99\ndata = {source}\n"
@@ -54,8 +58,14 @@ def by_scipy(case: Case, data: Array, trait: Array, count: int) -> tuple[float, 
     samples = (data, trait[None]) if case.is_paired else (data,)
     start = processor_seconds()
     found = stats.bootstrap(
-        samples, case.for_scipy, n_resamples=count, paired=case.is_paired, axis=-1, method="percentile",
-        batch=max(100_000 // data.size, 1), rng=generator(),
+        samples,
+        case.for_scipy,
+        n_resamples=count,
+        paired=case.is_paired,
+        axis=-1,
+        method="percentile",
+        batch=max(100_000 // data.size, 1),
+        rng=generator(),
     )
     return processor_seconds() - start, np.array(found.confidence_interval)[:, 0]
 
@@ -106,4 +116,6 @@ def report(program: Program, only: list[str], repeats: int) -> None:
                 continue
             with one_core():
                 own, scipy, r = measure(program, case, shape, repeats)
-            print(f"| {name} | {own:,.0f} | {scipy:,.0f} | {r:,.0f} | {scipy / own:.1f}× | {r / own:.0f}× |", flush=True)
+            print(
+                f"| {name} | {own:,.0f} | {scipy:,.0f} | {r:,.0f} | {scipy / own:.1f}× | {r / own:.0f}× |", flush=True
+            )

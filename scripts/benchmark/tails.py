@@ -30,13 +30,19 @@ def report(program: Program) -> None:
         plain, p_value, _ = ours("splitting=false", "replications=2e6", f"observed={local_sigma(data, -1)}")
         start = processor_seconds()
         theirs = stats.monte_carlo_test(
-            data, lambda size: random.poisson(BACKGROUND, size), local_sigma, n_resamples=200_000, batch=2000,
+            data,
+            lambda size: random.poisson(BACKGROUND, size),
+            local_sigma,
+            n_resamples=200_000,
+            batch=2000,
             alternative="greater",
         )
         peer = processor_seconds() - start
         if abs(theirs.pvalue - p_value) > 5 * np.sqrt(p_value / 200_000):
             raise SystemExit("the bump hunt: the programs disagree")
-        print(f"A toy of the bump hunt takes {plain * 500:,.0f} ns, and {peer * 5000:,.0f} ns in SciPy: {10 * peer / plain:.1f}×.\n")
+        print(
+            f"A toy of the bump hunt takes {plain * 500:,.0f} ns, and {peer * 5000:,.0f} ns in SciPy: {10 * peer / plain:.1f}×.\n"
+        )
         print("| Local sigma | p | Relative error | Seconds | Seconds of plain toys for that error |")
         print("|---:|---:|---:|---:|---:|")
         for sigma in 5, 7, 11:

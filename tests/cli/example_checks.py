@@ -413,6 +413,8 @@ def likelihood_ratio(results):
 
 def bootstrap_interval(results):
     ages = np.array([row["age"] for row in read_csv("samples.csv")], float)
-    theirs = stats.bootstrap([ages], lambda x, axis: stats.variation(x, axis, ddof=1), n_resamples=100_000, random_state=1)
+    theirs = stats.bootstrap(
+        [ages], lambda x, axis: stats.variation(x, axis, ddof=1), n_resamples=100_000, random_state=1
+    )
     for end, other in zip(("ci_low", "ci_high"), theirs.confidence_interval, strict=True):
         assert abs(results[end][0] - other) < 4 * np.sqrt(11) * results[f"{end}_error"][0]

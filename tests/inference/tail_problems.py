@@ -54,15 +54,14 @@ PROBLEMS = {
     "binomial": problem("s ~ binomial(1000, 0.5)", 320, stats.binom.logcdf(320, 1000, 0.5), alternative="less"),
     "coins": problem("B[60] ~ bernoulli(0.5)\ns = sum(B)", 60, -60 * np.log(2)),
     "count": problem("Z[30] ~ normal(0, 1)\ns = count(Z > 3)", 8, stats.binom.logsf(7, 30, stats.norm.sf(3))),
-    "mixed poisson": problem(
-        "B ~ gamma(20, rate = 4)\ns ~ poisson(B)", 40, stats.nbinom.logsf(39, 20, 0.8)
-    ),
+    "mixed poisson": problem("B ~ gamma(20, rate = 4)\ns ~ poisson(B)", 40, stats.nbinom.logsf(39, 20, 0.8)),
     "run of heads": problem(
         "B[50] ~ bernoulli(0.5)\nT = cumsum(B)\ns = max(T - cummax(T * (1 - B)))", 36, log_longest_run(36, 50)
     ),
     "matches": problem(
         "P ~ permutation(16)\ns = count(P == 1:16)",
         12,
-        special.logsumexp([np.log(special.comb(16, k) * d) for k, d in ((0, 1), (2, 1), (3, 2), (4, 9))]) - special.gammaln(17),
+        special.logsumexp([np.log(special.comb(16, k) * d) for k, d in ((0, 1), (2, 1), (3, 2), (4, 9))])
+        - special.gammaln(17),
     ),
 }

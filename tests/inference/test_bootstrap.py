@@ -61,7 +61,9 @@ def test_scipy_agrees(simbatch, interval, keys, statistic):
     row = simbatch.row(**JOB, **keys, interval=interval)
     assert row["estimate"] == pytest.approx(statistic(*data), rel=1e-13)
     assert row["std_error"] == pytest.approx(theirs.standard_error, rel=0.01)
-    assert row["bias"] == pytest.approx(theirs.bootstrap_distribution.mean() - row["estimate"], abs=row["std_error"] / 70)
+    assert row["bias"] == pytest.approx(
+        theirs.bootstrap_distribution.mean() - row["estimate"], abs=row["std_error"] / 70
+    )
     assert (row["method"], row["remark"]) == (interval, "")
     assert_ends(row, *theirs.confidence_interval)
 

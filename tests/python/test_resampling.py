@@ -29,9 +29,16 @@ def _own_folder(tmp_path, monkeypatch):
 
 
 def test_one_sample_gives_what_the_command_gives(simbatch):
-    frame = package.bootstrap(X, "sd(x)", n_resamples=5000, method="BCa", confidence_level=0.9, clusters=SAMPLES["cage"][::-1])
+    frame = package.bootstrap(
+        X, "sd(x)", n_resamples=5000, method="BCa", confidence_level=0.9, clusters=SAMPLES["cage"][::-1]
+    )
     row = simbatch.row(
-        kind="bootstrap", statistic="sd(x)", x=list(X), clusters=list(SAMPLES["cage"]), replications=5000, confidence=0.9
+        kind="bootstrap",
+        statistic="sd(x)",
+        x=list(X),
+        clusters=list(SAMPLES["cage"]),
+        replications=5000,
+        confidence=0.9,
     )
     assert list(frame.loc[0, ENDS]) == [row[name] for name in ENDS]
     text = page(frame)
@@ -57,7 +64,12 @@ def test_a_matrix_in_each_form():
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [((X, np.mean), "as a formula"), (((X, X),), "no tuple"), ((["a", "b"],), "must be numbers"), (([1, 1],), "constant")],
+    [
+        ((X, np.mean), "as a formula"),
+        (((X, X),), "no tuple"),
+        ((["a", "b"],), "must be numbers"),
+        (([1, 1],), "constant"),
+    ],
 )
 def test_mistakes(arguments, message):
     with pytest.raises(package.JobError, match=message):

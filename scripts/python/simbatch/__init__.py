@@ -11,8 +11,8 @@
 from . import plots
 from .command import JobError, RunError, RunWarning
 from .permutation import permutation_job, permutation_test
-from .resampling import bootstrap, tail
 from .power_study import power
+from .resampling import bootstrap, tail
 from .result import PartialResultWarning, Result, ResultFileError, load, read
 from .running import run, submit
 

@@ -35,7 +35,9 @@ def resamples(source: Source, row: int = 0) -> Figure:
     for end in ends:
         axes.axvline(end, color=ORANGE, linestyle="--")
     if ends:
-        axes.set_title(f"{100 * result.confidence:g}% {found['method']} interval", loc="right", fontsize=9, color=ORANGE)
+        axes.set_title(
+            f"{100 * result.confidence:g}% {found['method']} interval", loc="right", fontsize=9, color=ORANGE
+        )
     return figure
 
 

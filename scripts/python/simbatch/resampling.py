@@ -89,7 +89,9 @@ def bootstrap(
     if isinstance(x, (str, os.PathLike)):
         raise JobError(f"x must hold the data; read {x} first, or give simbatch.run a job with it as its data file")
     if isinstance(x, tuple) and x and np.ndim(x[0]) > 0:
-        raise JobError("unlike SciPy's, this bootstrap takes no tuple of samples; give the first as x, and a second as y")
+        raise JobError(
+            "unlike SciPy's, this bootstrap takes no tuple of samples; give the first as x, and a second as y"
+        )
     is_matrix = is_anndata(x) or is_sparse(x) or np.ndim(x) > 1
     if is_matrix or any(role is not None for role in (groups, pairs, trait)):
         if y is not None or paired:
