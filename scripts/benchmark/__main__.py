@@ -66,7 +66,7 @@ def main() -> None:
     parser.add_argument(
         "--only",
         default="",
-        help="only the rows of speed, models, matrices, formulas, bootstrap or reading that hold one of these texts, with commas between",
+        help="only the rows that hold one of these texts, with commas between, in the parts that can choose",
     )
     parser.add_argument("--repeats", type=int, default=5, help="runs of each program, in turn")
     parser.add_argument("--golub", type=Path, help="a folder with golub.csv and golub_samples.csv")

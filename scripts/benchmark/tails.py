@@ -40,9 +40,8 @@ def report(program: Program) -> None:
         peer = processor_seconds() - start
         if abs(theirs.pvalue - p_value) > 5 * np.sqrt(p_value / 200_000):
             raise SystemExit("the bump hunt: the programs disagree")
-        print(
-            f"A toy of the bump hunt takes {plain * 500:,.0f} ns, and {peer * 5000:,.0f} ns in SciPy: {10 * peer / plain:.1f}×.\n"
-        )
+        times = f"{plain * 500:,.0f} ns, and {peer * 5000:,.0f} ns in SciPy"
+        print(f"A toy of the bump hunt takes {times}: {10 * peer / plain:.1f}×.\n")
         print("| Local sigma | p | Relative error | Seconds | Seconds of plain toys for that error |")
         print("|---:|---:|---:|---:|---:|")
         for sigma in 5, 7, 11:

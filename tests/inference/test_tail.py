@@ -99,11 +99,3 @@ def test_a_nan_ends_the_run(simbatch, bound, message):
     error = simbatch("run", job, expect=1).stderr
     assert message in error
     assert "the statistic is NaN" in error
-
-
-def test_a_fit_that_does_not_converge_ends_the_run_or_counts_as_extreme(simbatch):
-    model = "U ~ uniform(0, 1)\nfit = root([a^2 + 0.1 - U, b], a = [0, 2], b = [-1, 1])\ns = fit.a"
-    job = {"kind": "tail", "model": model, "statistic": "s", "observed": 0.5, "replications": 20_000}
-    assert 'unconverged = "exceed"' in simbatch("run", simbatch.job(**job), expect=1).stderr
-    assert_near(simbatch.row(**job, unconverged="exceed"), 0.65 + 0.1)
-    assert_near(simbatch.row(**job, unconverged="exceed", alternative="less"), 0.35)

@@ -8,7 +8,8 @@ import pytest
 from conftest import ROOT
 from scipy import signal, stats
 
-sys.path[:0] = [str(ROOT / "tests" / "inference"), str(ROOT / "tests" / "estimation")]
+sys.path.insert(0, str(ROOT / "tests" / "inference"))
+sys.path.insert(0, str(ROOT / "tests" / "estimation"))
 
 from tail_problems import PROBLEMS
 from test_weighted_quantiles import CASES, NORMAL

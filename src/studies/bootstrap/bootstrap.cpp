@@ -180,14 +180,12 @@ class BootstrapReader {
       root_.at("statistic")
           .reject(
               "this matches x and y value for value, but they would be resampled apart; add paired = true, or 'pair' "
-              "under "
-              "[design]");
+              "under [design]");
     }
     if (!grows_alike) {
       plan_.notes.emplace_back(
           "The statistic fits only data of this length. A vector from [parameters] is not resampled along with x; if "
-          "it "
-          "belongs to the values, give it as y with paired = true.");
+          "it belongs to the values, give it as y with paired = true.");
     }
   }
 

@@ -22,8 +22,6 @@ struct TailText {
   formula::Constants constants;
   Seed seed;
   formula::Limits limits;
-  /// If given, it stands for the statistic where a fit has not converged.
-  std::optional<double> if_unconverged;
 };
 
 struct TailProgram {
@@ -32,7 +30,6 @@ struct TailProgram {
     text.texts.checked([&] {
       formula::Compiler compiler(text.constants, text.seed, text.limits);
       compiler.sample_with(sampling, {});
-      if (text.if_unconverged) compiler.count_unconverged();
       compiler.add(text.statements);
       const formula::Value statistic = compiler.value_of(text.statistic);
       if (statistic.is_vector())
@@ -44,7 +41,7 @@ struct TailProgram {
         const std::string placed = text.texts.explain(offset, doubt);
         doubts.push_back(placed.substr(0, placed.find('\n')));
       }
-      program = compiler.finish({statistic, compiler.unconverged().value_or(formula::Value::of(0))});
+      program = compiler.finish({statistic});
     });
   }
 
@@ -76,16 +73,10 @@ class FormulaNullModel : public tail::NullModel {
       } catch (const formula::Fault& fault) {
         fail_at(fault.offset(), fault.what());
       }
-      const double* values = machine_.output(0).data();
-      if (text_->if_unconverged) {
-        using simd::Operand;
-        simd::select(Operand::of(machine_.output(1).data()), Operand::all(*text_->if_unconverged), Operand::of(values),
-                     part, room_.data());
-        values = room_.data();
-      }
-      if (const std::size_t lane = simd::first_outside(values, -HUGE_VAL, HUGE_VAL, part); lane < part)
+      const std::span<const double> values = machine_.output(0);
+      if (const std::size_t lane = simd::first_outside(values.data(), -HUGE_VAL, HUGE_VAL, part); lane < part)
         fail_at(text_->statistic.offset, RandomFault(first + done + lane, "the statistic is NaN").what());
-      std::copy_n(values, part, statistics + done);
+      std::ranges::copy(values, statistics + done);
     }
   }
 
@@ -93,8 +84,6 @@ class FormulaNullModel : public tail::NullModel {
   [[nodiscard]] std::size_t lanes() const { return std::min(compiled_->program.best_lanes, batch_size); }
 
   [[noreturn]] void fail_at(std::size_t offset, std::string message) const {
-    if (message.find("converge") != std::string::npos)
-      message += "; with unconverged = \"exceed\", such replications count as extreme";
     if (!compiled_->sampling.steering) fail("{}", text_->texts.explain(offset, message));
     // A particle's number would mean nothing to the reader.
     if (message.starts_with("in replication ")) message.erase(0, message.find(", ") + 2);
@@ -108,7 +97,6 @@ class FormulaNullModel : public tail::NullModel {
   std::shared_ptr<const TailProgram> compiled_;
   formula::Machine machine_;
   Account account_;
-  simd::Column room_ = simd::Column(batch_size);
 };
 
 tail::NullModelMaker null_model_maker(const std::shared_ptr<const TailText>& text,
@@ -116,15 +104,6 @@ tail::NullModelMaker null_model_maker(const std::shared_ptr<const TailText>& tex
   return [text, plain](const std::shared_ptr<Steering>& steering) {
     return std::make_unique<FormulaNullModel>(text, steering ? std::make_shared<TailProgram>(*text, steering) : plain);
   };
-}
-
-std::optional<double> read_unconverged(const Setting& root, Alternative alternative, TestPlan& plan) {
-  const Setting* given = root.find("unconverged");
-  if (given == nullptr || given->choice({"stop", "exceed"}) == 0) return std::nullopt;
-  if (alternative == Alternative::doubled) given->reject("this does not go with a doubled p-value; test each side");
-  plan.notes.emplace_back(
-      "Replications with a fit that did not converge count as exceedances, which can only raise the p-value.");
-  return alternative == Alternative::less ? -HUGE_VAL : HUGE_VAL;
 }
 
 }  // namespace
@@ -141,9 +120,11 @@ std::unique_ptr<Study> build_tail(const Context& context) {
   if (const Setting* data = root.find("data")) add_data_columns(context, *data, text->statements, text->constants);
   text->seed = context.seed;
   text->limits = read_limits(root.find("limits"));
+  const auto plain = std::make_shared<const TailProgram>(*text, nullptr);
 
   TestPlan plan = read_plan(context, statistic, false);
   plan.title = "the tail of " + quote(statistic);
+  plan.notes = plain->doubts;
   plan.rules["sigma"] = "the standard normal deviate whose upper tail is the p-value";
   Alternative alternative = Alternative::greater;
   if (root.find("alternative") != nullptr) {
@@ -152,9 +133,6 @@ std::unique_ptr<Study> build_tail(const Context& context) {
     root.forbid("two_sided", "goes with alternative = \"two_sided\"");
     plan.rules["alternative"] = "greater";
   }
-  text->if_unconverged = read_unconverged(root, alternative, plan);
-  const auto plain = std::make_shared<const TailProgram>(*text, nullptr);
-  std::ranges::copy(plain->doubts, std::back_inserter(plan.notes));
   const TestMaker maker = tail::tail_test(null_model_maker(text, plain), plain->observed, 1 + plain->program.cost / 3);
   // A draw that cannot be moved is refused now, and not after all the plain draws.
   if (plan.splitting) maker.walks(0, Alternative::greater);
