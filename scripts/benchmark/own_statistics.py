@@ -154,13 +154,7 @@ class Case:
 
 
 CASES = [
-    Case(
-        "Medians",
-        "median(x) - median(y)",
-        "groups",
-        medians,
-        lambda x, y, axis: np.median(x, axis) - np.median(y, axis),
-    ),
+    Case("Medians", "median(x) - median(y)", "groups", medians, lambda x, y, axis: np.median(x, axis) - np.median(y, axis)),
     Case(
         "Trimmed means",
         "mean(x, trim = 0.2) - mean(y, trim = 0.2)",
@@ -168,9 +162,7 @@ CASES = [
         trimmed_means,
         lambda x, y, axis: stats.trim_mean(x, 0.2, axis) - stats.trim_mean(y, 0.2, axis),
     ),
-    Case(
-        "Welch's t", "(mean(x) - mean(y)) / sqrt(var(x) / length(x) + var(y) / length(y))", "groups", welch, array_welch
-    ),
+    Case("Welch's t", "(mean(x) - mean(y)) / sqrt(var(x) / length(x) + var(y) / length(y))", "groups", welch, array_welch),
     Case("Correlation", "cor(x, y)", "trait", correlation, array_correlation),
     Case("Median of pairs", "median(x - y)", "pairs", paired_median, lambda x, y, axis: np.median(x - y, axis)),
 ]
@@ -205,8 +197,7 @@ def write_job(folder: Path, case: Case, data: Array, trait: Array) -> Path:
     job = folder / "own.toml"
     job.write_text(
         f"kind = 'permutation'\ngenerator = 'ars'\nstatistic = '{case.formula}'\nreplications = 1\n"
-        "data.file = 'own.csv'\ndesign.file = 'own_design.csv'\n"
-        + "".join(f"design.{role} = '{role}'\n" for role in roles)
+        "data.file = 'own.csv'\ndesign.file = 'own_design.csv'\n" + "".join(f"design.{role} = '{role}'\n" for role in roles)
     )
     return job
 

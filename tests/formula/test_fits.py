@@ -100,9 +100,7 @@ def test_a_fit_to_constants_is_a_constant(simbatch):
 
 
 def test_fits_that_do_not_converge_are_counted_alike_however_the_job_runs(simbatch):
-    model = (
-        "U ~ uniform(0, 1)\nr = 0\nfor i in 1:2 { r = root(x - U * i / 2, x = [0.1, 0.9]) }\nout = U < 0.2 or U > 0.9"
-    )
+    model = "U ~ uniform(0, 1)\nr = 0\nfor i in 1:2 { r = root(x - U * i / 2, x = [0.1, 0.9]) }\nout = U < 0.2 or U > 0.9"
     job = simbatch.job(kind="model", model=model, outputs=["out", "r"], replications=30_000)
     shown = simbatch("run", job, "-o", "a.h5", "--threads", 1)
     with h5py.File(simbatch.folder / "a.h5") as file:
@@ -127,9 +125,7 @@ def test_no_false_convergence_on_a_ridge_or_at_a_pole(simbatch):
         slopes = ((y[i] - y[j]) / (u[i] - u[j]))[:, None]
         least = abs(y - y[i, None] - slopes * (u - u[i, None])).sum(1).min()
         assert not converged or value < least + 1e-6
-    assert (
-        replicate(simbatch, "U ~ uniform(0, 1)\ny = root(1 / (x - U)^3, x = [-1, 2])")["fits.unconverged"].mean() == 1
-    )
+    assert replicate(simbatch, "U ~ uniform(0, 1)\ny = root(1 / (x - U)^3, x = [-1, 2])")["fits.unconverged"].mean() == 1
 
 
 def test_a_likelihood_ratio_at_a_bound_follows_chernoff(simbatch):

@@ -103,12 +103,7 @@ def test_a_function_may_shape_a_distribution_and_read_data(simbatch):
         ("function f(x, X) = sum(x + X[X > 0])\nX[3] ~ normal(0, 1)\ny = f(X[X > 0], -X)", "may differ in length"),
         (NOISE + "y = sum((1:2)[pair() > 0] * (1:2)[pair() > 0])", "may differ in length"),
         (NOISE + "y = root(x - noise(), x = [-9, 9])", "cannot draw"),
-        (
-            "function f0() = 1\n"
-            + "".join(f"function f{i + 1}() = f{i}() + f{i}()\n" for i in range(40))
-            + "y = f40()",
-            "too large",
-        ),
+        ("function f0() = 1\n" + "".join(f"function f{i + 1}() = f{i}() + f{i}()\n" for i in range(40)) + "y = f40()", "too large"),
         ("".join(f"function f{i}() = f{i + 1}()\n" for i in range(3000)) + "y = 1", "too deeply"),
     ],
     ids=range(23),

@@ -16,13 +16,7 @@ JOBS = {
     "matrix": GENES | {"statistic": "welch_t"},
     "stop": GENES | {"statistic": "median(x) - median(y)", "stop": {"exceedances": 12, "fdr": 0.1}},
     "counts": {"kind": "goodness_of_fit", "statistic": "g", "counts": [9, "k^3", 2, 5], "weights": [1, 1, 1, "k"]},
-    "splitting": {
-        "kind": "goodness_of_fit",
-        "statistic": "ks",
-        "sample": X,
-        "null": "normal(k^2, 2)",
-        "splitting": LIGHT,
-    },
+    "splitting": {"kind": "goodness_of_fit", "statistic": "ks", "sample": X, "null": "normal(k^2, 2)", "splitting": LIGHT},
     "table": {"kind": "contingency", "statistic": "fisher", "table": [["10 * k", 4], [7, 19]]},
     "events": {"kind": "poisson_process", "check": "times", "window": [0, 6], "intensity": "1 + t^k", "times": [X, Y]},
 }

@@ -19,11 +19,7 @@ PERMUTATIONS = {
     "Range of three medians": ("m = [median(x1), median(x2), median(x3)]\nmax(m) - min(m)", {"group": "batch"}, {}),
 }
 FITS = {
-    "Skewness, fitted normal": (
-        "mean(((x - fitted_mean) / fitted_sd)^3)",
-        "normal(fit, fit)",
-        lambda r, n: r.normal(5, 2, n),
-    ),
+    "Skewness, fitted normal": ("mean(((x - fitted_mean) / fitted_sd)^3)", "normal(fit, fit)", lambda r, n: r.normal(5, 2, n)),
     "Greatest value, fitted gamma": (
         "-log(survival(null, max(x)))",
         "gamma(shape = fit, rate = fit)",
@@ -66,9 +62,7 @@ def test_permutation_tests(simbatch, name):
 def test_fits(simbatch, name):
     statistic, null, draw = FITS[name]
     keys = write_study(simbatch, draw(np.random.default_rng(len(name)), (TESTS, 20))) | ({"null": null} if null else {})
-    check_level(
-        name, simbatch.results(kind="goodness_of_fit", statistic=statistic, replications=399, **keys)["p_value"]
-    )
+    check_level(name, simbatch.results(kind="goodness_of_fit", statistic=statistic, replications=399, **keys)["p_value"])
 
 
 def test_max_t_without_standardising(simbatch):
@@ -112,7 +106,5 @@ def test_splitting(simbatch, name):
     rows = [simbatch.row(**keys, **light, seed=seed) for seed in range(100)]
     covered = np.mean([row["ci_low"] <= p <= row["ci_high"] for row in rows])
     logs, errors = (np.array([row[column] for row in rows]) for column in ("log10_p", "log10_p_error"))
-    print(
-        f"\n| {name} | {math.log10(p):.1f} | {covered:.0%} | {logs.mean() - math.log10(p):+.3f} | {errors.mean():.3f} |"
-    )
+    print(f"\n| {name} | {math.log10(p):.1f} | {covered:.0%} | {logs.mean() - math.log10(p):+.3f} | {errors.mean():.3f} |")
     assert covered > 0.87

@@ -49,9 +49,7 @@ def test_a_formula_takes_groups_pairs_or_a_trait():
     sites = SAMPLES["site"].astype(int)
     assert p_values(sites, "median(x1) - median(x3)") == p_values(SAMPLES["site"], "median(x[y == 1]) - median(x3)")
     frame = package.permutation_test(COUNTS, SAMPLES["class"], "quantile(x, q) - quantile(y, q)", sweep={"q": [0.5, 1]})
-    assert np.allclose(
-        frame.query("q == 1")["statistic"], COUNTS.iloc[:, ::2].max(axis=1) - COUNTS.iloc[:, 1::2].max(axis=1)
-    )
+    assert np.allclose(frame.query("q == 1")["statistic"], COUNTS.iloc[:, ::2].max(axis=1) - COUNTS.iloc[:, 1::2].max(axis=1))
 
 
 def file_job(simbatch, statistic="welch_t", **design):

@@ -175,8 +175,8 @@ target = 0.5)",
       {"tail that stops",
        "kind = 'tail'\nmodel = 'Z ~ normal(0, 1)'\nstatistic = 'Z'\nobserved = 3.3\nstop.exceedances = 50", 300'001},
       {"split tail",
-       "kind = 'tail'\nmodel = 'Z[3] ~ normal(0, 1); N ~ poisson(2)'\nstatistic = 'N + max(Z)'\nobserved = 17\n" +
-           light_splitting,
+       "kind = 'tail'\nmodel = 'Z[3] ~ normal(0, 1); N ~ poisson(2)'\nstatistic = 'N + max(Z)'\nobserved = 17\n"
+       "splitting = { particles = 32, repeats = 4 }",
        3'001},
       {"bootstrap", "kind = 'bootstrap'\nstatistic = 'median(x) / sd(x)'\nx = [3, 1, 4, 1.5, 9, 2.6, 5, 3.5, 8, 9.7]",
        700'001},

@@ -145,9 +145,7 @@ def permutation_job(
         design["levels"] = [str(level) for level in levels]
     if trait is None:
         trait = statistic in OF_TRAITS or (
-            levels is None
-            and groups is not None
-            and _is_trait(statistic, _for_samples(groups, "groups", samples, obs).iloc[:, 0])
+            levels is None and groups is not None and _is_trait(statistic, _for_samples(groups, "groups", samples, obs).iloc[:, 0])
         )
     roles = {"trait" if trait else "group": groups, "pair": pairs, "block": blocks}
     for role, values in roles.items():
