@@ -24,8 +24,9 @@ class Case:
 
 
 def correlation(x: Array, y: Array, axis: int) -> Array:
+    """SciPy always names the last axis."""
     x, y = x - x.mean(axis, keepdims=True), y - y.mean(axis, keepdims=True)
-    return np.asarray(np.vecdot(x, y, axis=axis) / np.sqrt(np.vecdot(x, x, axis=axis) * np.vecdot(y, y, axis=axis)))
+    return np.asarray(np.vecdot(x, y) / np.sqrt(np.vecdot(x, x) * np.vecdot(y, y)))
 
 
 CASES = [
