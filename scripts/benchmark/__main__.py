@@ -9,6 +9,7 @@ from pathlib import Path
 
 from . import (
     asian,
+    bootstrap,
     counts,
     genz,
     many_features,
@@ -20,6 +21,7 @@ from . import (
     reading,
     scaling,
     speed,
+    tails,
 )
 from .contests import contests, models
 from .program import Program
@@ -33,6 +35,8 @@ PARTS = [
     "cells",
     "precision",
     "power",
+    "bootstrap",
+    "tails",
     "rare",
     "asian",
     "genz",
@@ -62,7 +66,7 @@ def main() -> None:
     parser.add_argument(
         "--only",
         default="",
-        help="only the rows of speed, models, matrices, formulas or reading that hold one of these texts, as in a,b",
+        help="only the rows that hold one of these texts, with commas between, in the parts that can choose",
     )
     parser.add_argument("--repeats", type=int, default=5, help="runs of each program, in turn")
     parser.add_argument("--golub", type=Path, help="a folder with golub.csv and golub_samples.csv")
@@ -78,6 +82,8 @@ def main() -> None:
                 (speed.report if part == "speed" else speed.report_models)(program, rows, options.repeats)
             elif part == "matrices":
                 matrices.report(program, options.only.split(","), options.repeats)
+            elif part == "bootstrap":
+                bootstrap.report(program, options.only.split(","), options.repeats)
             elif part == "formulas":
                 own_statistics.report(program, options.only.split(","), options.repeats)
             elif part == "reading":
@@ -90,6 +96,7 @@ def main() -> None:
                     "cells": counts.report_cells,
                     "precision": precision.report,
                     "power": power.report,
+                    "tails": tails.report,
                     "rare": rare.report,
                     "asian": asian.report,
                     "genz": genz.report,
