@@ -24,27 +24,6 @@ bool is_among(const Token& token, std::initializer_list<std::string_view> texts)
   return std::ranges::find(texts, token.text) != texts.end();
 }
 
-/// Where the last statement starts, if it is only a formula.
-std::size_t find_bare_line(std::string_view text) {
-  std::size_t start = SIZE_MAX;
-  int depth = 0;
-  bool starts_next = true;
-  bool may_end = false;
-  for (const Token& token : formula::tokenise(text)) {
-    if (token.kind == Token::Kind::end) break;
-    if (depth == 0 && is_among(token, {"\n", ";"})) {
-      starts_next = starts_next || may_end;
-      continue;
-    }
-    if (std::exchange(starts_next, false)) start = token.offset;
-    if (depth == 0 && is_among(token, {"=", "~", "{"})) start = SIZE_MAX;
-    depth += is_among(token, {"(", "[", "{"}) ? 1 : is_among(token, {")", "]", "}"}) ? -1 : 0;
-    may_end =
-        token.kind == Token::Kind::symbol ? is_among(token, {")", "]", "}"}) : !is_among(token, {"and", "or", "not"});
-  }
-  return start;
-}
-
 void for_each_statement(std::vector<Statement>& statements, const std::function<void(Statement&)>& visit) {
   for (Statement& statement : statements) {
     visit(statement);
@@ -68,6 +47,26 @@ void replace_name(Expression& expression, const std::string& name, const Express
 }
 
 }  // namespace
+
+std::size_t find_bare_line(std::string_view text) {
+  std::size_t start = SIZE_MAX;
+  int depth = 0;
+  bool starts_next = true;
+  bool may_end = false;
+  for (const Token& token : formula::tokenise(text)) {
+    if (token.kind == Token::Kind::end) break;
+    if (depth == 0 && is_among(token, {"\n", ";"})) {
+      starts_next = starts_next || may_end;
+      continue;
+    }
+    if (std::exchange(starts_next, false)) start = token.offset;
+    if (depth == 0 && is_among(token, {"=", "~", "{"})) start = SIZE_MAX;
+    depth += is_among(token, {"(", "[", "{"}) ? 1 : is_among(token, {")", "]", "}"}) ? -1 : 0;
+    may_end =
+        token.kind == Token::Kind::symbol ? is_among(token, {")", "]", "}"}) : !is_among(token, {"and", "or", "not"});
+  }
+  return start;
+}
 
 Statistic::Statistic(std::string text, formula::Constants parameters, Explain explain)
     : parameters_(std::move(parameters)), explain_(std::move(explain)), result_(result_name) {

@@ -51,6 +51,9 @@ struct Compiled {
   Words doubts;
 };
 
+/// Where the last statement starts, if it is only a formula. Otherwise `SIZE_MAX`.
+std::size_t find_bare_line(std::string_view text);
+
 /// Lines of the model language, of which the last is a formula or sets the variable that is meant.
 class Statistic {
  public:
