@@ -42,7 +42,8 @@ std::vector<std::vector<WeightedBin>> weighted_bins_of(const SparseSums& sums, s
   const auto from = [&](Kept kept, std::size_t page, std::size_t index) {
     return sums.windows.lower_bound(key_of(kept, point, page, index));
   };
-  for (auto page = from(Kept::histogram_counts, 0, 0); page != from(Kept::histogram_counts, Binning::pages, 0); ++page) {
+  for (auto page = from(Kept::histogram_counts, 0, 0); page != from(Kept::histogram_counts, Binning::pages, 0);
+       ++page) {
     const std::size_t number = part_of(page->first);
     const std::size_t output = index_of(page->first);
     std::vector<std::pair<int, const Window*>> weights;

@@ -53,7 +53,7 @@ class Builder {
   /// If set, it is offered each instruction that neither varies nor checks, and may give its value.
   std::function<std::optional<Value>(const Instruction&, std::uint32_t length)> elsewhere;
 
-  /// Set by a caller that reports `unconverged`. Otherwise a fit that does not converge is a fault.
+  /// Set by a caller that reports `unconverged`. Otherwise a fit that does not converge goes to `FailedFits`.
   bool counts_unconverged = false;
   void note_unconverged(const Value& truth);
   /// Whether any fit so far in the replication has not converged, if there are fits.

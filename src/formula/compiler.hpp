@@ -25,6 +25,8 @@ class Compiler : public Scope {
   /// A number or a vector that the caller gives likewise, and that has no name yet.
   Value input(std::uint32_t length) { return builder_.input(length); }
   void define(const std::string& name, const Value& value) { variables_[name] = {value, 0, false}; }
+  /// For a statistic, which is a function of the data alone.
+  void forbid_draws() { streams_.reset(); }
   void add(const std::vector<Statement>& statements);
   /// A vector variable that a routine without inputs fills.
   void add_routine(const std::string& name, Kernel kernel, std::uint32_t length, Traits traits) {
@@ -37,7 +39,7 @@ class Compiler : public Scope {
     return expressions_.value_of(linker_.linked(expression));
   }
 
-  /// Has fits that do not converge go on with their best points. The caller must then report `unconverged`.
+  /// The caller will report `unconverged`, so fits that fail go there and not to `FailedFits`.
   void count_unconverged() { builder_.counts_unconverged = true; }
   /// 1 in the replications that had such a fit. Nothing if there are no fits.
   [[nodiscard]] std::optional<Value> unconverged() { return builder_.unconverged(); }

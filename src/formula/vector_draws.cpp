@@ -44,7 +44,8 @@ void shuffle_rows(const Call& call, Stream stream, std::size_t size) {
 void order_by_keys(const Call& call) {
   std::vector<std::pair<double, double>> pairs(call.out_rows);
   for (std::size_t lane = 0; lane < call.lanes.count; ++lane) {
-    for (std::size_t row = 0; row < pairs.size(); ++row) pairs[row] = {call.inputs[1][row][lane], call.inputs[0][row][lane]};
+    for (std::size_t row = 0; row < pairs.size(); ++row)
+      pairs[row] = {call.inputs[1][row][lane], call.inputs[0][row][lane]};
     std::ranges::sort(pairs, {}, &std::pair<double, double>::first);
     for (std::size_t row = 0; row < pairs.size(); ++row) call.row(row)[lane] = pairs[row].second;
   }
@@ -139,7 +140,8 @@ class VectorDrawReader {
   }
 
   [[nodiscard]] bool all_draws_are_steered() const {
-    return builder_.sampling != nullptr && builder_.sampling->steering && builder_.sampling->steering->takes_all_sources;
+    return builder_.sampling != nullptr && builder_.sampling->steering &&
+           builder_.sampling->steering->takes_all_sources;
   }
 
   Value shuffled(const Value& values, std::uint32_t size) {

@@ -33,7 +33,9 @@ void BinWeights::add(std::span<const double> values, std::span<const double> log
   places_.resize(values.size());
   histogram.add(values, places_.data());
   weights_.resize(values.size());
-  const auto class_of = [&](std::size_t i) { return std::clamp(std::floor(log_weights[i] / log_of_a_class), -reach, reach - 1); };
+  const auto class_of = [&](std::size_t i) {
+    return std::clamp(std::floor(log_weights[i] / log_of_a_class), -reach, reach - 1);
+  };
   for (std::size_t i = 0; i < values.size(); ++i)
     weights_[i] = std::min(log_weights[i] - class_of(i) * log_of_a_class, log_of_a_class);
   simd::apply(simd::Function::exp, weights_.data(), values.size(), weights_.data());
@@ -87,7 +89,8 @@ WeightedQuantile weighted_quantile_of(std::span<const WeightedBin> ascending, do
     const Extended reach = factor * sqrt(inflation * std::max(variance, Extended(0)));
     if (std::isnan(outer_end) && beyond.weight + reach >= wanted) outer_end = outer;
     if (std::isnan(quantile.estimate) && (beyond.weight >= wanted || i + 1 == ascending.size())) {
-      quantile.estimate = std::lerp(inner, outer, std::max(static_cast<double>((beyond.weight - wanted) / weight), 0.0));
+      quantile.estimate =
+          std::lerp(inner, outer, std::max(static_cast<double>((beyond.weight - wanted) / weight), 0.0));
       quantile.is_supported =
           beyond.weight >= wanted && beyond.weight * beyond.weight >= least_effective_count * beyond.squares;
     }

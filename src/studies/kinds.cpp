@@ -1,6 +1,7 @@
 #include "studies/kinds.hpp"
 
 #include "studies/builders.hpp"
+#include "studies/counted_fits.hpp"
 #include "studies/hypothesis/observations.hpp"
 #include "studies/hypothesis/plan.hpp"
 #include "studies/hypothesis/test_sweep.hpp"
@@ -53,13 +54,13 @@ std::vector<Kind> kinds() {
       {"poisson_process", joined(test, {"check", "times", "counts", "days", "window", "intensity"}),
        build_poisson_process},
       {"tail",
-       joined(common, {"model", "statistic", "observed", "alternative", "two_sided", "name", "stop", "splitting", "data",
-                       "sweep", "limits"}),
+       joined(common, {"model", "statistic", "observed", "alternative", "two_sided", "name", "stop", "splitting",
+                       "data", "sweep", "limits"}),
        build_tail},
       {"bootstrap",
-       joined(common, {"statistic", "interval", "standard_error", "inner_replications", "x", "y", "paired", "strata",
-                       "blocks", "clusters", "block_length", "block_scheme", "data", "design", "name", "stop", "sweep",
-                       "limits"}),
+       joined(common,
+              {"statistic", "interval", "standard_error", "inner_replications", "x", "y", "paired", "strata", "blocks",
+               "clusters", "block_length", "block_scheme", "data", "design", "name", "stop", "sweep", "limits"}),
        build_bootstrap},
   };
 }
@@ -98,7 +99,12 @@ std::unique_ptr<Study> build_study(const Job& job, DataSource& data) {
   if (kind.is_test()) job.root.forbid("variance_reduction", "is for estimates, not for tests");
   job.root.allow(kind.keys);
   if (kind.name != "plugin") check_parameters_are_used(job.root, kind.keys, data.warnings);
-  return kind.is_test() ? build_tests(Context(job, data), kind.build) : kind.build(Context(job, data));
+  auto study = kind.is_test() ? build_tests(Context(job, data), kind.build) : kind.build(Context(job, data));
+  // An estimate has its failed fits as an output, for each point of its sweep.
+  if (std::ranges::count(kind.keys, "statistic") == 0) return study;
+  const std::set<std::string> names = names_in_formulas(job.root);
+  const bool may_fit = names.contains("maximize") || names.contains("minimize") || names.contains("root");
+  return may_fit ? with_counted_fits(std::move(study)) : std::move(study);
 }
 
 void check_keys_read_after_data(const Job& job, DataSource& data) {

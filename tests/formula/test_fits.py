@@ -3,7 +3,7 @@
 import h5py
 import numpy as np
 import pytest
-from conftest import bits
+from conftest import bits, read_results
 from numpy.testing import assert_allclose, assert_array_equal
 from replications import failure, refusal, replicate
 from scipy import optimize, special, stats
@@ -160,3 +160,43 @@ def test_a_fault_in_the_formula_names_its_own_replication(simbatch):
     plain = failure(simbatch, start + "y = logpdf(normal(0, s), 1)")
     fitted = failure(simbatch, start + "y = maximize(logpdf(normal(m, s), 1), m = [0, 2]).m")
     assert plain.split("in replication")[1].splitlines()[0] == fitted.split("in replication")[1].splitlines()[0]
+
+
+X = [0.3, 1.9, 0.7, 2.4, 1.1, 0.2, 2.8, 1.5]
+# Its second term is 0, and fails to converge just where the mean is above 1.5.
+STATISTIC = "function gap(m, v) = m - mean(v)\nmean(x) + 0 * root(gap(m, x), m = [-9, 1.50001])"
+KINDS = {
+    "tail": {"model": "x[8] ~ normal(1.4, 1)\n" + STATISTIC.replace("\n", "\ns = "), "statistic": "s", "observed": 1.50001},
+    "permutation": {"statistic": STATISTIC, "x": X, "y": [1.6] * 9 + [0.1] * 3, "exact": False, "alternative": "greater"},
+    "bootstrap": {"statistic": STATISTIC, "x": X, "interval": "percentile"},
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_tests_and_the_bootstrap_count_their_failed_fits(simbatch, kind):
+    def count(name):
+        rules = read_results(simbatch.folder / name, "rules")
+        return int(rules["value"][rules["key"].index("unconverged_fits")])
+
+    job = simbatch.job(kind=kind, replications=20_001, **KINDS[kind])
+    assert "fits did not converge" in simbatch("run", job, "-o", "whole.h5", "--threads", 1).stderr
+    simbatch("run", job, "-o", "longer.h5", "--set", "replications=7001", env={"SIMBATCH_SIMD": "scalar"})
+    simbatch("run", job, "-o", "longer.h5")
+    simbatch("run", job, "-o", "ranks.h5", ranks=2)
+    for shard in range(2):
+        simbatch("run", job, "--shard", f"{shard}/2", "-o", f"{shard}.h5")
+    simbatch("merge", "0.h5", "1.h5", "-o", "merged.h5")
+    assert count("whole.h5") == count("longer.h5") == count("ranks.h5") == count("merged.h5")
+    random, pool = np.random.default_rng(1), np.tile([*X, *KINDS["permutation"]["y"]], (200_000, 1))
+    means = {
+        "tail": random.normal(1.4, 8**-0.5, 200_000),
+        "permutation": random.permuted(pool, axis=1)[:, :8].mean(1),
+        "bootstrap": random.choice(X, (200_000, 8)).mean(1),
+    }
+    assert abs(count("whole.h5") / 20_001 - (means[kind] > 1.50001).mean()) < 0.014
+
+
+def test_a_statistic_cannot_draw_or_fail_on_the_data(simbatch):
+    keys = {"kind": "permutation", "x": X, "y": X, "replications": 99}
+    assert "has not converged" in simbatch.refusal(**keys, statistic="root(m - mean(x), m = [5, 6])")
+    assert "cannot stand in a statistic" in simbatch.refusal(**keys, statistic="permutation_test(mean(x), x, y)")

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "core/failed_fits.hpp"
 #include "formula/inner_scope.hpp"
 #include "formula/library/library.hpp"
 #include "formula/library/searches.hpp"
@@ -221,12 +222,16 @@ Value bounds_of_unknown(Invocation& in, std::size_t argument, const Fit& fit) {
   return bounds;
 }
 
-/// Where the job cannot count the fits that fail, the first one stops it.
+/// Where nothing counts the fits that fail, the first one is a fault.
 void account_for(const Term& converged, const Invocation& in) {
   Builder& builder = in.expressions.builder;
   if (converged.values.is_constant() && converged.values.constant == 1) return;
   if (builder.counts_unconverged) return builder.note_unconverged((1 - converged).values);
-  insist(converged, in.call.name + " has not converged; try other bounds or a start");
+  const auto count_or_stop = [name = in.call.name](std::span<const Rows> rows, std::size_t lane) {
+    if (rows[0][0][lane] != 0 || FailedFits::add_one()) return 0.0;
+    throw RandomFault(name + " has not converged; try other bounds or a start");
+  };
+  in_each_lane({converged}, {.checks = true, .name = "check"}, count_or_stop);
 }
 
 Term fitted(Invocation& in, Goal goal) {

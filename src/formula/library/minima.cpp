@@ -336,8 +336,7 @@ Search minimum_in_box(SearchState& state) {
       surface.x = best;
       surface.f = lowest;
     }
-    if (is_last || (is_trusted && !has_helped))
-      co_return settle(state, surface.x, surface.f, is_minimum);
+    if (is_last || (is_trusted && !has_helped)) co_return settle(state, surface.x, surface.f, is_minimum);
   }
   settle(state, surface.x, surface.f, false);
 }

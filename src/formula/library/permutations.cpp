@@ -98,7 +98,8 @@ class PermutationLoop {
   /// `distribution` may read the vector "#values".
   Term drawn(const std::string& distribution, const Expression& argument, const Term& values) {
     std::optional<Streams> streams = scope_.streams();
-    if (!streams) in_.refuse("permutation_test draws, so it cannot stand in a fit or where a constant is needed");
+    if (!streams)
+      in_.refuse("permutation_test draws, so it cannot stand in a statistic, in a fit or where a constant is needed");
     scope_.variables["#values"] = values.values;
     Expressions expressions(builder_, scope_);
     const Stream stream = streams->next("permutation_test");

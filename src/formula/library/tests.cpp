@@ -146,8 +146,7 @@ Term correlation_test(Invocation& in) {
   const Term degrees = over("length", x) - 2;
   require_degrees(in, degrees);
   const Term r = over("cor", x, y);
-  return student_p(r * square_root(degrees / greater((1 - r) * (1 + r), 0)), degrees,
-                     side_of_test(in, 2));
+  return student_p(r * square_root(degrees / greater((1 - r) * (1 + r), 0)), degrees, side_of_test(in, 2));
 }
 
 std::vector<Term> groups_of(Invocation& in, bool may_be_selected) {

@@ -16,7 +16,9 @@ using FindingWords = std::array<std::int64_t, sizeof(Finding) / sizeof(std::int6
 constexpr std::size_t cases_in_a_window = 64;
 constexpr std::size_t words_of_a_case = 1 + std::tuple_size_v<FindingWords>;
 
-constexpr std::uint64_t window_of_case(std::size_t number) { return SparseSums::by_maximum | number / cases_in_a_window; }
+constexpr std::uint64_t window_of_case(std::size_t number) {
+  return SparseSums::by_maximum | number / cases_in_a_window;
+}
 constexpr std::int64_t place_of_case(std::size_t number) {
   return static_cast<std::int64_t>(number % cases_in_a_window * words_of_a_case);
 }

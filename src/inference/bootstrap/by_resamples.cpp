@@ -107,8 +107,9 @@ class StudyByResamples : public Study {
   [[nodiscard]] bool decides() const override { return plan_.stop.has_value(); }
   [[nodiscard]] std::optional<std::string> obstacle_to_shards() const override {
     if (!plan_.stop) return std::nullopt;
-    return fmt::format("[stop] looks at all the resamples so far, and shards divide the features only if there are more than {}",
-                       most_divided_cases);
+    return fmt::format(
+        "[stop] looks at all the resamples so far, and shards divide the features only if there are more than {}",
+        most_divided_cases);
   }
 
   [[nodiscard]] State start() const override {
@@ -129,7 +130,8 @@ class StudyByResamples : public Study {
 
   [[nodiscard]] std::optional<Round> next_round(const State& state) const override {
     if (!plan_.stop) return round_of_blocks(state.position, plan_.replications, ground_.block_size);
-    if (state.position >= plan_.replications || std::ranges::min(state.arrays.at(retired_array)) > 0) return std::nullopt;
+    if (state.position >= plan_.replications || std::ranges::min(state.arrays.at(retired_array)) > 0)
+      return std::nullopt;
     return Round{.replications = {state.position, std::min(next_look(state.position), plan_.replications)}};
   }
 

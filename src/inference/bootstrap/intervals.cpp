@@ -51,7 +51,8 @@ class OrderStatistics {
     const double deviation = std::sqrt(resamples_ * level.variance);
     const double outer = std::max(rank - 2 * deviation, 1.0);
     const double inner = std::min(rank + 2 * deviation, defined_);
-    return {value, inner > outer ? std::abs(from_side(inner) - from_side(outer)) / (inner - outer) * deviation : HUGE_VAL};
+    return {value,
+            inner > outer ? std::abs(from_side(inner) - from_side(outer)) / (inner - outer) * deviation : HUGE_VAL};
   }
 
  private:
@@ -155,7 +156,8 @@ Finding with_interval(Finding of_data, std::uint64_t resamples, std::span<const 
   const double scale = !is_studentized ? 1 : finding.given_error > 0 ? finding.given_error : finding.std_error;
   for (std::size_t side = 0; side < 2; ++side) {
     End end = order.end(levels.at(side), (side == 1) != is_reflected, finding);
-    if (is_reflected) end.value = finding.estimate - (is_studentized ? scale * end.value : end.value - finding.estimate);
+    if (is_reflected)
+      end.value = finding.estimate - (is_studentized ? scale * end.value : end.value - finding.estimate);
     if (!std::isfinite(end.value)) {
       finding.add(Remark::unbounded);
       end = {side == 0 ? -HUGE_VAL : HUGE_VAL, 0};

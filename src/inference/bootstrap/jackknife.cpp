@@ -37,8 +37,8 @@ Sample plan_omissions(const Sample& sample, double block_length, std::vector<Omi
     for (std::size_t group = 0; group < groups; ++group) {
       const std::size_t first = group * size / groups;
       const std::size_t end = (group + 1) * size / groups;
-      Omission omission{{}, place, sample.units[units[0]].stratum,
-                        static_cast<double>(end - first) / static_cast<double>(size)};
+      Omission omission{
+          {}, place, sample.units[units[0]].stratum, static_cast<double>(end - first) / static_cast<double>(size)};
       for (std::size_t i = first; i < end; ++i) {
         const Lengths count = sample.units[units[i]].count;
         omission.count = {omission.count[0] + count[0], omission.count[1] + count[1]};

@@ -109,7 +109,8 @@ void Resampler::evaluate(Statistics& statistics, std::size_t variant, Lanes lane
   if (sample_.has_clusters) {
     const std::size_t step = lanes_within(1U << 20U, 8192);
     for (std::size_t done = 0; done < lanes.count; done += step)
-      evaluate_clusters(statistics, variant, part_of(lanes, done, step), values + done, moved_on(errors, done), interrupt);
+      evaluate_clusters(statistics, variant, part_of(lanes, done, step), values + done, moved_on(errors, done),
+                        interrupt);
     return;
   }
   const bool is_series = blocks_.length > 0;

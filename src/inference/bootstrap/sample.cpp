@@ -22,8 +22,8 @@ Members observed_members(const Design& design, std::span<const double> row) {
 
 /// Parts the strata by the groups where that can be done, and numbers them without gaps.
 void number_strata(Sample& sample) {
-  const bool crosses =
-      std::ranges::any_of(sample.units, [](const Sample::Unit& unit) { return unit.count[0] > 0 && unit.count[1] > 0; });
+  const bool crosses = std::ranges::any_of(
+      sample.units, [](const Sample::Unit& unit) { return unit.count[0] > 0 && unit.count[1] > 0; });
   std::vector<std::uint32_t> numbers;
   for (Sample::Unit& unit : sample.units) {
     const std::size_t key = 2 * std::size_t{unit.stratum} + (!crosses && unit.count[0] == 0 ? 1 : 0);

@@ -8,25 +8,32 @@ namespace simbatch::bootstrap {
 namespace {
 
 constexpr std::array<RemarkText, kinds_of_remark> remark_texts{{
-    {"too few values", "There is no interval, because resampling needs at least two values, pairs or clusters in a "
-                       "sample, and more than one in some stratum."},
+    {"too few values",
+     "There is no interval, because resampling needs at least two values, pairs or clusters in a "
+     "sample, and more than one in some stratum."},
     {"undefined", "There is no interval, because the statistic of the data is not a finite number."},
     {"constant", "There is no interval, because the data is constant, so all resamples are the same."},
     {"long blocks", "There is no interval, because a block is longer than half the series."},
     {"no standard error", "There is no interval, because the standard error of the data is not positive and finite."},
     {"all equal", "There is no interval, because the statistic is the same in all resamples."},
-    {"undefined resamples", "The statistic or its standard error is NaN in some resamples, which the column `undefined` "
-                            "counts. They are taken to lie beyond both ends, which widens the interval."},
-    {"unbounded", "The interval is unbounded, because too many resamples have a statistic that is NaN or infinite, or "
-                  "a standard error of 0."},
-    {"too few resamples", "There are too few resamples for an end, which lies beyond them all. The most extreme one "
-                          "stands in for it, so the interval is too short. Raise 'replications'."},
-    {"infinite bias correction", "All resamples lie on one side of the estimate, so BCa's bias correction is infinite. "
-                                 "The percentile interval is given in its place."},
-    {"no acceleration", "The jackknife gives no acceleration, because the statistic is undefined or unchanged when a "
-                        "value is left out. The interval is corrected for bias alone."},
-    {"at the edge", "No resample lies beyond the estimate on one side. The bootstrap fails for a statistic at a bound, "
-                    "such as a maximum, so the interval cannot be trusted."},
+    {"undefined resamples",
+     "The statistic or its standard error is NaN in some resamples, which the column `undefined` "
+     "counts. They are taken to lie beyond both ends, which widens the interval."},
+    {"unbounded",
+     "The interval is unbounded, because too many resamples have a statistic that is NaN or infinite, or "
+     "a standard error of 0."},
+    {"too few resamples",
+     "There are too few resamples for an end, which lies beyond them all. The most extreme one "
+     "stands in for it, so the interval is too short. Raise 'replications'."},
+    {"infinite bias correction",
+     "All resamples lie on one side of the estimate, so BCa's bias correction is infinite. "
+     "The percentile interval is given in its place."},
+    {"no acceleration",
+     "The jackknife gives no acceleration, because the statistic is undefined or unchanged when a "
+     "value is left out. The interval is corrected for bias alone."},
+    {"at the edge",
+     "No resample lies beyond the estimate on one side. The bootstrap fails for a statistic at a bound, "
+     "such as a maximum, so the interval cannot be trusted."},
     {"lone unit", "A stratum has only one value, pair or cluster. It adds no variation, so the interval is too short."},
     {"gaps", "The series has missing values. They were left out, which brings their neighbours together."},
 }};
@@ -46,14 +53,15 @@ void add_notes(const Plan& plan, std::span<const Finding> findings, const Words&
       if (applies(findings[row])) which.push_back(quote(names[row]));
     }
     if (which.empty()) return;
-    notes.push_back(findings.size() == 1
-                        ? std::string(sentence)
-                        : fmt::format("In {} ({}): {}", counted(which.size(), "row"), list_words(which, "and", 3), sentence));
+    notes.push_back(findings.size() == 1 ? std::string(sentence)
+                                         : fmt::format("In {} ({}): {}", counted(which.size(), "row"),
+                                                       list_words(which, "and", 3), sentence));
   };
   for (std::size_t i = 0; i < kinds_of_remark; ++i)
     note(remark_texts.at(i).sentence, [i](const Finding& finding) { return finding.has(static_cast<Remark>(i)); });
   note("The ends did not reach the precision under [stop]. Raise 'replications'.", [&](const Finding& finding) {
-    return plan.stop && static_cast<std::uint64_t>(finding.resamples) == plan.replications && !plan.stop->is_met_by(finding);
+    return plan.stop && static_cast<std::uint64_t>(finding.resamples) == plan.replications &&
+           !plan.stop->is_met_by(finding);
   });
 }
 

@@ -109,6 +109,7 @@ Error Statistic::not_a_number(ExitStatus status, const std::string& subject) con
 
 Code Statistic::compile(const std::vector<Variable>& variables, bool shadowed, Words& doubts) const {
   formula::Compiler compiler(parameters_, {}, {.vector_length = 10'000'000, .memory = 4'000'000'000});
+  compiler.forbid_draws();
   Code code;
   std::vector<formula::Value> values;
   for (const Variable& variable : variables) {

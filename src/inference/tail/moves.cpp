@@ -70,7 +70,8 @@ void Mover::scale(Points& points, double length, std::vector<double>& log_ratios
 }
 
 void Mover::step(Move move, Points& points, double length, std::vector<double>& log_ratios) {
-  const std::vector<std::size_t> largest = move == Move::leap ? std::vector<std::size_t>() : largest_coordinates(points);
+  const std::vector<std::size_t> largest =
+      move == Move::leap ? std::vector<std::size_t>() : largest_coordinates(points);
   for (std::size_t i = 0; i < points.size; ++i) {
     double& z = points.at(largest.empty() ? coordinate_at(points, places_[i]) : largest[i], i);
     const double reach = move == Move::nudge_largest ? length : 6 * std::exp(-4 * chances_[i]);

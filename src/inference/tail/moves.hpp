@@ -17,7 +17,8 @@ enum class Move : std::size_t {
   scale,
   /// A step in the largest coordinate, which suits maxima and heavy tails.
   nudge_largest,
-  /// A step of any length up to about 10, in the largest coordinate or in any. It crosses the plateaus of a discrete variate.
+  /// A step of any length up to about 10, in the largest coordinate or in any. It crosses the plateaus of a discrete
+  /// variate.
   leap_largest,
   leap,
   /// The largest coordinate changes its place or sign, which leads from one way of being extreme to another.

@@ -57,8 +57,9 @@ class BootstrapReader {
   void read_interval() {
     if (const Setting* given = root_.find("interval")) {
       const bool is_british = given->text() == "studentised";
-      plan_.interval = is_british ? IntervalKind::studentized
-                                  : static_cast<IntervalKind>(given->choice({"bca", "percentile", "basic", "studentized"}));
+      plan_.interval = is_british
+                           ? IntervalKind::studentized
+                           : static_cast<IntervalKind>(given->choice({"bca", "percentile", "basic", "studentized"}));
     }
     if (plan_.interval != IntervalKind::studentized) {
       for (const char* key : {"standard_error", "inner_replications"})
@@ -71,9 +72,10 @@ class BootstrapReader {
     }
     const double least = std::ceil(2 / (1 - plan_.confidence) * (1 - 1e-12)) - 1;
     if (static_cast<double>(plan_.replications) < least) {
-      root_.at("replications").reject(fmt::format(
-          "these are too few resamples for the ends of an interval with confidence {}; it takes at least {:.0f}",
-          plan_.confidence, least));
+      root_.at("replications")
+          .reject(fmt::format(
+              "these are too few resamples for the ends of an interval with confidence {}; it takes at least {:.0f}",
+              plan_.confidence, least));
     }
   }
 
@@ -81,7 +83,8 @@ class BootstrapReader {
     const Setting* table = root_.find("stop");
     if (table == nullptr) return;
     table->allow({"std_error", "relative_error"});
-    if (table->children.empty()) table->reject_key("[stop] needs a target for the ends: 'std_error' or 'relative_error'");
+    if (table->children.empty())
+      table->reject_key("[stop] needs a target for the ends: 'std_error' or 'relative_error'");
     bootstrap::EndPrecision& rule = plan_.stop.emplace();
     for (const Setting& entry : table->entries()) {
       if (!(entry.number() > 0)) entry.reject(fmt::format("'{}' must be positive", entry.key));
@@ -95,9 +98,10 @@ class BootstrapReader {
       statistic.reject("the statistic is a formula in x, or in x and y, such as \"mean(x)\"");
     formulas_->statistic = formulas_->texts.lines_and_value(statistic, formulas_->statements);
     formulas_->texts.checked([&] { refuse_draws_in(formulas_->statements); });
-    if (const Setting* error = root_.find("standard_error")) formulas_->standard_error = formulas_->texts.expression(*error);
+    if (const Setting* error = root_.find("standard_error"))
+      formulas_->standard_error = formulas_->texts.expression(*error);
     formulas_->limits = read_limits(root_.find("limits"));
-    name_ = formulas_->statements.empty() ? std::string(trim(statistic.text()))
+    name_ = formulas_->statements.empty()                                  ? std::string(trim(statistic.text()))
             : formulas_->statistic.kind == formula::Expression::Kind::name ? formulas_->statistic.name
                                                                            : "statistic";
     plan_.title = quote(name_);
@@ -109,7 +113,8 @@ class BootstrapReader {
     const Setting& statistic = root_.at("statistic");
     const std::set<std::string> names = names_in_formulas(statistic);
     if (!names.contains("x")) statistic.reject("the statistic must be a formula in x, such as \"median(x)\"");
-    if (formulas_->has_y && !names.contains("y")) statistic.reject("the job has a second variable, but this does not use y");
+    if (formulas_->has_y && !names.contains("y"))
+      statistic.reject("the job has a second variable, but this does not use y");
     for (const char* table : {"parameters", "sweep"}) {
       if (root_.find(table) == nullptr) continue;
       root_.at(table).forbid("x", "is the name of the data");
@@ -134,7 +139,8 @@ class BootstrapReader {
     TimeBlocks blocks{.length = is_swept ? bindings.parameters.at("block_length").constant : bindings.number(blamed)};
     if (const Setting* scheme = root_.find("block_scheme"))
       blocks.scheme = static_cast<TimeBlocks::Scheme>(scheme->choice({"circular", "moving", "stationary"}));
-    if (!(blocks.length >= 1) || (blocks.scheme != TimeBlocks::Scheme::stationary && std::trunc(blocks.length) != blocks.length))
+    if (!(blocks.length >= 1) ||
+        (blocks.scheme != TimeBlocks::Scheme::stationary && std::trunc(blocks.length) != blocks.length))
       blamed.reject("a block's length must be at least 1, and a whole number unless the scheme is stationary");
     const auto is_apart = [](const bootstrap::Design::Member& member) { return member.stratum > 0; };
     if (plan_.design.has_clusters || std::ranges::any_of(plan_.design.members, is_apart))
@@ -155,7 +161,8 @@ class BootstrapReader {
       plan_.cost = std::max(plan_.cost, 4 + outlook.cost / 4);
       for (std::uint32_t element = outlook.length > 0 ? 1 : 0; element <= outlook.length; ++element) {
         formulas_->variants.push_back({point, element});
-        plan_.variants.push_back({element > 0 ? fmt::format("[{}]", element) : "", point, read_blocks_in_time(bindings)});
+        plan_.variants.push_back(
+            {element > 0 ? fmt::format("[{}]", element) : "", point, read_blocks_in_time(bindings)});
       }
       if (plan_.cases() > most_bootstrap_rows)
         root_.at("statistic").reject("a job has at most " + counted(most_bootstrap_rows, "interval"));
@@ -168,13 +175,16 @@ class BootstrapReader {
     const bool grows_alike = formulas_->compiles({lengths[0] + 1, lengths[1] + 1});
     if (plan_.design.second == bootstrap::Design::Second::group && grows_alike &&
         !formulas_->compiles({lengths[0] + 1, lengths[1]})) {
-      root_.at("statistic").reject(
-          "this matches x and y value for value, but they would be resampled apart; add paired = true, or 'pair' under "
-          "[design]");
+      root_.at("statistic")
+          .reject(
+              "this matches x and y value for value, but they would be resampled apart; add paired = true, or 'pair' "
+              "under "
+              "[design]");
     }
     if (!grows_alike) {
       plan_.notes.emplace_back(
-          "The statistic fits only data of this length. A vector from [parameters] is not resampled along with x; if it "
+          "The statistic fits only data of this length. A vector from [parameters] is not resampled along with x; if "
+          "it "
           "belongs to the values, give it as y with paired = true.");
     }
   }
@@ -186,37 +196,41 @@ class BootstrapReader {
     rules["bootstrap"] = bootstrap::interval_names.at(static_cast<std::size_t>(plan_.interval));
     const bootstrap::Sample whole = bootstrap::Sample::of(plan_.design, std::vector<double>(plan_.features.columns()));
     const Setting* scheme = root_.find("block_scheme");
-    rules["resampled"] = plan_.variants[0].blocks.length > 0 ? (scheme == nullptr ? "circular" : scheme->text()) + " blocks"
-                         : plan_.design.has_clusters         ? "clusters"
-                         : plan_.design.is_matched()         ? "pairs"
-                                                             : "values";
+    rules["resampled"] = plan_.variants[0].blocks.length > 0
+                             ? (scheme == nullptr ? "circular" : scheme->text()) + " blocks"
+                         : plan_.design.has_clusters ? "clusters"
+                         : plan_.design.is_matched() ? "pairs"
+                                                     : "values";
     if (whole.strata > 1) rules["resampled"] += fmt::format(" within each of {} groups or strata", whole.strata);
     if (plan_.interval == IntervalKind::studentized) {
-      rules["standard_error"] = plan_.inner_replications > 0 ? "from " + counted(plan_.inner_replications, "inner resample")
-                                                             : root_.at("standard_error").canonical();
+      rules["standard_error"] = plan_.inner_replications > 0
+                                    ? "from " + counted(plan_.inner_replications, "inner resample")
+                                    : root_.at("standard_error").canonical();
     }
     const Setting* sweep = root_.find("sweep");
     if (sweep == nullptr) return;
     for (const char* key : {"baseline", "common_random_numbers"})
-      sweep->forbid(key, "is for estimates. All points of a bootstrap share their resamples, and for a difference, "
-                         "write that as the statistic");
+      sweep->forbid(key,
+                    "is for estimates. All points of a bootstrap share their resamples, and for a difference, "
+                    "write that as the statistic");
     plan_.swept = sweep_.table();
     Words swept;
     for (const ResultColumn& column : plan_.swept.columns) {
       if (std::ranges::count(bootstrap::column_names(), swept.emplace_back(column.name)) > 0 ||
           plan_.annotations.find(column.name) != nullptr)
-        sweep->reject_key(fmt::format("{} cannot be swept, since the results have a column of that name", quote(column.name)));
+        sweep->reject_key(
+            fmt::format("{} cannot be swept, since the results have a column of that name", quote(column.name)));
     }
     rules["sweep"] = fmt::format("{}", fmt::join(swept, ", "));
   }
 
   [[noreturn]] void refuse_for(bootstrap::Remark remark, const std::string& cause) const {
     using bootstrap::Remark;
-    const char* key = remark == Remark::undefined_on_data   ? "statistic"
-                      : remark == Remark::no_standard_error ? "standard_error"
+    const char* key = remark == Remark::undefined_on_data                                      ? "statistic"
+                      : remark == Remark::no_standard_error                                    ? "standard_error"
                       : remark == Remark::long_blocks && root_.find("block_length") != nullptr ? "block_length"
-                      : root_.find("x") != nullptr ? "x"
-                                                   : "data";
+                      : root_.find("x") != nullptr                                             ? "x"
+                                                                                               : "data";
     std::string sentence(bootstrap::text_of(remark).sentence);
     sentence.front() = 't';
     sentence.pop_back();
@@ -226,7 +240,8 @@ class BootstrapReader {
   void refuse_hopeless_data() const {
     bootstrap::Statistics statistics(plan_.make_statistic);
     std::string cause;
-    const bootstrap::Finding finding = bootstrap::Case(plan_, 0, statistics).observe(Interrupt(leave_if_signalled), &cause);
+    const bootstrap::Finding finding =
+        bootstrap::Case(plan_, 0, statistics).observe(Interrupt(leave_if_signalled), &cause);
     for (std::size_t i = 0; i < bootstrap::kinds_of_remark && finding.method == IntervalKind::none; ++i) {
       if (finding.has(static_cast<bootstrap::Remark>(i))) refuse_for(static_cast<bootstrap::Remark>(i), cause);
     }

@@ -40,13 +40,16 @@ void read_listed_values(const Context& context, const std::string& name, bootstr
   if (is_paired && values.size() != 2 * std::size_t{size})
     root.at("y").reject(
         fmt::format("the two lists must match value for value, but have {} and {}", size, values.size() - size));
-  for (std::uint32_t i = size; i < values.size() && !is_paired; ++i) design.members.push_back({.column = i, .group = 1});
+  for (std::uint32_t i = size; i < values.size() && !is_paired; ++i)
+    design.members.push_back({.column = i, .group = 1});
   if (root.find("strata") != nullptr || root.find("blocks") != nullptr)
     read_member_labels(exactly_one_of(root, {"strata", "blocks"}), &Resampled::Member::stratum, design);
-  if (const Setting* clusters = root.find("clusters")) read_member_labels(*clusters, &Resampled::Member::cluster, design);
+  if (const Setting* clusters = root.find("clusters"))
+    read_member_labels(*clusters, &Resampled::Member::cluster, design);
   design.has_clusters = root.find("clusters") != nullptr;
   if (const auto gaps = std::ranges::count_if(values, [](double value) { return std::isnan(value); }); gaps > 0)
-    plan.notes.push_back(fmt::format("Left out: {}{}.", counted(gaps, "missing value"), is_paired ? ", with any partner" : ""));
+    plan.notes.push_back(
+        fmt::format("Left out: {}{}.", counted(gaps, "missing value"), is_paired ? ", with any partner" : ""));
   plan.features = Matrix::of_one_row(values, name);
 }
 
@@ -106,7 +109,8 @@ bool read_filed_values(const Context& context, bootstrap::Plan& plan) {
     design.members.push_back({slot.column, slot.partner, slot.trait, slot.group, slot.block, slot.cluster});
   if (has("group")) {
     plan.rules["contrast"] = data.levels[0] + " against " + data.levels[1];
-    plan.notes.push_back(fmt::format("x is the group {}, and y the group {}.", quote(data.levels[0]), quote(data.levels[1])));
+    plan.notes.push_back(
+        fmt::format("x is the group {}, and y the group {}.", quote(data.levels[0]), quote(data.levels[1])));
   }
   return data.many;
 }

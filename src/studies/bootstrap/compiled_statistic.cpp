@@ -30,7 +30,8 @@ class FedStatistic : public bootstrap::Statistic {
   [[nodiscard]] const std::string& failure() const override { return failure_; }
   [[nodiscard]] bool is_compiled() const { return machine_.has_value(); }
 
-  void run(const bootstrap::Feed& feed, Lanes lanes, double* values, double* errors, const Interrupt& interrupt) override {
+  void run(const bootstrap::Feed& feed, Lanes lanes, double* values, double* errors,
+           const Interrupt& interrupt) override {
     feed_ = &feed;
     if (machine_ && try_to_run(lanes, interrupt)) {
       std::ranges::copy(machine_->output(0), values);
@@ -74,6 +75,7 @@ class FedStatistic : public bootstrap::Statistic {
 
   void compile(BootstrapFormulas::Variant variant, bootstrap::Lengths lengths) {
     formula::Compiler compiler(formulas_.points[variant.point], {}, formulas_.limits);
+    compiler.forbid_draws();
     for (std::size_t variable = 0; variable < (formulas_.has_y ? 2 : 1); ++variable)
       add_variable(compiler, variable, lengths.at(variable));
     compiler.add(formulas_.statements);

@@ -149,7 +149,8 @@ class DesignReader {
     refuse_near_twins(column, levels);
     if (levels.size() < 2) blamed.reject("at least two groups are needed");
     if (levels.size() > 2 && statistic_.is_resampled)
-      blamed.reject(fmt::format("x and y are two groups, but there are {}; choose two with 'levels'", list_words(levels)));
+      blamed.reject(
+          fmt::format("x and y are two groups, but there are {}; choose two with 'levels'", list_words(levels)));
     if (levels.size() > 2 && statistic_.contrast != Contrast::groups) {
       blamed.reject(
           fmt::format("{} takes two groups, but there are {}; choose two with 'levels', or use f or kruskal_wallis",

@@ -47,7 +47,8 @@ struct TailProgram {
 
   static double checked_observation(const formula::Value& value, std::size_t offset) {
     if (!value.is_constant()) throw formula::Fault(offset, "the observed value cannot depend on a draw or a loop");
-    if (value.is_vector()) throw formula::Fault(offset, "the observed value must be one number; for several, use [sweep]");
+    if (value.is_vector())
+      throw formula::Fault(offset, "the observed value must be one number; for several, use [sweep]");
     if (!std::isfinite(value.constant)) throw formula::Fault(offset, "the observed value must be a finite number");
     return value.constant;
   }
@@ -86,9 +87,10 @@ class FormulaNullModel : public tail::NullModel {
     if (!compiled_->sampling.steering) fail("{}", text_->texts.explain(offset, message));
     // A particle's number would mean nothing to the reader.
     if (message.starts_with("in replication ")) message.erase(0, message.find(", ") + 2);
-    fail("{}\nSplitting draws far out in the tails. If the model is not meant for such values, `truncate` their "
-         "distribution.",
-         text_->texts.explain(offset, "during splitting, " + message));
+    fail(
+        "{}\nSplitting draws far out in the tails. If the model is not meant for such values, `truncate` their "
+        "distribution.",
+        text_->texts.explain(offset, "during splitting, " + message));
   }
 
   std::shared_ptr<const TailText> text_;
