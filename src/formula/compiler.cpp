@@ -55,6 +55,7 @@ void Compiler::add(const std::vector<Statement>& written) {
 void Compiler::sample_with(Sampling& sampling, std::map<std::string, Expression> proposals) {
   builder_.sampling = &sampling;
   proposals_ = std::move(proposals);
+  streams_->proposals = &proposals_;
 }
 
 void Compiler::require(const Expression& condition, const std::string& message) {
@@ -171,8 +172,9 @@ void Compiler::draw(const Statement& statement) {
                 "draw a vector, and make a matrix of it, as in Z[6] ~ normal(0, 1); A = matrix(Z, 3, 2)");
   }
   const Stream stream = streams_->next(statement.target);
-  const Expression* proposal = proposals_.contains(statement.target) ? &proposals_[statement.target] : nullptr;
   builder_.site = outer_ == nullptr ? statement.target : function_ + '.' + statement.target;
+  const auto* proposals = streams_->proposals;
+  const Expression* proposal = proposals != nullptr && proposals->contains(builder_.site) ? &proposals->at(builder_.site) : nullptr;
   const Value index = statement.index ? expressions_.positions_of(*statement.index) : Value::of(0);
   builder_.offset = statement.index ? statement.index->offset : statement.offset;
   if (!index.is_constant() || index.is_vector()) {

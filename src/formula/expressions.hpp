@@ -19,6 +19,8 @@ struct Streams {
   Seed seed;
   /// Within a function, the variables and functions that have led to the call.
   std::string prefix;
+  /// By the name of a site, the distribution that it is drawn from instead.
+  const std::map<std::string, Expression>* proposals = nullptr;
   std::shared_ptr<std::map<std::string, std::uint64_t>> counts =
       std::make_shared<std::map<std::string, std::uint64_t>>();
 };

@@ -102,8 +102,8 @@ std::unique_ptr<Study> build_study(const Job& job, DataSource& data) {
   auto study = kind.is_test() ? build_tests(Context(job, data), kind.build) : kind.build(Context(job, data));
   // An estimate has its failed fits as an output, for each point of its sweep.
   if (std::ranges::count(kind.keys, "statistic") == 0) return study;
-  const std::set<std::string> names = names_in_formulas(job.root);
-  const bool may_fit = names.contains("maximize") || names.contains("minimize") || names.contains("root");
+  const std::set<std::string> words = names_in_formulas(job.root);
+  const bool may_fit = words.contains("maximize") || words.contains("minimize") || words.contains("root");
   return may_fit ? with_counted_fits(std::move(study)) : std::move(study);
 }
 

@@ -72,6 +72,13 @@ def test_each_call_draws_anew(simbatch):
     assert_array_equal(other["A"], got["A"])
 
 
+@pytest.mark.parametrize("reduction", [{"tilt": {'"noise.Z"': 4}}, {"proposal": {'"noise.Z"': "normal(4, 1)"}}, {"auto": True}])
+def test_variance_reduction_reaches_into_functions(simbatch, reduction):
+    model = NOISE + "y = noise() > 4\nU ~ uniform(0, 1)\nr = root(x - U, x = [-1, 2])"
+    row = simbatch.row(kind="model", model=model, outputs=["y"], replications=1e5, variance_reduction=reduction)
+    assert abs(row["estimate"] - stats.norm.sf(4)) < 4 * row["std_error"] < 0.1 * stats.norm.sf(4)
+
+
 def test_a_function_may_shape_a_distribution_and_read_data(simbatch):
     simbatch.table("d.csv", [["w"], [1], [2]])
     model = "function f(x) = x^sum(w)\nX ~ from_density(f(x), 0, 1)"
