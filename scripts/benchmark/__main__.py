@@ -7,7 +7,20 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from . import asian, counts, genz, many_features, matrices, own_statistics, power, precision, rare, reading, scaling, speed
+from . import (
+    asian,
+    counts,
+    genz,
+    many_features,
+    matrices,
+    own_statistics,
+    power,
+    precision,
+    rare,
+    reading,
+    scaling,
+    speed,
+)
 from .contests import contests, models
 from .program import Program
 
@@ -49,7 +62,8 @@ def main() -> None:
     parser.add_argument(
         "--only",
         default="",
-        help="only the rows of speed, models, matrices, formulas or reading that hold one of these texts, with commas between",
+        help="only the rows of speed, models, matrices, formulas or reading that hold one of these texts, "
+        "with commas between",
     )
     parser.add_argument("--repeats", type=int, default=5, help="runs of each program, in turn")
     parser.add_argument("--golub", type=Path, help="a folder with golub.csv and golub_samples.csv")

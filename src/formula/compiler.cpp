@@ -174,7 +174,8 @@ void Compiler::draw(const Statement& statement) {
   const Stream stream = streams_->next(statement.target);
   builder_.site = outer_ == nullptr ? statement.target : function_ + '.' + statement.target;
   const auto* proposals = streams_->proposals;
-  const Expression* proposal = proposals != nullptr && proposals->contains(builder_.site) ? &proposals->at(builder_.site) : nullptr;
+  const Expression* proposal =
+      proposals != nullptr && proposals->contains(builder_.site) ? &proposals->at(builder_.site) : nullptr;
   const Value index = statement.index ? expressions_.positions_of(*statement.index) : Value::of(0);
   builder_.offset = statement.index ? statement.index->offset : statement.offset;
   if (!index.is_constant() || index.is_vector()) {

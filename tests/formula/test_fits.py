@@ -84,7 +84,10 @@ U[80] ~ normal(0, 1)
 V[80] ~ normal(U, 0.3)
 Y[80] ~ bernoulli(1 / (1 + exp(-U)))
 best = 0
-if U[1] > 0 { best = maximize(likelihood(a + b * U + c * V + d * U^2, Y), a = [-30, 30], b = [-30, 30], c = [-30, 30], d = [-30, 30]).value }""",
+if U[1] > 0 {
+  wide = [-30, 30]
+  best = maximize(likelihood(a + b * U + c * V + d * U^2, Y), a = wide, b = wide, c = wide, d = wide).value
+}""",
     )
     assert not got["fits.unconverged"].any()
     for u, v, y, best in zip(got["U"], got["V"], got["Y"], got["best"], strict=True):
@@ -100,7 +103,9 @@ def test_a_fit_to_constants_is_a_constant(simbatch):
 
 
 def test_fits_that_do_not_converge_are_counted_alike_however_the_job_runs(simbatch):
-    model = "U ~ uniform(0, 1)\nr = 0\nfor i in 1:2 { r = root(x - U * i / 2, x = [0.1, 0.9]) }\nout = U < 0.2 or U > 0.9"
+    model = (
+        "U ~ uniform(0, 1)\nr = 0\nfor i in 1:2 { r = root(x - U * i / 2, x = [0.1, 0.9]) }\nout = U < 0.2 or U > 0.9"
+    )
     job = simbatch.job(kind="model", model=model, outputs=["out", "r"], replications=30_000)
     shown = simbatch("run", job, "-o", "a.h5", "--threads", 1)
     with h5py.File(simbatch.folder / "a.h5") as file:
@@ -125,7 +130,9 @@ def test_no_false_convergence_on_a_ridge_or_at_a_pole(simbatch):
         slopes = ((y[i] - y[j]) / (u[i] - u[j]))[:, None]
         least = abs(y - y[i, None] - slopes * (u - u[i, None])).sum(1).min()
         assert not converged or value < least + 1e-6
-    assert replicate(simbatch, "U ~ uniform(0, 1)\ny = root(1 / (x - U)^3, x = [-1, 2])")["fits.unconverged"].mean() == 1
+    assert (
+        replicate(simbatch, "U ~ uniform(0, 1)\ny = root(1 / (x - U)^3, x = [-1, 2])")["fits.unconverged"].mean() == 1
+    )
 
 
 def test_a_likelihood_ratio_at_a_bound_follows_chernoff(simbatch):
@@ -166,8 +173,18 @@ X = [0.3, 1.9, 0.7, 2.4, 1.1, 0.2, 2.8, 1.5]
 # Its second term is 0, and fails to converge just where the mean is above 1.5.
 STATISTIC = "function gap(m, v) = m - mean(v)\nmean(x) + 0 * root(gap(m, x), m = [-9, 1.50001])"
 KINDS = {
-    "tail": {"model": "x[8] ~ normal(1.4, 1)\n" + STATISTIC.replace("\n", "\ns = "), "statistic": "s", "observed": 1.50001},
-    "permutation": {"statistic": STATISTIC, "x": X, "y": [1.6] * 9 + [0.1] * 3, "exact": False, "alternative": "greater"},
+    "tail": {
+        "model": "x[8] ~ normal(1.4, 1)\n" + STATISTIC.replace("\n", "\ns = "),
+        "statistic": "s",
+        "observed": 1.50001,
+    },
+    "permutation": {
+        "statistic": STATISTIC,
+        "x": X,
+        "y": [1.6] * 9 + [0.1] * 3,
+        "exact": False,
+        "alternative": "greater",
+    },
     "bootstrap": {"statistic": STATISTIC, "x": X, "interval": "percentile"},
 }
 

@@ -72,7 +72,9 @@ def test_each_call_draws_anew(simbatch):
     assert_array_equal(other["A"], got["A"])
 
 
-@pytest.mark.parametrize("reduction", [{"tilt": {'"noise.Z"': 4}}, {"proposal": {'"noise.Z"': "normal(4, 1)"}}, {"auto": True}])
+@pytest.mark.parametrize(
+    "reduction", [{"tilt": {'"noise.Z"': 4}}, {"proposal": {'"noise.Z"': "normal(4, 1)"}}, {"auto": True}]
+)
 def test_variance_reduction_reaches_into_functions(simbatch, reduction):
     model = NOISE + "y = noise() > 4\nU ~ uniform(0, 1)\nr = root(x - U, x = [-1, 2])"
     row = simbatch.row(kind="model", model=model, outputs=["y"], replications=1e5, variance_reduction=reduction)
@@ -110,7 +112,12 @@ def test_a_function_may_shape_a_distribution_and_read_data(simbatch):
         ("function f(x, X) = sum(x + X[X > 0])\nX[3] ~ normal(0, 1)\ny = f(X[X > 0], -X)", "may differ in length"),
         (NOISE + "y = sum((1:2)[pair() > 0] * (1:2)[pair() > 0])", "may differ in length"),
         (NOISE + "y = root(x - noise(), x = [-9, 9])", "cannot draw"),
-        ("function f0() = 1\n" + "".join(f"function f{i + 1}() = f{i}() + f{i}()\n" for i in range(40)) + "y = f40()", "too large"),
+        (
+            "function f0() = 1\n"
+            + "".join(f"function f{i + 1}() = f{i}() + f{i}()\n" for i in range(40))
+            + "y = f40()",
+            "too large",
+        ),
         ("".join(f"function f{i}() = f{i + 1}()\n" for i in range(3000)) + "y = 1", "too deeply"),
     ],
     ids=range(23),

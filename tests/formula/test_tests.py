@@ -28,7 +28,7 @@ SIDED = {
     "cor_test(X, Z": "cor.test(X, Z",
     "cor_test(X, Z, method = 'spearman'": "cor.test(X, Z, method = 'spearman', exact = FALSE",
     "rank_sum_test(X, Y": "wilcox.test(X, Y",
-    "rank_sum_test(X, Y, mu = 1, exact = false, correct = false": "wilcox.test(X, Y, mu = 1, exact = FALSE, correct = FALSE",
+    "rank_sum_test(X, Y, mu = 1, exact = false, correct = false": "wilcox.test(X, Y, mu = 1, exact = F, correct = F",
     "signed_rank_test(X": "wilcox.test(X",
     "signed_rank_test(X, Z": "wilcox.test(X, Z, paired = TRUE",
     # R names the side by the distribution functions.
@@ -89,10 +89,13 @@ P = [t_test(X / sd(X) + Z / sqrt({n})), var_test(spread * X, X, alternative = "l
 
 
 def test_all_vector_widths_give_the_same_bits(simbatch):
-    model = model_of_all_tests(12, 8, 16) + """
+    model = (
+        model_of_all_tests(12, 8, 16)
+        + """
 q = permutation_test(mad(x) - mad(y), X, Y, 49) + sum(rank(X) * order(Z)) + digamma(U[1])
 fit = maximize(sum(logpdf(logistic(a, b), X)), a = [-5, 5], b = [0.01, 9])
 beta = least_squares(cbind(1, U), W)"""
+    )
     found = [replicate(simbatch, model, 150, {"SIMBATCH_SIMD": width}) for width in ("scalar", "avx2", "avx512")]
     for name, other in itertools.product(["P", "q", "fit", "beta"], found[1:]):
         assert_array_equal(other[name], found[0][name])
@@ -149,7 +152,10 @@ def test_an_observed_zero_ties_despite_rounding(simbatch):
 
 def test_a_permutation_test_has_its_level_in_a_function_in_a_loop(simbatch):
     model = """function gap(a, b) = mean(a, trim = 0.2) - mean(b, trim = 0.2)
-function rejects(n) { X[n] ~ exponential(mean = 1); Y[4] ~ exponential(mean = 1); permutation_test(gap(x, y), X, Y, 19) <= 0.05 }
+function rejects(n) {
+  X[n] ~ exponential(mean = 1); Y[4] ~ exponential(mean = 1)
+  permutation_test(gap(x, y), X, Y, 19) <= 0.05
+}
 both = 1
 for i in 1:2 { last = rejects(30); both = both * last }"""
     rows = simbatch.results(kind="model", model=model, outputs=["last", "both"], replications=40_000)
@@ -190,7 +196,9 @@ def test_the_smallest_sample_size_is_that_of_power_t_test(simbatch):
     # R's power.t.test(delta = 1, power = c(0.8, 0.9), strict = TRUE)
     for row, n in enumerate([16.7147, 22.0211]):
         assert sizes["smallest_low"][row] <= np.ceil(n) <= sizes["smallest_high"][row]
-        assert abs(sizes["interpolated"][row] - n) < sizes["interpolated_high"][row] - sizes["interpolated_low"][row] < 0.6
+        assert (
+            abs(sizes["interpolated"][row] - n) < sizes["interpolated_high"][row] - sizes["interpolated_low"][row] < 0.6
+        )
     assert_array_equal(sizes["smallest"][[0, 2, 4]], [17, np.nan, 10])
     words = " ".join((shown.stdout + shown.stderr).split())
     for phrase in "0.8 for shift = 1 is first reached at n = 17", "is not reached at any n", "no smaller value":
@@ -199,7 +207,9 @@ def test_the_smallest_sample_size_is_that_of_power_t_test(simbatch):
         simbatch("run", job, "--shard", f"{shard}/2", "-o", f"{shard}.h5")
     simbatch("merge", "0.h5", "1.h5", "-o", "b.h5")
     assert bits(simbatch.folder / "a.h5") == bits(simbatch.folder / "b.h5")
-    assert_array_equal(read_results(simbatch.folder / "b.h5", "details/sample_sizes")["interpolated"], sizes["interpolated"])
+    assert_array_equal(
+        read_results(simbatch.folder / "b.h5", "details/sample_sizes")["interpolated"], sizes["interpolated"]
+    )
 
 
 def test_a_power_that_falls_back_is_pointed_out(simbatch):

@@ -39,7 +39,9 @@ def test_the_intervals_of_the_sample_size_cover(simbatch, capsys):
     # The parameter `copy` only makes independent curves.
     sweep = {"copy": list(range(1000)), "n": list(range(13, 22)), "common_random_numbers": False, "baseline": False}
     model = f"{DRAWS}power = t_test(X, Y) + 0 * copy <= 0.05"
-    simbatch.results(**KEYS, model=model, replications=2000, parameters={"shift": 1}, sweep=sweep, power={"target": 0.8})
+    simbatch.results(
+        **KEYS, model=model, replications=2000, parameters={"shift": 1}, sweep=sweep, power={"target": 0.8}
+    )
     sizes = read_results(simbatch.folder / "out.h5", "details/sample_sizes")
     (n,) = in_r("power.t.test(delta = 1, power = 0.8, strict = TRUE, tol = 1e-9)$n")
     whole = np.mean((sizes["smallest_low"] <= np.ceil(n)) & (np.ceil(n) <= sizes["smallest_high"]))
@@ -50,7 +52,9 @@ def test_the_intervals_of_the_sample_size_cover(simbatch, capsys):
 
 
 def test_the_level_of_a_permutation_test(simbatch, capsys):
-    model = "X[8] ~ lognormal(0, 1)\nY[13] ~ lognormal(0, 1)\npower = permutation_test(mean(x) - mean(y), X, Y, 99) <= 0.05"
+    model = (
+        "X[8] ~ lognormal(0, 1)\nY[13] ~ lognormal(0, 1)\npower = permutation_test(mean(x) - mean(y), X, Y, 99) <= 0.05"
+    )
     row = simbatch.row(**KEYS, model=model, replications=5e5)
     with capsys.disabled():
         print(f"\nlevel {row['estimate']:.4f} with an error of {row['std_error']:.4f}")

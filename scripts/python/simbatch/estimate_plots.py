@@ -153,7 +153,9 @@ def power_curves(source: Source) -> Figure:
     if len(sizes) > MOST_CURVES * sizes["target_power"].nunique():
         return figure
     largest = result.table[result.rules["power_size"]].max()
-    axes.hlines(reached["target_power"], reached["smallest_low"], reached["smallest_high"].fillna(largest), color=ORANGE)
+    axes.hlines(
+        reached["target_power"], reached["smallest_low"], reached["smallest_high"].fillna(largest), color=ORANGE
+    )
     axes.plot(reached["smallest"], reached["reached_power"], "o", color=ORANGE, fillstyle="none")
     for size, power in zip(reached["smallest"], reached["reached_power"]):
         axes.annotate(parameter(size), (size, power), (-4, 5), textcoords="offset points", ha="right", fontsize=8)
