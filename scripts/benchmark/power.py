@@ -1,7 +1,9 @@
 """Studies of power beside the same in NumPy and SciPy, with 20 normal values in each of two groups."""
 
+import os
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 from scipy import optimize, stats
@@ -64,9 +66,16 @@ ROWS: dict[str, tuple[str, int, Callable[[Array, Array], Array], int]] = {
 def peer_seconds(peer: Callable[[Array, Array], Array], count: int) -> tuple[float, float]:
     """For a replication, and the power."""
     random, batch = generator(), min(count, 5000)
-    start = time.perf_counter()
+    start = time.process_time()
     p = [peer(random.normal(0.8, 1, (batch, 20)), random.normal(0, 1, (batch, 20))) for _ in range(count // batch)]
-    return (time.perf_counter() - start) / count, float(np.mean(np.array(p) <= 0.05))
+    return (time.process_time() - start) / count, float(np.mean(np.array(p) <= 0.05))
+
+
+def own_seconds(program: Program, job: Path) -> float:
+    """Of the processor, as for the peer, and for the whole process."""
+    before = os.times()
+    program.run(job)
+    return sum(os.times()[2:4]) - sum(before[2:4])
 
 
 def report(program: Program) -> None:
@@ -75,7 +84,7 @@ def report(program: Program) -> None:
     for name, (p, count, peer, peer_count) in ROWS.items():
         job.write_text(JOB.format(count=count, p=p))
         with one_core():
-            runs = [(program.run(job).seconds / count, *peer_seconds(peer, peer_count)) for _ in range(3)]
+            runs = [(own_seconds(program, job) / count, *peer_seconds(peer, peer_count)) for _ in range(3)]
         own, other, power = np.min(runs, axis=0)
         estimate = program.columns("estimate")[0][0]
         print(f"| {name} | {1e6 * own:.3g} | {1e6 * other:.3g} | {other / own:.1f} | {estimate:.3f} | {power:.3f} |")
