@@ -19,7 +19,7 @@ void add_failed_fits(std::int64_t count, SparseSums& sums) {
 /// For a state or a tally. It is copied to `room` only if it has a count.
 template <class Holder>
 const Holder& without_failed_fits(const Holder& holder, Holder&& room = {}) {
-  if (failed_fits_in(holder.sparse) == 0) return holder;
+  if (failed_fits_in(holder.sparse) == 0) return holder;  // NOLINT(bugprone-return-const-ref-from-parameter)
   room = holder;
   room.sparse.windows.erase(key_of_failed_fits);
   return room;

@@ -235,7 +235,7 @@ Term rank_sum_test(Invocation& in) {
   const Term gaps = mid_ranks(joined({x, y})) - (n + m + 1) / 2;
   const Term gap = over("sum", gaps.part(0, x.size()));
   const Term squares = over("sum", squared(gaps));
-  const Term p = normal_p(gap, squares * (n * m / ((n + m) * (n + m - 1))), in.flag(5, true) ? 0.5 : 0, side);
+  Term p = normal_p(gap, squares * (n * m / ((n + m) * (n + m - 1))), in.flag(5, true) ? 0.5 : 0, side);
   if (!wants_exact(in, 4, std::max(x.size(), y.size()))) return p;
   const Term has_no_ties = equal(squares, (n + m - 1) * (n + m) * (n + m + 1) / 12);
   return exact_where(has_no_ties, gap + n * m / 2, mann_whitney_ways(x.size(), y.size()), side, p);
@@ -253,7 +253,7 @@ Term signed_rank_test(Invocation& in) {
   const Term ranks = (mid_ranks(magnitude(x)) - zeros) * operate(simd::Unary::sign, x);
   const Term gap = over("sum", ranks) / 2;
   const Term squares = over("sum", squared(ranks));
-  const Term p = normal_p(gap, squares / 4, in.flag(5, true) ? 0.5 : 0, side);
+  Term p = normal_p(gap, squares / 4, in.flag(5, true) ? 0.5 : 0, side);
   if (!wants_exact(in, 4, x.size())) return p;
   std::vector<double> ways{1};
   for (std::size_t rank = 1; rank <= x.size(); ++rank) {
