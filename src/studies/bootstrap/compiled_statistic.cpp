@@ -75,6 +75,7 @@ class FedStatistic : public bootstrap::Statistic {
 
   void compile(BootstrapFormulas::Variant variant, bootstrap::Lengths lengths) {
     formula::Compiler compiler(formulas_.points[variant.point], {}, formulas_.limits);
+    compiler.forbid_draws();
     for (std::size_t variable = 0; variable < (formulas_.has_y ? 2 : 1); ++variable)
       add_variable(compiler, variable, lengths.at(variable));
     compiler.add(formulas_.statements);
