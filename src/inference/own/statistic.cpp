@@ -109,6 +109,7 @@ Error Statistic::not_a_number(ExitStatus status, const std::string& subject) con
 
 Code Statistic::compile(std::vector<Variable> variables, bool shadowed, Words& doubts) const {
   formula::Compiler compiler(parameters_, {}, limits_);
+  compiler.forbid_draws();
   Code code;
   std::vector<formula::Value> values;
   for (Variable& variable : variables) {

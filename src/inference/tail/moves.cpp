@@ -70,7 +70,8 @@ void Mover::scale(Points& points, double length, std::vector<double>& log_ratios
 }
 
 void Mover::step(Move move, Points& points, double length, std::vector<double>& log_ratios) {
-  const std::vector<std::size_t> largest = move == Move::leap ? std::vector<std::size_t>() : largest_coordinates(points);
+  const std::vector<std::size_t> largest =
+      move == Move::leap ? std::vector<std::size_t>() : largest_coordinates(points);
   for (std::size_t i = 0; i < points.size; ++i) {
     double& z = points.at(largest.empty() ? coordinate_at(points, places_[i]) : largest[i], i);
     const double reach = move == Move::nudge_largest ? length : 6 * std::exp(-4 * chances_[i]);
@@ -99,9 +100,15 @@ void Mover::mirror(Points& points) {
 
 void Mover::rotate(Points& points) {
   const std::size_t count = points.coordinates();
-  const auto places = static_cast<std::size_t>(std::exp(places_[0] * std::log(static_cast<double>(count))));
-  const std::size_t first = chances_[0] < 0.5 ? places : count - places;
-  std::ranges::rotate(points.z, points.z.begin() + static_cast<std::ptrdiff_t>(first * points.stride));
+  const double log_count = std::log(static_cast<double>(count));
+  std::vector<double> before(count);
+  // A rotation is reversible only on average over its two directions, so the points must not share one.
+  for (std::size_t i = 0; i < points.size; ++i) {
+    const auto places = static_cast<std::size_t>(std::exp(places_[i] * log_count));
+    const std::size_t shift = chances_[i] < 0.5 ? places : count - places;
+    for (std::size_t k = 0; k < count; ++k) before[k] = points.at(k, i);
+    for (std::size_t k = 0; k < count; ++k) points.at(k, i) = before[k + shift - (k + shift >= count ? count : 0)];
+  }
 }
 
 void Mover::propose(Move move, Points& points, Noise& noise, std::vector<double>& log_ratios) {

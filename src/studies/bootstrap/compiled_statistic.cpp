@@ -30,7 +30,8 @@ class FedStatistic : public bootstrap::Statistic {
   [[nodiscard]] const std::string& failure() const override { return failure_; }
   [[nodiscard]] bool is_compiled() const { return machine_.has_value(); }
 
-  void run(const bootstrap::Feed& feed, Lanes lanes, double* values, double* errors, const Interrupt& interrupt) override {
+  void run(const bootstrap::Feed& feed, Lanes lanes, double* values, double* errors,
+           const Interrupt& interrupt) override {
     feed_ = &feed;
     if (machine_ && try_to_run(lanes, interrupt)) {
       std::ranges::copy(machine_->output(0), values);
@@ -74,11 +75,13 @@ class FedStatistic : public bootstrap::Statistic {
 
   void compile(BootstrapFormulas::Variant variant, bootstrap::Lengths lengths) {
     formula::Compiler compiler(formulas_.points[variant.point], {}, formulas_.limits);
+    compiler.forbid_draws();
     for (std::size_t variable = 0; variable < (formulas_.has_y ? 2 : 1); ++variable)
       add_variable(compiler, variable, lengths.at(variable));
     compiler.add(formulas_.statements);
     std::vector outputs{compiler.value_of(formulas_.statistic)};
     outlook.length = outputs[0].length;
+    if (outputs[0].shape) outlook.names = outputs[0].shape->names;
     if (const auto& error = formulas_.standard_error) {
       if (outputs.emplace_back(compiler.value_of(*error)).length != outlook.length)
         throw formula::Fault(error->offset, "the standard error must have as many elements as the statistic");
