@@ -7,7 +7,7 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from . import asian, counts, genz, many_features, matrices, precision, rare, reading, scaling, speed
+from . import asian, counts, genz, many_features, maps, matrices, precision, rare, reading, scaling, speed
 from .contests import contests, models
 from .program import Program
 
@@ -17,6 +17,8 @@ PARTS = [
     "matrices",
     "genotypes",
     "cells",
+    "maps",
+    "brain",
     "precision",
     "rare",
     "asian",
@@ -65,12 +67,15 @@ def main() -> None:
                 matrices.report(program, options.only.split(","), options.repeats)
             elif part == "reading":
                 reading.report(program, options.only.split(","), options.repeats)
+            elif part == "maps":
+                maps.report(program, options.repeats)
             elif part == "cores":
                 scaling.report_cores(program, options.repeats)
             else:
                 {
                     "genotypes": counts.report_genotypes,
                     "cells": counts.report_cells,
+                    "brain": maps.report_brain,
                     "precision": precision.report,
                     "rare": rare.report,
                     "asian": asian.report,

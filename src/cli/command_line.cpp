@@ -82,12 +82,13 @@ void add_show(CLI::App& app, Action& chosen) {
       add_command(app, "show", "Print the results in a file",
                   "  simbatch show result.h5 --format csv > result.csv\n"
                   "  simbatch show result.h5 -o result.xlsx\n"
+                  "  simbatch show result.h5 --columns p_cluster -o p_cluster.nii.gz\n"
                   "  simbatch show result.h5 --where 'q_value<0.05' --sort statistic:desc --limit 50\n"
                   "  simbatch show result.h5 --job > again.toml",
                   show_command, chosen);
   parser->add_option("FILE", options->file, "A result file")->required();
   parser->add_option("--format", options->format, "All but the table keep every row and digit")
-      ->check(CLI::IsMember({"table", "csv", "json", "xlsx"}));
+      ->check(CLI::IsMember({"table", "csv", "json", "xlsx", "nifti"}));
   parser->add_option("-o,--output", options->output, "Write to this file, by default in the format of its extension")
       ->type_name("FILE");
   parser
@@ -107,7 +108,7 @@ void add_show(CLI::App& app, Action& chosen) {
       ->delimiter(',')
       ->allow_extra_args(false);
   parser->add_option("--table", options->table, "A further table in place of the results")
-      ->check(CLI::IsMember({"trace", "histograms", "raw", "null", "techniques"}));
+      ->check(CLI::IsMember({"trace", "histograms", "raw", "null", "techniques", "clusters", "image"}));
   parser->add_flag("--job", options->job, "Print the job file, with its overrides applied");
   parser->add_flag("--status", options->status,
                    "Print complete or partial, and a checksum that changes with all progress");

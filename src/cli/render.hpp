@@ -24,6 +24,10 @@ void print_json(const ResultTable& table, const Selection& selection, const Sink
 /// An Excel workbook with the rows, and a sheet that describes them. It warns of whatever Excel cannot hold as it is.
 void print_workbook(const Results& results, const Selection& selection, const Sink& sink);
 
+/// A NIfTI image with the geometry of the job's data, and a volume for each selected column. Voxels without a row hold
+/// 0, or 1 in a column of p-values.
+void print_image(const Results& results, const Selection& selection, bool gzipped, const Sink& sink);
+
 /// To standard error.
 void print_notes(const Results& results);
 

@@ -54,7 +54,9 @@ std::string format_real(const Results& results, const ResultColumn& column, std:
     return name == "p_value" ? fmt::format("{:.2f}e{:.0f}", std::pow(10, log - std::floor(log)), std::floor(log)) : "-";
   if (errors != nullptr && (with_error.contains(name) || name == "log10_p"))
     return rounded_to_error(value, (*errors)[row]);
-  return significant(value, name == "statistic" ? 6 : name == "variance_ratio" ? 4 : 3);
+  return significant(value, name.ends_with("statistic") || name == "peak_height" ? 6
+                            : name == "variance_ratio" || name.size() == 1       ? 4
+                                                                                 : 3);
 }
 
 /// A cell such as featureCounts' list of all exons would push the numbers off the screen.
@@ -109,7 +111,7 @@ std::vector<const ResultColumn*> main_columns(const Results& results) {
 
 std::string summary_of_tests(const Results& results) {
   Words counts;
-  for (const char* name : {"p_value", "q_value", "p_fwer", "p_holm"}) {
+  for (const char* name : {"p_value", "q_value", "p_fwer", "p_holm", "p_cluster"}) {
     if (const auto* values = reals(results, name))
       counts.push_back(fmt::format(
           "{} by {}", with_commas(std::ranges::count_if(*values, [](double p) { return p <= 0.05; })), name));
@@ -134,6 +136,15 @@ std::string lay_out(const Results& results, const std::vector<const ResultColumn
   std::string text;
   for (const std::string& line : lines) text += line.substr(0, line.find_last_not_of(' ') + 1) + '\n';
   return text;
+}
+
+void print_clusters(const ResultTable& clusters, const Sink& sink) {
+  constexpr std::size_t most_shown = 10;
+  sink("\n");
+  print_table({clusters}, {.limit = most_shown}, sink);
+  if (clusters.rows() > most_shown)
+    sink(fmt::format("These are the first {} of {}; `simbatch show` gives all with --table clusters.\n", most_shown,
+                     counted(clusters.rows(), "cluster")));
 }
 
 }  // namespace
@@ -173,6 +184,8 @@ void print_table(const Results& results, const Selection& selection, const Sink&
         with_commas(found)));
   }
   if (has_many_tests) sink(summary_of_tests(results));
+  if (results.extras.contains("clusters") && selection.columns.empty() && selection.conditions.empty())
+    print_clusters(results.extras.at("clusters"), sink);
 }
 
 }  // namespace simbatch

@@ -40,12 +40,15 @@ Results detail_of(const Results& results, const std::string& name) {
   return detail;
 }
 
+bool is_gzipped_image(const std::string& path) { return lower_case(path).ends_with(".nii.gz"); }
+
 std::string format_of_output(const ShowOptions& options) {
   if (!options.format.empty()) return options.format;
   const std::string extension = lower_case(std::filesystem::path(options.output).extension().string());
   if (extension == ".csv" || extension == ".json" || extension == ".xlsx") return extension.substr(1);
+  if (extension == ".nii" || is_gzipped_image(options.output)) return "nifti";
   if (!extension.empty() && extension != ".txt")
-    refuse("{}: the name tells no format; end it with .csv, .json or .xlsx, or add --format",
+    refuse("{}: the name tells no format; end it with .csv, .json, .xlsx or .nii, or add --format",
            printable(options.output));
   return "table";
 }
@@ -75,8 +78,12 @@ ExitStatus show_command(const ShowOptions& options) {
     return ExitStatus::done;
   }
   const std::string format = format_of_output(options);
-  if (format == "xlsx" && (options.output.empty() || options.output == "-") && isatty(STDOUT_FILENO) != 0)
+  const bool to_terminal = (options.output.empty() || options.output == "-") && isatty(STDOUT_FILENO) != 0;
+  if (format == "xlsx" && to_terminal)
     refuse("a workbook cannot be shown on a terminal; name a file for it, as in -o results.xlsx");
+  if (format == "nifti" && to_terminal)
+    refuse("an image cannot be shown on a terminal; name a file for it, as in -o results.nii.gz");
+  if (format == "nifti" && !options.table.empty()) refuse("--table does not go with an image, which holds the results");
   Selection selection{options.where, options.sort, std::nullopt, options.columns};
   if (!options.limit.empty()) selection.limit = count_argument("--limit", options.limit, 0, INT64_MAX);
   if (!options.table.empty()) file.results = detail_of(file.results, options.table);
@@ -85,6 +92,8 @@ ExitStatus show_command(const ShowOptions& options) {
     print_csv(file.results, selection, sink);
   } else if (format == "json") {
     print_json(file.results, selection, sink);
+  } else if (format == "nifti") {
+    print_image(file.results, selection, is_gzipped_image(options.output), sink);
   } else if (format == "xlsx") {
     file.results.rules["status"] = file.complete ? "complete" : "partial";
     file.results.rules["simbatch_version"] = file.simbatch_version;

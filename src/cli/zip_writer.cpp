@@ -49,6 +49,12 @@ PackedMember pack_member(const std::function<void(const Sink&)>& fill) {
 
 }  // namespace
 
+std::string gzip(const std::function<void(const Sink&)>& fill) {
+  const PackedMember member = pack_member(fill);
+  return std::string("\x1f\x8b\x08\0\0\0\0\0\0\xff", 10) + member.bytes + zip_field(member.checksum, 4) +
+         zip_field(member.size & UINT32_MAX, 4);
+}
+
 void ZipWriter::add(const std::string& name, const std::function<void(const Sink&)>& fill) {
   constexpr unsigned version = 20;
   constexpr unsigned first_day_of_1980 = 0x21;

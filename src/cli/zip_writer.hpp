@@ -26,4 +26,7 @@ class ZipWriter {
   std::uint64_t offset_ = 0;
 };
 
+/// What `fill` hands to its sink, as a gzip file without a date.
+std::string gzip(const std::function<void(const Sink&)>& fill);
+
 }  // namespace simbatch

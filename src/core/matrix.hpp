@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "core/geometry.hpp"
 #include "core/narrow.hpp"
 #include "core/text.hpp"
 
@@ -74,8 +75,10 @@ class Matrix {
   Words column_names;
   /// Of the rows.
   std::vector<Annotation> annotations;
+  /// Empty unless the rows are the voxels of an image.
+  Geometry geometry;
 
-  /// The annotations only go into the results, so they stay with the leading rank.
+  /// The annotations and the geometry stay with the leading rank.
   friend void fields(auto& archive, Matrix& matrix) {
     archive(matrix.rows_, matrix.columns_, matrix.values_, matrix.starts_, matrix.places_, matrix.unlisted_,
             matrix.row_names, matrix.column_names);

@@ -11,6 +11,7 @@
 #include "core/range.hpp"
 #include "core/results.hpp"
 #include "core/text.hpp"
+#include "inference/joint_test.hpp"
 #include "inference/walk.hpp"
 
 namespace simbatch {
@@ -62,6 +63,9 @@ class NullSampler {
   virtual void count_all(std::span<std::int64_t> /*exceedances*/, std::span<std::int64_t> /*steps*/,
                          const Interrupt& /*interrupt*/) {}
 
+  /// Only where the battery has a joint test. Adds the draws to its counts.
+  virtual void count_jointly(std::span<std::int64_t> /*counts*/, const Interrupt& /*interrupt*/) {}
+
   /// Only where outcomes are listed and draws are not shared.
   virtual Listed list(std::size_t /*tail*/, Range /*outcomes*/, const Interrupt& /*interrupt*/) { return {}; }
 };
@@ -107,6 +111,8 @@ class Battery {
   [[nodiscard]] const Words& notes() const { return notes_; }
   /// What else the data say of each test, such as the size of its effect.
   [[nodiscard]] const ResultTable& further_columns() const { return further_columns_; }
+  /// Null if there is none.
+  [[nodiscard]] const JointTest* joint() const { return joint_.get(); }
 
   [[nodiscard]] virtual std::unique_ptr<NullSampler> sampler() const = 0;
   /// Of the test's first tail.
@@ -121,6 +127,7 @@ class Battery {
   std::vector<std::uint32_t> step_down_order_;
   Words notes_;
   ResultTable further_columns_;
+  std::unique_ptr<JointTest> joint_;
 };
 
 }  // namespace simbatch

@@ -17,8 +17,8 @@ class Test {
       : design_(design), scoring_(scoring), values_(values), unit_(unit), alternative_(alternative) {}
 
   [[nodiscard]] Observation run() const {
-    if (design_.paired()) return pairs();
     if (!scoring_.effects.front().weights.empty()) return regression();
+    if (design_.paired()) return pairs();
     return info(design_.statistic()).contrast == Contrast::groups ? groups() : two_groups();
   }
 
@@ -116,7 +116,7 @@ class Test {
   [[nodiscard]] Observation regression() const {
     const Spread all = spread_of(values_);
     std::vector<double> rest(values_.entries().begin(), values_.entries().end());
-    for (double& value : rest) value -= all.mean;
+    for (double& value : rest) value -= scoring_.tests_mean ? 0 : all.mean;
     double effect = 0;
     double explained = 0;
     for (const Sum& sum : scoring_.effects) {
@@ -131,7 +131,8 @@ class Test {
     }
     const double t = effect * std::sqrt(scoring_.residual_degrees / residual);
     const double correlation = effect / std::sqrt(explained + residual);
-    return by_student(design_.statistic() == Statistic::student_t ? t : correlation, t, scoring_.residual_degrees);
+    return by_student(info(design_.statistic()).contrast == Contrast::trait ? correlation : t, t,
+                      scoring_.residual_degrees);
   }
 
   const Design& design_;

@@ -31,6 +31,11 @@ double joint_error(const std::vector<Sum>& sums, std::span<const RoundedWeights>
   return sums.empty() ? 0 : std::sqrt(std::ranges::max(row_sums));
 }
 
+void flip_weights(std::span<const std::int16_t> weights, const std::uint32_t* draw, std::int16_t* flipped) {
+  for (std::size_t pair = 0; pair < weights.size(); ++pair)
+    flipped[pair] = static_cast<std::int16_t>(draw[pair] == pair ? weights[pair] : -weights[pair]);
+}
+
 }  // namespace
 
 RoundedWeights::RoundedWeights(const std::vector<double>& weights, const ChunkLengths& lengths)
@@ -187,7 +192,9 @@ void CoarseDraws::prepare_weights(Draws draws, std::span<const double> mixings) 
     const std::size_t draw = row / weights_.size();
     if (draw < draws.size()) {
       if (!mixings.empty()) round_mixed_weights(&mixings[draw * mixing_size(scoring_)], row % weights_.size());
-      scatter<std::int16_t>(weights_[row % weights_.size()].wholes, draws[draw], by_sample.data());
+      const std::span<const std::int16_t> wholes = weights_[row % weights_.size()].wholes;
+      design_.paired() ? flip_weights(wholes, draws[draw], by_sample.data())
+                       : scatter(wholes, draws[draw], by_sample.data());
     } else {
       std::ranges::fill(by_sample, 0);
     }

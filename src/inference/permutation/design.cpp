@@ -21,6 +21,8 @@ std::span<const StatisticInfo> statistics() {
       {Statistic::signed_rank, "signed_rank", Contrast::pairs, true, false},
       {Statistic::pearson, "pearson", Contrast::trait, false, true},
       {Statistic::spearman, "spearman", Contrast::trait, true, false},
+      // The pairs of a sample and zero. This is only a name: `info` gives the row of paired_t.
+      {Statistic::paired_t, one_sample_t, Contrast::pairs, false, true},
   });
   return table;
 }

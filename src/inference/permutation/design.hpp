@@ -34,6 +34,8 @@ struct StatisticInfo {
   bool takes_covariates;
 };
 
+constexpr std::string_view one_sample_t = "one_sample_t";
+
 std::span<const StatisticInfo> statistics();
 const StatisticInfo& info(Statistic statistic);
 
@@ -41,6 +43,9 @@ const StatisticInfo& info(Statistic statistic);
 enum class Adjustment { freedman_lane, smith };
 
 constexpr std::size_t most_samples = 1'000'000;
+
+/// The partner of a sample that is held against zero.
+constexpr std::uint32_t zero_partner = UINT32_MAX - 1;
 
 /// One place in the design. Under the null, the samples of a block trade slots and a pair swaps its two members.
 struct Slot {
@@ -70,9 +75,7 @@ class Design {
   [[nodiscard]] Design observed_groups(std::span<const double> values) const;
 
   /// Whether a feature is held against a trait or covariates, and not only against groups.
-  [[nodiscard]] bool is_regression() const {
-    return !paired_ && (info(statistic_).contrast == Contrast::trait || has_covariates());
-  }
+  [[nodiscard]] bool is_regression() const { return info(statistic_).contrast == Contrast::trait || has_covariates(); }
   /// Whether it matters for a feature with missing values which slots it has, and not only how many of each group.
   [[nodiscard]] bool tells_slots_apart() const { return is_regression() || (!paired_ && blocks_.size() > 1); }
   [[nodiscard]] Statistic statistic() const { return statistic_; }

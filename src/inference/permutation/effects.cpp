@@ -48,8 +48,8 @@ Effects::Effects(const Design& whole, const Scoring& scoring, std::size_t featur
       is_pooled_(whole.statistic() == Statistic::student_t || whole.statistic() == Statistic::f) {
   if (whole.is_regression()) regressor_ = regressor_of(whole, scoring);
   const std::vector<double> unknown(features, NAN);
-  if (is_slope_ || levels_.size() == 2) values_ = lows_ = highs_ = standardised_ = unknown;
-  if (!is_slope_ && levels_.size() <= most_group_means) means_.assign(levels_.size(), unknown);
+  if (is_slope_ || is_paired_ || levels_.size() == 2) values_ = lows_ = highs_ = standardised_ = unknown;
+  if (!is_slope_ && levels_.size() > 1 && levels_.size() <= most_group_means) means_.assign(levels_.size(), unknown);
 }
 
 Effects::Size Effects::of_groups(std::size_t feature, const Design& design, const Series& values) {
@@ -73,13 +73,20 @@ Effects::Size Effects::of_groups(std::size_t feature, const Design& design, cons
   return size;
 }
 
-Effects::Size Effects::of_pairs(std::size_t feature, std::span<const double> values) {
+Effects::Size Effects::of_pairs(std::size_t feature, const Scoring& scoring, std::span<const double> values) {
   std::array<std::vector<double>, 2> members;
   for (std::size_t i = 0; i < values.size(); ++i) members.at(i % 2).push_back(values[i]);
   for (std::size_t group = 0; group < means_.size(); ++group)
     means_[group][feature] = spread_of(Series(members.at(group))).mean;
   for (std::size_t pair = 0; pair < members[0].size(); ++pair) members[0][pair] -= members[1][pair];
   const Spread differences = spread_of(Series(members[0]));
+  if (is_adjusted_) {
+    if (scoring.form == Scoring::Form::impossible) return {};
+    const double squares = Series(residuals_of(std::move(members[0]), scoring)).squares();
+    const double deviation = std::sqrt(squares / scoring.residual_degrees);
+    return {differences.mean, deviation / std::sqrt(differences.count), scoring.residual_degrees,
+            differences.mean / deviation};
+  }
   const double error = std::sqrt(differences.variance_of_mean());
   return {differences.mean, error, differences.count - 1, differences.mean / error / std::sqrt(differences.count)};
 }
@@ -114,11 +121,11 @@ double Effects::factor_for(double degrees_of_freedom) const {
 
 void Effects::measure(std::size_t feature, const Design& design, const Scoring& scoring, const Series& values) {
   if (values.size() == 0) return;
-  Size size = is_paired_  ? of_pairs(feature, values.entries())
+  Size size = is_paired_  ? of_pairs(feature, scoring, values.entries())
               : is_slope_ ? Size()
                           : of_groups(feature, design, values);
   if (values_.empty()) return;
-  if (is_slope_ || is_adjusted_) size = of_regression(design, scoring, values.entries());
+  if (is_slope_ || (is_adjusted_ && !is_paired_)) size = of_regression(design, scoring, values.entries());
   const double reach = factor_for(size.degrees_of_freedom) * size.std_error;
   values_[feature] = size.value;
   lows_[feature] = size.value - reach;
@@ -130,8 +137,11 @@ ResultTable Effects::take_columns() {
   ResultTable table;
   if (!values_.empty()) {
     const std::string what = is_slope_ ? "the slope of the values on the trait"
-                                       : fmt::format("the mean of {} less that of {}", levels_[0], levels_[1]);
+                             : levels_.size() == 1
+                                 ? "the mean"
+                                 : fmt::format("the mean of {} less that of {}", levels_[0], levels_[1]);
     const char* interval = is_slope_ || is_adjusted_ ? "the t interval of least squares"
+                           : levels_.size() == 1     ? "Student's interval"
                            : is_paired_              ? "the t interval of the pairs' differences"
                            : is_pooled_              ? "Student's interval with a pooled variance"
                                                      : "Welch's interval";
@@ -139,9 +149,9 @@ ResultTable Effects::take_columns() {
     table.add("effect_low", fmt::format("lower end of {}", interval), std::move(lows_));
     table.add("effect_high", fmt::format("upper end of {}", interval), std::move(highs_));
     table.add("standardised_effect",
-              is_slope_    ? "Pearson's correlation, partial if there are covariates"
-              : is_paired_ ? "the effect over the standard deviation of the differences"
-                           : "Cohen's d: the effect over the standard deviation of the residuals",
+              is_slope_                          ? "Pearson's correlation, partial if there are covariates"
+              : is_paired_ && levels_.size() > 1 ? "the effect over the standard deviation of the differences"
+                                                 : "Cohen's d: the effect over the standard deviation of the residuals",
               std::move(standardised_));
   }
   for (std::size_t group = 0; group < means_.size(); ++group)

@@ -33,7 +33,7 @@ class Effects {
   };
 
   Size of_groups(std::size_t feature, const Design& design, const Series& values);
-  Size of_pairs(std::size_t feature, std::span<const double> values);
+  Size of_pairs(std::size_t feature, const Scoring& scoring, std::span<const double> values);
   [[nodiscard]] Size of_regression(const Design& design, const Scoring& scoring, std::span<const double> values) const;
   [[nodiscard]] double factor_for(double degrees_of_freedom) const;
 

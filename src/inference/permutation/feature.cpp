@@ -117,7 +117,9 @@ bool FeaturePreparer::transform(const ObservedDesign& observed) {
   const Scale scale = recover_decimals(values_);
   unit_ = ranked ? 1 : scale.unit;
   noise_ = scale.noise;
-  if (observed.design.paired()) return transform_differences(ranked);
+  if (observed.design.paired()) {
+    return transform_differences(ranked) && (!observed.design.has_covariates() || keep_residuals(observed));
+  }
   if (ranked) {
     rank(row_.series(), values_, noise_ > 0 ? 2 * DBL_EPSILON : 0);
     noise_ = 0;
@@ -126,6 +128,10 @@ bool FeaturePreparer::transform(const ObservedDesign& observed) {
   if (ranked) return std::ranges::min(values_) < std::ranges::max(values_);
   const double origin = steps_.origin = values_.front();
   for (double& value : values_) value -= origin;
+  return keep_residuals(observed);
+}
+
+bool FeaturePreparer::keep_residuals(const ObservedDesign& observed) {
   if (observed.design.has_covariates()) {
     noise_ = 2 * noise_ + 16 * DBL_EPSILON * std::sqrt(row_.series().squares());
     take_out_covariates(observed.scoring, values_, covariate_parts_);

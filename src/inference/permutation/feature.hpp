@@ -50,6 +50,8 @@ class FeaturePreparer {
   /// Returns false if the values do not vary.
   bool transform(const ObservedDesign& observed);
   bool transform_differences(bool ranked);
+  /// Takes out the covariates, if there are any. Returns false if nothing is left.
+  bool keep_residuals(const ObservedDesign& observed);
   void keep_for_packing(bool ranked);
   void standardise(const ObservedDesign& observed, Feature& feature);
   Packing pack(const Feature& feature, std::vector<std::byte>& packed);

@@ -83,6 +83,7 @@ bool list_uncommon(const Series& series, double common, std::vector<std::uint32_
 void take_out_covariates(const Scoring& scoring, std::span<double> values, std::vector<double>& parts) {
   subtract_parts(scoring, values, [&](const Sum* covariate) {
     return parts.emplace_back(covariate != nullptr ? observed_sum(*covariate, values)
+                              : scoring.tests_mean ? 0
                                                    : Series(values).sum() / static_cast<double>(values.size()));
   });
 }

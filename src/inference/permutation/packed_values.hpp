@@ -20,8 +20,8 @@ struct Steps {
   double length = 1;
 };
 
-/// Takes the mean and each covariate's part out of values, and then once more what rounding has left of them. The
-/// amounts go to `parts`.
+/// Takes the mean, unless it is tested, and each covariate's part out of values, and then once more what rounding has
+/// left of them. The amounts go to `parts`.
 void take_out_covariates(const Scoring& scoring, std::span<double> values, std::vector<double>& parts);
 
 /// Where and how one feature's values are kept.

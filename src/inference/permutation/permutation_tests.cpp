@@ -48,6 +48,10 @@ PermutationTests::PermutationTests(Matrix data, Design design, const Options& op
     if (feature.kind == Feature::Kind::testable) largest_scale_ = std::max(largest_scale_, feature.scale.scale);
     has_missing_values_ = has_missing_values_ || feature.has_own_design();
   }
+  if (options.whole_maps && has_missing_values_ && observations_.front().outcomes > 0) {
+    for (Observation& observation : observations_) observation.outcomes = 0;
+    notes_.emplace_back("Features with missing values share no list of arrangements, so these are drawn at random.");
+  }
   listed_ = observations_.front().outcomes > 0;
   shape_.stretch = std::max(shape_.stretch, choose_stretch());
   if (tests() > 1 && (listed_ ? !has_missing_values_ : options.step_down)) order_for_step_down();

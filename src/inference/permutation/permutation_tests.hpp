@@ -22,6 +22,8 @@ struct Options {
   double confidence = 0.95;
   /// Whether all ranks learn the names. The random streams of splitting are keyed by them.
   bool shares_names = false;
+  /// Whether each draw must serve all features at once. Nothing is then listed if a feature has gaps.
+  bool whole_maps = false;
 };
 
 /// One permutation test for each row of a matrix, all on the same draws.
@@ -38,10 +40,10 @@ class PermutationTests : public Battery {
   [[nodiscard]] Stream stream() const { return stream_; }
   [[nodiscard]] bool screened() const { return screened_; }
   /// Under Smith's adjustment each feature with missing values has its own refit for each draw. With blocks it takes a
-  /// product for each group, which for many groups is slower than the exact sums.
+  /// product for each group, which for many groups is slower than the exact sums. The panel cannot flip signs.
   [[nodiscard]] bool screens_gaps() const {
     const auto& [design, scoring] = whole_;
-    return !listed_ && scoring.fixed_covariates.empty() &&
+    return !listed_ && scoring.fixed_covariates.empty() && !(design.paired() && design.is_regression()) &&
            (design.is_regression() || design.blocks().size() == 1 || design.runs().size() <= 32);
   }
   [[nodiscard]] bool listed() const { return listed_; }

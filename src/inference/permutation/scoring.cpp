@@ -51,10 +51,11 @@ simd::Column weights_by_slot(const Scoring& scoring) {
 Scoring::Scoring(const Design& design) : slots_read(design.size()) {
   if (design.size() == 0) return;
   const Contrast contrast = info(design.statistic()).contrast;
-  if (design.paired()) {
-    compare_pairs(design);
-  } else if (design.is_regression()) {
+  tests_mean = design.paired();
+  if (design.is_regression()) {
     regress(design);
+  } else if (design.paired()) {
+    compare_pairs(design);
   } else if (design.runs().size() >= 2) {
     contrast == Contrast::groups ? compare_groups(design) : compare_two_groups(design);
   }
@@ -126,7 +127,7 @@ void Scoring::regress(const Design& design) {
     std::vector<double> trait = column_of(design, [](const Slot& slot) { return slot.trait; });
     if (statistic.on_ranks) rank(trait, 4 * DBL_EPSILON);
     columns.push_back(std::move(trait));
-  } else {
+  } else if (!tests_mean) {
     // The last group adds nothing to the others, so for two the effect is that of the first.
     std::vector<Design::Run> runs = design.runs();
     std::ranges::sort(runs, {}, &Design::Run::group);
@@ -140,6 +141,9 @@ void Scoring::regress(const Design& design) {
     if (!columns[i].empty()) (i < covariates ? nuisance : effects).push_back({0, design.size(), std::move(columns[i])});
   }
   residual_degrees = static_cast<double>(design.size()) - 1 - static_cast<double>(nuisance.size() + effects.size());
+  // The covariates are centred, so they are orthogonal to the mean. Its degree of freedom is counted already.
+  if (tests_mean)
+    effects = {{0, design.size(), std::vector(design.size(), 1 / std::sqrt(static_cast<double>(design.size())))}};
   if (design.adjustment() == Adjustment::smith) nuisance.swap(fixed_covariates);
   if (effects.empty() || residual_degrees < (design.has_covariates() ? 1 : 0)) return;
   form = !design.has_covariates()                 ? Form::linear

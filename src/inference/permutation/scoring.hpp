@@ -57,6 +57,8 @@ struct Scoring {
   double sign = 1;
   simd::Studentised studentised;
   bool needs_squares = false;
+  /// Whether the values' mean is the effect, and so stays in them.
+  bool tests_mean = false;
   double factor = 1;
   double residual_degrees = 0;
   /// Draws need to fill only the slots before this one.

@@ -46,8 +46,11 @@ class Arrangement : public FreeParticle {
       const std::span swaps(room.data(), std::min(room.size(), tries - done));
       random.fill(swaps);
       setting_->choose_swaps(swaps);
-      for (const std::uint64_t places : swaps)
-        try_swap(setting_->sample_at[static_cast<std::uint32_t>(places)], setting_->sample_at[places >> 32U], least);
+      for (std::size_t i = 0; i < swaps.size(); ++i) {
+        const std::uint32_t one = setting_->sample_at[static_cast<std::uint32_t>(swaps[i])];
+        const std::uint32_t other = setting_->sample_at[swaps[i] >> 32U];
+        design_->paired() ? try_flip(one, i % 2 == 0 ? one : other, least) : try_swap(one, other, least);
+      }
     }
   }
 
@@ -62,6 +65,26 @@ class Arrangement : public FreeParticle {
     }
   }
 
+  /// Of one sample, or of two.
+  void try_flip(std::uint32_t one, std::uint32_t other, double least) {
+    const auto flip_both = [&] {
+      flip(one);
+      if (other != one) flip(other);
+    };
+    flip_both();
+    if (const double score = compute_score(); score >= least) {
+      score_ = score;
+    } else {
+      flip_both();
+    }
+  }
+
+  void flip(std::uint32_t sample) {
+    count(sample, -1);
+    slot_of_[sample] ^= 1U;
+    count(sample, 1);
+  }
+
   void swap(std::uint32_t one, std::uint32_t other) {
     count(one, -1);
     count(other, -1);
@@ -72,8 +95,9 @@ class Arrangement : public FreeParticle {
 
   /// Adds a sample's terms to the totals, or takes them away.
   void count(std::uint32_t sample, std::int64_t sign) {
-    const double value = setting_->values[sample];
-    const std::size_t slot = slot_of_[sample];
+    const bool is_flipped = design_->paired() && slot_of_[sample] == 1;
+    const double value = is_flipped ? -setting_->values[sample] : setting_->values[sample];
+    const std::size_t slot = design_->paired() ? sample : slot_of_[sample];
     if (!steps_.empty()) {
       const StepSizes sizes = step_sizes(*design_);
       steps_[sample] = slot < setting_->sums.front()->count ? sizes.in_summed_group : sizes.in_other_group;

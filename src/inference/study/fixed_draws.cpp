@@ -8,13 +8,15 @@ namespace simbatch {
 namespace {
 
 /// A block is a run of draws for one group of tails: all of them if draws are shared, and otherwise one. The sums are
-/// the draws of each group, the exceedances of each tail, and the steps of the step-down count.
+/// the draws of each group, the exceedances of each tail, the steps of the step-down count, and the counts of a joint
+/// test.
 struct DrawLayout {
   explicit DrawLayout(const Battery& tests)
       : battery(tests),
         groups(tests.shape().shared_draws ? 1 : tests.tails()),
         group_size(tests.tails() / groups),
         steps(tests.step_down_order().empty() ? 0 : tests.step_down_order().size() + 1),
+        joint(tests.joint() == nullptr ? 0 : tests.joint()->counts()),
         block_draws(draws_per_block(tests, group_size)),
         listed(tests.shape().shared_draws && tests.outcomes_of_tail(0) > 0),
         draws_array(listed ? "outcomes_listed" : "draws_by_group") {}
@@ -23,17 +25,22 @@ struct DrawLayout {
   std::size_t groups;
   std::size_t group_size;
   std::size_t steps;
+  std::size_t joint;
   std::uint64_t block_draws;
   bool listed;
   const char* draws_array;
 };
 
 constexpr const char* steps_array = "step_down";
+constexpr const char* joint_array = "joint";
 
 class FixedWorker : public Worker {
  public:
   FixedWorker(const DrawLayout& layout, Range draws)
-      : layout_(layout), round_(draws), sampler_(layout.battery.sampler()), counts_(layout.group_size + layout.steps) {}
+      : layout_(layout),
+        round_(draws),
+        sampler_(layout.battery.sampler()),
+        counts_(layout.group_size + layout.steps + layout.joint) {}
 
   void simulate(std::uint64_t block, const Interrupt& interrupt) override { simulate_together({&block, 1}, interrupt); }
 
@@ -67,7 +74,9 @@ class FixedWorker : public Worker {
     sampler_->prepare(stretch);
     if (layout_.battery.shape().shared_draws) {
       const std::span counts(counts_);
-      return sampler_->count_all(counts.first(layout_.group_size), counts.last(layout_.steps), interrupt);
+      sampler_->count_all(counts.first(layout_.group_size), counts.subspan(layout_.group_size, layout_.steps),
+                          interrupt);
+      return sampler_->count_jointly(counts.last(layout_.joint), interrupt);
     }
     const auto tail = static_cast<std::uint32_t>(group_);
     Marks marks;
@@ -98,7 +107,9 @@ class FixedWork : public RoundWork {
     const Battery::Shape& shape = layout_.battery.shape();
     return shape.shared_draws ? divide_up(shape.stretch, layout_.block_draws) : 1;
   }
-  [[nodiscard]] std::size_t sums() const override { return layout_.groups + layout_.battery.tails() + layout_.steps; }
+  [[nodiscard]] std::size_t sums() const override {
+    return layout_.groups + layout_.battery.tails() + layout_.steps + layout_.joint;
+  }
   [[nodiscard]] std::unique_ptr<Worker> worker() const override {
     return std::make_unique<FixedWorker>(layout_, draws_);
   }
@@ -109,6 +120,8 @@ class FixedWork : public RoundWork {
     for (const char* name : {layout_.draws_array, exceedances_array, steps_array}) {
       for (std::int64_t& total : state.arrays.at(name)) total += *sum++;
     }
+    if (layout_.joint == 0) return;
+    for (std::int64_t& total : state.arrays.at(joint_array)) total += *sum++;
   }
 
  private:
@@ -130,6 +143,7 @@ class FixedDraws : public Method {
     state.arrays[layout_.draws_array].resize(layout_.groups);
     state.arrays[exceedances_array].resize(layout_.battery.tails());
     state.arrays[steps_array].resize(layout_.steps);
+    if (layout_.joint > 0) state.arrays[joint_array].resize(layout_.joint);
   }
 
   /// More replications may be enough to list the outcomes, and the draws are then of no use.
@@ -160,6 +174,7 @@ class FixedDraws : public Method {
       }
     }
     if (layout_.steps > 0) estimates.step_down = step_down(state.arrays.at(steps_array), draws.front());
+    if (layout_.joint > 0) estimates.joint_counts = state.arrays.at(joint_array);
   }
 
  private:

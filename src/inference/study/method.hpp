@@ -27,6 +27,7 @@ struct Estimates {
   /// For each tail, or empty.
   std::vector<double> step_down;
   Words notes;
+  Integers joint_counts;
 };
 
 /// One way to p-values. A study runs its methods in turn, and each fills in or improves the tails that it covers.

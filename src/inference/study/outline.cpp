@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "core/outline_tables.hpp"
+#include "inference/clusters/observed_clusters.hpp"
 
 namespace simbatch {
 namespace {
@@ -56,6 +57,7 @@ class OutlinedBattery : public Battery {
       step_down_order_.push_back(static_cast<std::uint32_t>(tail));
     }
     notes_ = list_in<Words>(outline, "notes_on_data");
+    joint_ = clusters::ObservedClusters::from_outline(outline, rows);
     further_columns_.columns.assign(std::ranges::find(of_shard.columns, "samples", &ResultColumn::name) + 1,
                                     of_shard.columns.end());
   }
@@ -87,6 +89,7 @@ Results outline_of(const Battery& battery, const TestPlan& plan, std::map<std::s
   add_list(outline, "step_down_order", "the tails, from the least significant up",
            Integers(order.begin(), order.end()));
   add_list(outline, "notes_on_data", "what the data gave cause to say", battery.notes());
+  if (battery.joint() != nullptr) battery.joint()->add_to_outline(outline);
 
   TestPlan numbers{.replications = plan.replications, .confidence = plan.confidence, .many = plan.many};
   StopRule stop = plan.stop.value_or(StopRule{});
@@ -105,7 +108,7 @@ Results outline_of(const Battery& battery, const TestPlan& plan, std::map<std::s
 void add_outline(Results& total, Results other) { total.extras.merge(other.extras); }
 
 Outlined results_from_outline(const Results& outline, const Results& of_shard, const State& state) {
-  TestPlan plan{.rules = outline.rules, .notes = outline.notes};
+  TestPlan plan{.rules = outline.rules, .notes = outline.notes, .geometry = Geometry::of(of_shard)};
   StopRule stop;
   SplittingOptions splitting;
   Battery::Shape shape;

@@ -82,6 +82,7 @@ Results tabulate(const Battery& battery, const TestPlan& plan, Estimates estimat
   const std::vector<double> p_values = column_of(rows, [](Row row) { return never_zero(row.p); });
 
   Results results{{}, plan.rules, plan.notes};
+  if (!plan.geometry.empty()) results.extras["image"] = plan.geometry.table();
   results.add("name", "the test or feature", battery.names());
   results.add("statistic", "the observed statistic", column_of(observed, &Observation::statistic));
   results.add("p_value", "never 0: below the range of a double it is 2.2e-308, and log10_p holds the value", p_values);
@@ -92,6 +93,9 @@ Results tabulate(const Battery& battery, const TestPlan& plan, Estimates estimat
   results.add("ci_high", "upper end of the interval for the exact p-value",
               column_of(rows, [](Row row) { return never_zero(row.interval.high); }));
   if (plan.many) add_corrections(battery, plan, p_values, std::move(estimates.step_down), results);
+  if (const JointTest* joint = battery.joint())
+    joint->add_results({estimates.joint_counts, rows.front().draws, observed.front().outcomes, plan.confidence},
+                       results);
   results.add("log10_p", "the decimal logarithm of the p-value",
               column_of(rows, [](Row row) { return row.log_p / std::numbers::ln10; }));
   results.add("log10_p_error", "the standard error of log10_p",

@@ -4,6 +4,7 @@
 #include <memory>
 #include <optional>
 
+#include "core/geometry.hpp"
 #include "core/study.hpp"
 #include "inference/battery.hpp"
 #include "inference/splitting.hpp"
@@ -32,6 +33,8 @@ struct TestPlan {
   Words notes;
   /// The last columns of the results. Only the rank that reads the data has them.
   ResultTable annotations;
+  /// Where the features lie, if they are voxels. Likewise.
+  Geometry geometry;
 };
 
 /// Gives any battery exact, simulated, sequential and splitting p-values.

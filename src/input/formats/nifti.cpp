@@ -4,20 +4,13 @@
 
 #include "core/error.hpp"
 #include "input/formats/binary.hpp"
+#include "input/formats/nifti_layout.hpp"
 #include "input/formats/readers.hpp"
 #include "input/formats/room.hpp"
 
 // NIfTI-1 and NIfTI-2 images in one file. A voxel is a feature, and a volume is a sample.
 namespace simbatch {
 namespace {
-
-/// The offsets of a header's fields, and the sizes of its numbers.
-struct NiftiLayout {
-  std::size_t size, magic, datatype, dim, pixdim, vox_offset, scl_slope, qform_code, quatern_b, srow_x;
-  std::size_t dim_size, real_size, code_size;
-};
-constexpr NiftiLayout nifti_1{348, 344, 70, 40, 76, 108, 112, 252, 256, 280, 2, 4, 2};
-constexpr NiftiLayout nifti_2{540, 4, 12, 16, 104, 168, 176, 344, 352, 400, 8, 8, 4};
 
 /// From a voxel's indices to its place in space, by rows.
 using Affine = std::array<double, 12>;
@@ -88,6 +81,21 @@ class Image {
     const double tolerance = 1e-3 * std::hypot((*mine)[0], (*mine)[4], (*mine)[8]);
     if (!std::ranges::equal(*mine, *theirs, [&](double a, double b) { return std::abs(a - b) <= tolerance; }))
       refuse("{}: lies otherwise in space than {} (their affines differ); resample one to the other", name, other.name);
+  }
+
+  [[nodiscard]] Geometry geometry() const {
+    Geometry geometry;
+    geometry.add("version", layout_.size == nifti_1.size ? 1 : 2);
+    for (const std::size_t size : shape) geometry.add("dim", static_cast<double>(size));
+    for (const NiftiLayout::Field& field : layout_.geometry()) {
+      for (std::size_t i = 0; i < field.count; ++i)
+        geometry.add(field.name,
+                     field.is_real ? header_real(field.offset, i) : header_integer(field.offset, field.size));
+    }
+    if (const std::optional<Affine> rows = affine()) {
+      for (const double value : *rows) geometry.add("affine", value);
+    }
+    return geometry;
   }
 
   std::string name;
@@ -260,7 +268,8 @@ LoadedMatrix read_nifti(DataFile& file) {
   const std::size_t along = first.shape[1];
   matrix.row_names.reserve(count);
   for (const std::size_t at : kept)
-    matrix.row_names.push_back(fmt::format("{}_{}_{}", at % across, at / across % along, at / across / along));
+    matrix.row_names.push_back(voxel_name({at % across, at / across % along, at / across / along}));
+  matrix.geometry = first.geometry();
   return {std::move(matrix), {.columns_are_named = false, .samples_are_columns = true}};
 }
 

@@ -39,7 +39,12 @@ class DesignReader {
   void read() {
     if (const Setting* where = design_.find("where")) keep_only(*where);
     leave_out_absent();
-    if (statistic_.contrast == Contrast::trait) {
+    const bool is_one_sample = statistic_.name == permutation::one_sample_t ||
+                               (statistic_.statistic == Statistic::signed_rank && design_.find("group") == nullptr &&
+                                design_.find("pair") == nullptr);
+    if (is_one_sample) {
+      read_one_sample();
+    } else if (statistic_.contrast == Contrast::trait) {
       for (const char* key : {"group", "levels", "pair"})
         design_.forbid(key, fmt::format("does not go with {}, which takes a 'trait'", statistic_.name));
       read_trait();
@@ -47,7 +52,7 @@ class DesignReader {
       design_.forbid("trait", "goes with the statistics pearson and spearman");
       read_groups();
     }
-    if (statistic_.contrast == Contrast::pairs || design_.find("pair") != nullptr) {
+    if (!is_one_sample && (statistic_.contrast == Contrast::pairs || design_.find("pair") != nullptr)) {
       read_pairs();
     } else {
       if (const Setting* block = design_.find("block")) read_blocks(table_.column(*block));
@@ -59,6 +64,8 @@ class DesignReader {
     }
     if (const Setting* given = design_.find("adjustment"))
       data_.adjustment = static_cast<permutation::Adjustment>(given->choice({"freedman_lane", "smith"}));
+    if (is_one_sample && data_.adjustment == permutation::Adjustment::smith)
+      design_.at("adjustment").reject("one sample has no regressor to permute; its residuals' signs are flipped");
     if (samples_.empty()) design_.reject_key("no sample is left to test");
     for (Sample& sample : samples_) data_.slots.push_back(std::move(sample.slot));
   }
@@ -159,6 +166,14 @@ class DesignReader {
     for (Sample& sample : samples_) sample.slot.group = numbers.at(table_.cell(sample.row, column));
   }
 
+  void read_one_sample() {
+    for (const char* key : {"group", "levels", "trait", "pair", "block"})
+      design_.forbid(key, "does not go with a test of one sample against zero; to choose its samples, use 'where'");
+    for (Sample& sample : samples_) sample.slot.partner = permutation::zero_partner;
+    data_.paired = true;
+    data_.levels = {"the values"};
+  }
+
   void read_trait() {
     const std::vector<double> trait = table_.numbers(table_.column(design_.at("trait")));
     leave_out("having no trait", [&](std::size_t row) { return std::isnan(trait[row]); });
@@ -210,7 +225,8 @@ class DesignReader {
   }
 
   void read_covariates(const Setting& headings) {
-    if (!statistic_.takes_covariates) design_.forbid("covariates", "needs a linear model: use student_t, f or pearson");
+    if (!statistic_.takes_covariates)
+      design_.forbid("covariates", "needs a linear model: use student_t, f, pearson or one_sample_t");
     Words factors;
     for (const char* key : {"factors", "block"}) {
       if (const Setting* given = design_.find(key)) std::ranges::copy(given->labels(), std::back_inserter(factors));

@@ -104,6 +104,7 @@ void apply_transform(const Context& context, const Setting& data, Matrix& matrix
   }
   transformed.row_names = std::move(matrix.row_names);
   transformed.column_names = std::move(matrix.column_names);
+  transformed.geometry = std::move(matrix.geometry);
   transformed.annotations = std::move(matrix.annotations);
   matrix = std::move(transformed);
 }

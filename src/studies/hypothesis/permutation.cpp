@@ -5,6 +5,7 @@
 #include "inference/permutation/permutation_tests.hpp"
 #include "studies/builders.hpp"
 #include "studies/hypothesis/annotations.hpp"
+#include "studies/hypothesis/clusters.hpp"
 #include "studies/hypothesis/observations.hpp"
 #include "studies/hypothesis/permutation_data.hpp"
 #include "studies/hypothesis/plan.hpp"
@@ -26,6 +27,10 @@ const StatisticInfo& read_statistic(const Setting& chosen) {
 /// The lists of values, and in `levels` their names.
 Lists read_lists(const Setting& root, const StatisticInfo& statistic, bool paired, Words& levels) {
   Lists lists;
+  if (statistic.name == permutation::one_sample_t) {
+    for (const char* key : {"y", "groups"})
+      root.forbid(key, "does not go with one_sample_t, which holds 'x' against zero");
+  }
   if (const Setting* groups = root.find("groups")) {
     root.forbid("y", "goes with 'x', not with 'groups'");
     for (const Setting& group : groups->is_table() ? groups->entries() : groups->items()) {
@@ -100,6 +105,8 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
   const Setting& chosen = context.root.at("statistic");
   const StatisticInfo& statistic = read_statistic(chosen);
   const Setting& source = exactly_one_of(context.root, {"x", "groups", "data"});
+  const bool has_clusters = context.root.find("clusters") != nullptr;
+  if (has_clusters) check_clusters(context);
   PermutationData data = source.key == "data"
                              ? context.data.ranks.once([&] { return permutation_data_from_files(context, statistic); })
                              : inline_permutation_data(context, statistic);
@@ -109,6 +116,7 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
   TestPlan plan = read_plan(context, chosen.text(), data.many);
   plan.notes = std::move(data.notes);
   carry_annotations(std::move(data.features.annotations), data.features.row_names, plan);
+  plan.geometry = data.features.geometry;
   permutation::Options options{Alternative::two_sided, context.seed, listing_limit(context), !plan.stop};
   options.levels = data.levels;
   options.confidence = context.confidence;
@@ -120,7 +128,7 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
   } else {
     options.alternative = read_alternative(context, plan);
     if (statistic.contrast != Contrast::trait) {
-      plan.rules["contrast"] = data.levels[0] + " against " + data.levels[1];
+      plan.rules["contrast"] = data.levels[0] + " against " + (data.levels.size() > 1 ? data.levels[1] : "zero");
       plan.title += " of " + printable(plan.rules["contrast"]);
     }
   }
@@ -129,6 +137,8 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
   if (design.has_covariates()) {
     plan.rules["covariates"] = data.adjustment == permutation::Adjustment::smith
                                    ? "Smith: what the covariates leave of the regressors is permuted"
+                               : data.paired
+                                   ? "Freedman-Lane: the residuals of the centred covariates have their signs flipped"
                                    : "Freedman-Lane: the residuals of the covariates' model are permuted";
   }
   if (design.blocks().size() > 1)
@@ -143,8 +153,9 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
   if (permutation::count_arrangements(design, 1) == 1) {
     source.reject_key("nothing can be permuted: within each block all samples are alike in the design");
   }
-  auto battery = std::make_unique<permutation::PermutationTests>(std::move(data.features), std::move(design), options,
-                                                                 context.data.ranks);
+  auto battery = has_clusters ? cluster_tests(context, std::move(data.features), std::move(design), options, plan)
+                              : std::make_unique<permutation::PermutationTests>(
+                                    std::move(data.features), std::move(design), options, context.data.ranks);
   return finish_test_study(context, std::move(battery), std::move(plan));
 }
 

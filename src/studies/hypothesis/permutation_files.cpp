@@ -113,18 +113,46 @@ PermutationData from_matrix(const Context& context, const Setting& source, const
   return data;
 }
 
+/// One sample against zero needs no design: it is all columns of the matrix.
+PermutationData without_design(const Context& context, const Setting& source, const Setting& /*design*/,
+                               const permutation::StatisticInfo& /*statistic*/) {
+  source.allow(matrix_keys({"samples", "transform", "column", "columns"}));
+  LoadedMatrix loaded = load_matrix(context.job, source, {}, context.data, true);
+  if (loaded.axes.samples_are_columns)
+    source.forbid("samples", "is not needed: this format says which are the samples");
+  const Setting* samples = source.find("samples");
+  if (samples != nullptr && samples->choice({"columns", "rows"}) == 1) loaded.matrix.transpose();
+  PermutationData data{.features = std::move(loaded.matrix), .paired = true, .many = true, .levels = {"the values"}};
+  for (std::uint32_t column = 0; column < data.features.columns(); ++column)
+    data.slots.push_back({column, permutation::zero_partner});
+  if (samples == nullptr && !loaded.axes.samples_are_columns) {
+    data.notes.push_back(
+        fmt::format(R"(The {} are taken for the samples. If the rows are, add samples = "rows" under [data].)",
+                    counted(data.slots.size(), "column")));
+  }
+  return data;
+}
+
 }  // namespace
 
 PermutationData permutation_data_from_files(const Context& context, const permutation::StatisticInfo& statistic) {
   for (const char* key : {"y", "blocks", "paired"})
     context.root.forbid(key, "is for inline values; with [data], use [design]");
   const Setting& source = context.root.at("data");
-  const Setting& design = context.root.at("design");
+  const bool may_lack_design =
+      source.find("images") == nullptr &&
+      (statistic.name == permutation::one_sample_t || statistic.statistic == permutation::Statistic::signed_rank);
+  const bool lacks_design = may_lack_design && context.root.find("design") == nullptr;
+  const Setting no_design;
+  const Setting& design = lacks_design ? no_design : context.root.at("design");
   design.allow(
       table_keys({"id", "group", "levels", "trait", "pair", "block", "covariates", "factors", "adjustment", "where"}));
   const bool is_one_table =
       design.find("file") == nullptr && (source.find("column") != nullptr || source.find("columns") != nullptr);
-  const auto read_layout = source.find("images") != nullptr ? from_images : is_one_table ? from_one_table : from_matrix;
+  const auto read_layout = source.find("images") != nullptr ? from_images
+                           : is_one_table                   ? from_one_table
+                           : lacks_design                   ? without_design
+                                                            : from_matrix;
   PermutationData data = read_layout(context, source, design, statistic);
   apply_transform(context, source, data.features, true);
   return data;
