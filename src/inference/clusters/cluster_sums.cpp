@@ -47,13 +47,13 @@ class ClusterSums : public Measure {
       count += sizes_[count] > 0 ? 1 : 0;
     }
     members_.resize(count);
-    const auto merge = [](Components::Part& kept, const Components::Part& other) { kept.total += other.total; };
-    for (std::size_t i = 0; i < count; ++i) {
-      components_.prefetch(members_[std::min(i + 8, count - 1)]);
-      Components::Part& part = components_.add(members_[i], merge);
-      part.total += is_mass_ ? sizes_[i] : 1;
-      part.member = members_[i];
-    }
+    components_.add(
+        members_,
+        [](std::size_t /*i*/, Components::Part& kept, const Components::Part& other) { kept.total += other.total; },
+        [&](std::size_t i, Components::Part& part) {
+          part.total += is_mass_ ? sizes_[i] : 1;
+          part.member = members_[i];
+        });
   }
 
   Components components_;

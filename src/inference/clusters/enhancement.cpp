@@ -28,24 +28,22 @@ class LevelSweep {
   /// `note(part, piece, feature)` learns of each piece of the integral, and of the feature at whose level it ends.
   template <class Note>
   void go_to(std::size_t end, Note note) {
-    constexpr std::size_t ahead = 12;
-    const std::span<const std::uint32_t> features = descent_.features;
-    for (std::size_t i = done_; i < end; ++i) {
-      components_.prefetch(features[std::min(i + ahead, features.size() - 1)]);
-      const auto lower = [&, level = descent_.levels[i], feature = features[i]](Components::Part& part) {
-        const double piece = powers_[part.extent] * (part.level - level);
-        note(part, piece, feature);
-        part.total += piece;
-        part.level = level;
-      };
-      Components::Part& part = components_.add(features[i], [&](Components::Part& kept, Components::Part& other) {
-        lower(kept);
-        lower(other);
-        kept.total = std::max(kept.total, other.total);
-      });
-      lower(part);
+    const std::span features = std::span(descent_.features).subspan(done_, end - done_);
+    const auto lower = [&, levels = descent_.levels.data() + done_](std::size_t i, Components::Part& part) {
+      const double piece = powers_[part.extent] * (part.level - levels[i]);
+      note(part, piece, features[i]);
+      part.total += piece;
+      part.level = levels[i];
+    };
+    const auto merge = [&](std::size_t i, Components::Part& kept, Components::Part& other) {
+      lower(i, kept);
+      lower(i, other);
+      kept.total = std::max(kept.total, other.total);
+    };
+    components_.add_scattered(features, merge, [&](std::size_t i, Components::Part& part) {
+      lower(i, part);
       ++part.extent;
-    }
+    });
     done_ = end;
   }
   void go_to(std::size_t end) {
@@ -123,7 +121,7 @@ class Enhancement : public Measure {
     const double most = sweeps_[first].bound();
     LevelSweep& other = sweeps_[1 - first];
     double bound = bounds[1 - first];
-    for (const std::size_t end : {other.size() / 2, other.size()}) {
+    for (const std::size_t end : {other.size() / 2, 3 * other.size() / 4, other.size()}) {
       if (bound <= most) return most;
       other.go_to(end);
       bound = other.bound();

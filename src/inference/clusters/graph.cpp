@@ -79,7 +79,7 @@ Graph::Graph(const Lattice& lattice) {
   neighbours_.resize(width_ > 0 ? width_ * size_ : starts_[size_]);
   for (std::size_t feature = 0, end = 0; feature < size_; ++feature) {
     std::vector<std::uint32_t>& list = finder.find(feature);
-    list.resize(std::max(width_, whole_runs(list.size())), static_cast<std::uint32_t>(feature));
+    list.resize(std::max(width_, whole_runs(list.size())), static_cast<std::uint32_t>(size_));
     for (const std::uint32_t neighbour : list) neighbours_[end++] = neighbour;
   }
 }

@@ -22,7 +22,7 @@ struct Lattice {
 /// The neighbours of each feature.
 class Graph {
  public:
-  /// A feature's list is filled up with its own number to a multiple of this.
+  /// A feature's list is filled up to a multiple of this with `size()`, which is no feature.
   static constexpr std::size_t run = 6;
 
   Graph() = default;
