@@ -73,7 +73,7 @@ std::vector<const ResultColumn*> image_columns(const Results& results, const Sel
 void print_image(const Results& results, const Selection& selection, bool gzipped, const Sink& sink) {
   const Geometry geometry = Geometry::of(results);
   if (geometry.empty() || results.find("name") == nullptr)
-    refuse("only the results of a job that reads NIfTI images can be written as an image");
+    refuse("only the results of a job that reads NIfTI images, without [sweep], can be written as an image");
   const auto [across, along, up] = geometry.shape();
   if (static_cast<double>(across) * static_cast<double>(along * up) > Matrix::most_rows_or_columns)
     refuse("the table 'image' of the results is damaged at 'dim'");

@@ -292,6 +292,8 @@ def test_no_cluster(simbatch):
         ({"grid": [3], "neighbours": "edges.csv"}, {}, "no multiple"),
         ({"neighbours": "edges.csv", "nodes": ["a", "b"]}, {}, "there are 2 names, but the features make 4"),
         ({}, {"stop": {"exceedances": 10}}, "need every feature in every draw"),
+        ({}, {"statistic": "median(x) - median(y)"}, "needs a built-in statistic"),
+        ({}, {"sweep": {"k": [1, 2]}, "data": {"file": "matrix.csv", "transform": "x^k"}}, "run a job for each point"),
         ({}, {"splitting": True}, "could not make p_cluster smaller"),
         ({}, {"two_sided": "doubled"}, "the greatest of both signs"),
     ],

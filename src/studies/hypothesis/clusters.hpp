@@ -8,7 +8,7 @@
 namespace simbatch {
 
 /// Finds those faults of the table that show without the data.
-void check_clusters(const Context& context);
+void check_clusters(const Context& context, const permutation::StatisticInfo& statistic);
 
 /// The tests of the features and of their clusters. It records its rules in the plan.
 std::unique_ptr<Battery> cluster_tests(const Context& context, Matrix features, permutation::Design design,

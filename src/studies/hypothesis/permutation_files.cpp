@@ -127,8 +127,8 @@ PermutationData without_design(const Context& context, const Setting& source, co
     data.slots.push_back({column, permutation::zero_partner});
   if (samples == nullptr && !loaded.axes.samples_are_columns) {
     data.notes.push_back(
-        fmt::format(R"(The {} are taken for the samples. If the rows are, add samples = "rows" under [data].)",
-                    counted(data.slots.size(), "column")));
+        fmt::format(R"(The samples are the columns {}. If they should be the rows, add samples = "rows" under [data].)",
+                    list_words(data.features.column_names, "and", 3)));
   }
   return data;
 }
@@ -136,7 +136,7 @@ PermutationData without_design(const Context& context, const Setting& source, co
 }  // namespace
 
 PermutationData permutation_data_from_files(const Context& context, const permutation::StatisticInfo& statistic) {
-  for (const char* key : {"y", "blocks", "paired"})
+  for (const char* key : {"y", "trait", "blocks", "paired"})
     context.root.forbid(key, "is for inline values; with [data], use [design]");
   const Setting& source = context.root.at("data");
   const bool may_lack_design =
