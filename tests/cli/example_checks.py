@@ -8,10 +8,11 @@ import heapq
 import itertools
 from collections import deque
 
+import nibabel
 import numpy as np
 import pytest
 from conftest import ROOT
-from scipy import special, stats
+from scipy import ndimage, sparse, special, stats
 
 DATA = ROOT / "jobs" / "data"
 RUSH_STARTS, RUSH_RATES = np.array([0, 3, 4, 5, 6, 8, 9]), np.array([2, 3, 6, 3, 2, 3])
@@ -367,3 +368,41 @@ def single_server(results):
 def tiny_p_value(results):
     expect(results, None, np.log10(stats.hypergeom.sf(129, 400, 165, 200)), 0, "log10_p")
     assert results["log10_p_error"][0] < 0.15
+
+
+def eeg_clusters(results):
+    """Over half the sign flips, since the others only turn the sign of the map."""
+    values = np.loadtxt(DATA / "eeg.csv", delimiter=",", skiprows=1, usecols=range(1, 25))
+    differences = values[:, ::2] - values[:, 1::2]
+    sensors = [name.split("_")[0] for name in results["name"][::30]]
+    edges = [[sensors.index(name) for name in edge.values()] for edge in read_csv("eeg_neighbours.csv")]
+    cells = np.arange(180).reshape(6, 30)
+    pairs = np.hstack([[cells[:, 1:].ravel(), cells[:, :-1].ravel()], *(cells[edge] for edge in edges)])
+    masses = []
+    for signs in itertools.product([1, -1], repeat=11):
+        flipped = differences * (1, *signs)
+        t = flipped.mean(axis=1) / flipped.std(axis=1, ddof=1) * np.sqrt(12)
+        side = np.sign(t) * (abs(t) >= stats.t.isf(0.025, 11))
+        joined = pairs[:, side[pairs[0]] * side[pairs[1]] > 0]
+        graph = sparse.coo_matrix((np.ones(joined.shape[1]), tuple(joined)), (180, 180))
+        labels = sparse.csgraph.connected_components(graph, directed=False)[1]
+        masses.append(np.bincount(labels, t * side)[labels])
+    np.testing.assert_allclose(results["cluster_statistic"], masses[0])
+    np.testing.assert_allclose(results["p_cluster"], np.mean(np.max(masses, axis=1)[:, None] >= masses[0], axis=0))
+
+
+def volume_tfce(results):
+    mask = nibabel.load(DATA / "mask.nii.gz").get_fdata() > 0
+    age = np.array([float(subject["age"]) for subject in read_csv("subjects.csv")])
+    model = np.column_stack([np.ones(14), age - age.mean()])
+    fit, squares, *_ = np.linalg.lstsq(model, nibabel.load(DATA / "contrasts.nii.gz").get_fdata()[mask].T, rcond=None)
+    t, tfce = np.zeros((2, *mask.shape))
+    t[mask] = fit[0] / np.sqrt(squares / 12 / 14)
+    for heights in (t, -t):
+        for low, high in itertools.pairwise(np.unique(np.maximum(heights, 0))):
+            labels = ndimage.label(heights >= high)[0]
+            tfce += (labels > 0) * np.sqrt(np.bincount(labels.ravel())[labels]) * (high**3 - low**3) / 3
+    np.testing.assert_allclose(results["cluster_statistic"], tfce[mask], atol=1e-9)
+    distances = np.linalg.norm(np.argwhere(mask)[results["p_cluster"] <= 0.05] - [4, 9, 5], axis=1)
+    assert distances.min() == 0
+    assert distances.max() < 4

@@ -9,6 +9,7 @@
 
 from . import plots
 from .command import JobError, RunError, RunWarning
+from .maps import as_map, cluster_job, cluster_test
 from .permutation import permutation_job, permutation_test
 from .result import PartialResultWarning, Result, ResultFileError, load, read
 from .running import run, submit
@@ -21,6 +22,9 @@ __all__ = [
     "ResultFileError",
     "RunError",
     "RunWarning",
+    "as_map",
+    "cluster_job",
+    "cluster_test",
     "load",
     "permutation_job",
     "permutation_test",

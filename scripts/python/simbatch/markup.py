@@ -58,7 +58,7 @@ def _cell(row: Any, column: str, result: Result) -> str:
         return str(value) if isinstance(value, int) else significant(value, 10)
     if column == "converged":
         return "yes" if value else "no"
-    if column in ("replications", "samples", "pilot_replications"):
+    if column in ("replications", "samples", "pilot_replications", "cluster"):
         return f"{int(value):,}"
     if result.is_test and column in ("p_value", "std_error", "ci_low", "ci_high") and row["log10_p"] < -307:
         return p_value(row) if column == "p_value" else "–"

@@ -11,6 +11,7 @@ STATISTICS = {
     "student_t": "Student's t",
     "welch_t": "Welch's t",
     "paired_t": "the paired t",
+    "one_sample_t": "the one-sample t",
     "rank_sum": "Wilcoxon's rank sum",
     "signed_rank": "Wilcoxon's signed-rank sum",
     "f": "F",
@@ -30,8 +31,10 @@ REFERENCES = {
     "Besag and Clifford 1991": "Biometrika 78, 301-304",
     "Freedman and Lane 1983": "J. Bus. Econ. Stat. 1, 292-298",
     "Holm 1979": "Scand. J. Stat. 6, 65-70",
+    "Maris and Oostenveld 2007": "J. Neurosci. Methods 164, 177-190",
     "Phipson and Smyth 2010": "Stat. Appl. Genet. Mol. Biol. 9, article 39",
     "Salmon et al. 2011": "Proc. SC11, article 16",
+    "Smith and Nichols 2009": "NeuroImage 44, 83-98",
     "Westfall and Young 1993": "Resampling-Based Multiple Testing, Wiley",
     "Winkler et al. 2014": "NeuroImage 92, 381-397",
 }
@@ -57,6 +60,8 @@ def _design(result: Result) -> Iterator[str]:
         yield f"Tests were one-sided, for {'large' if rules['alternative'] == 'greater' else 'small'} values."
     if rules.get("covariates", "").startswith("Smith"):
         yield "Covariates were allowed for by permuting the residualised regressor (Winkler et al. 2014)."
+    elif "signs" in rules.get("covariates", ""):
+        yield "Covariates were centred, and the signs of their model's residuals were flipped (Winkler et al. 2014)."
     elif "covariates" in rules:
         yield "Covariates were allowed for by permuting the residuals of their model (Freedman and Lane 1983)."
     if "blocks" in rules:
@@ -96,6 +101,24 @@ def _corrections(result: Result) -> Iterator[str]:
         yield f"The effect is {result.descriptions['effect']}; its {result.confidence * 100:g}% limits are {interval}."
 
 
+def _clusters(result: Result) -> Iterator[str]:
+    rules = result.rules
+    if "cluster_statistic" not in rules:
+        return
+    yield f"Neighbours were given by {rules['cluster_neighbours']}."
+    if rules["cluster_statistic"] == "tfce":
+        yield (
+            "Threshold-free cluster enhancement (Smith and Nichols 2009) was computed as an exact integral, with the "
+            f"exponents {rules['cluster_exponents']}, and held against the greatest value of each permutation."
+        )
+    else:
+        yield (
+            f"Clusters were formed of neighbours of one sign that reached the threshold {rules['cluster_threshold']}, "
+            f"and the {rules['cluster_statistic']} of each was held against the greatest of each permutation "
+            "(Maris and Oostenveld 2007)."
+        )
+
+
 def methods_paragraph(result: Result) -> str:
     seed = result.settings.get("seed", "0")
     generator = GENERATORS[result.settings.get("generator", "philox").strip('"')]
@@ -103,6 +126,6 @@ def methods_paragraph(result: Result) -> str:
         f"All was computed with simbatch {result.provenance['simbatch_version']}, "
         f"the generator {generator} (Salmon et al. 2011) and the seed {seed}."
     )
-    text = " ".join([*_design(result), *_p_values(result), *_corrections(result), software])
+    text = " ".join([*_design(result), *_p_values(result), *_corrections(result), *_clusters(result), software])
     cited = [f"{authors}, {where}" for authors, where in REFERENCES.items() if f"({authors})" in text]
     return f"{text} References: {'; '.join(cited)}." if cited else text

@@ -203,7 +203,7 @@ def permutation_test(
     sample, or a number for `pearson` and `spearman`. `levels` says which groups to compare, the first against the
     second; by default all, in alphabetical order. The results carry an AnnData's `var`, a DataFrame's columns of text,
     and `annotations`, a DataFrame with a line for each feature. SciPy's `n_resamples` may stand for
-    `replications`. Other `keys` go to `run`.
+    `replications`, and `groups` is None for `one_sample_t`. Other `keys` go to `run`.
 
     `statistic` is a name, or a formula such as "median(x) - median(y)". In a formula `x` and `y` are the two groups, or
     the members of the `pairs`. If `groups` holds numbers of more than two values, `x` is the values and `y` that trait;

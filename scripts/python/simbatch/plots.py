@@ -3,12 +3,14 @@
 A `ValueError` says that the file does not have what the plot needs.
 """
 
+from .cluster_plots import clusters
 from .estimate_plots import convergence, heat_map, histogram, sweep, variance_reduction
 from .genome_plots import manhattan
 from .p_value_plots import null_distribution, qq, top_effects, top_features, volcano
 from .swept_tests import p_value_sweep
 
 __all__ = [
+    "clusters",
     "convergence",
     "heat_map",
     "histogram",

@@ -155,9 +155,38 @@ def _features(result: Result) -> Iterator[str]:
         yield _section("All tests", *(partial(view, result) for view in views))
 
 
+def _cluster_answer(result: Result) -> str:
+    p, level = result.table["p_cluster"], 1 - result.confidence
+    if p.isna().all():
+        return "There is no p-value yet."
+    is_found = p <= level + 1e-12
+    count = result.table.loc[is_found, "cluster"].nunique()
+    rate = f"significant at a family-wise error rate of {100 * level:.3g}%"
+    if count == 0:
+        return f"No cluster is {rate}; the least p_cluster is {significant(p.min())}."
+    subject = f"{count:,} clusters, with" if count > 1 else "One cluster, with"
+    return f"{subject} {is_found.sum():,} of the {len(p):,} features, {'are' if count > 1 else 'is'} {rate}."
+
+
+def _clusters(result: Result) -> Iterator[str]:
+    if len(result.clusters):
+        rows = result.clusters.head(MOST_TESTS).copy()
+        for name in rows.select_dtypes(float):
+            rows[name] = rows[name].map(partial(significant, digits=3 if name.startswith(("p_", "ci_")) else 6))
+        yield counts_table(rows)
+    if len(result.clusters) > MOST_TESTS:
+        rest = "simbatch show --table clusters has all."
+        yield element("p", f"These are the first {MOST_TESTS} of {len(result.clusters):,} clusters. {rest}", "quiet")
+    yield _section("Clusters", partial(plots.clusters, result))
+    yield element("h2", "Single features") + element("p", _test_answer(result))
+
+
 def _tests(result: Result) -> Iterator[str]:
-    yield element("p", _test_answer(result), "answer")
+    has_clusters = "p_cluster" in result.table
+    yield element("p", (_cluster_answer if has_clusters else _test_answer)(result), "answer")
     yield from _warnings(result)
+    if has_clusters:
+        yield from _clusters(result)
     yield from _points(result) if result.swept else _features(result)
     yield _section("Null distribution", partial(plots.null_distribution, result))
     if result.status == "complete":

@@ -47,6 +47,8 @@ class Result:
     raw: pd.DataFrame = field(repr=False)
     null: pd.DataFrame = field(repr=False)
     techniques: pd.DataFrame = field(repr=False)
+    clusters: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    image: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
 
     def __deepcopy__(self, _memo: object) -> Result:
         """pandas copies a frame's `attrs` at every step."""
@@ -131,7 +133,7 @@ def _contents(path: Path, file: Any) -> Result:
         | shard
         | {"job_path": file["job"].attrs["path"]},
         descriptions={name: column.attrs["description"] for name, column in file["results"].items()},
-        **{name: detail(name) for name in ("trace", "histograms", "raw", "null", "techniques")},
+        **{name: detail(name) for name in ("trace", "histograms", "raw", "null", "techniques", "clusters", "image")},
     )
 
 
@@ -209,6 +211,10 @@ class Details:
     @property
     def techniques(self) -> pd.DataFrame:
         return _joined(self.files, "techniques")
+
+    @property
+    def clusters(self) -> pd.DataFrame:
+        return _joined(self.files, "clusters")
 
     @property
     def job(self) -> str:

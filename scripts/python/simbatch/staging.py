@@ -14,7 +14,7 @@ from .command import JobError
 from .matrix_files import is_sparse, write_anndata, write_dataset
 
 # Keys whose values are paths, which count from the current folder.
-PATH_KEYS = ("file", "library")
+PATH_KEYS = ("file", "library", "neighbours")
 # Under [data], these pick columns from a table, so the data is no matrix.
 COLUMN_KEYS = ("column", "columns", "ignore", "row_names")
 
