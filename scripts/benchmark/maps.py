@@ -37,7 +37,7 @@ def volumes(shape: tuple[int, ...], subjects: int, width: float) -> Any:
 
 
 def save(values: Any, path: Path) -> None:
-    nibabel.Nifti1Image(values, AFFINE).to_filename(path)  # type: ignore[no-untyped-call]
+    nibabel.Nifti1Image(values, AFFINE).to_filename(path)
 
 
 def write_job(folder: Path, clusters: str, more: str = "") -> Path:
@@ -56,7 +56,7 @@ def by_mne(values: Any, threshold: Any, draws: int) -> Any:
 
 
 def by_nilearn(values: Any, draws: int, **options: Any) -> Any:
-    masker = NiftiMasker(nibabel.Nifti1Image(np.ones(SHAPE, dtype=np.uint8), AFFINE)).fit()  # type: ignore[no-untyped-call]
+    masker = NiftiMasker(nibabel.Nifti1Image(np.ones(SHAPE, dtype=np.uint8), AFFINE)).fit()
     targets = values.reshape(-1, SUBJECTS).T.astype(float)
     return permuted_ols(
         np.ones((SUBJECTS, 1)), targets, model_intercept=False, n_perm=draws, random_state=1, masker=masker, **options
@@ -88,7 +88,15 @@ def compare_answers(program: Program, values: Any, t: Array) -> None:
     size, p = program.columns("cluster_statistic", "p_cluster")
     theirs = by_nilearn(values, draws, threshold=0.01)
     check("nilearn's sizes, greatest difference", np.abs(np.abs(theirs["size"][0]) - size).max(), 0)
-    check("nilearn's p-values, greatest difference", np.abs(10 ** -theirs["logp_max_size"][0] - p).max(), 2 / np.sqrt(draws))
+    check(
+        "nilearn's p-values, greatest difference",
+        np.abs(10 ** -theirs["logp_max_size"][0] - p).max(),
+        2 / np.sqrt(draws),
+    )
+
+    program.run(write_job(program.folder, "statistic = 'mass', threshold_p = 0.01"))
+    excess = program.columns("cluster_statistic")[0] - size * stats.t.isf(0.005, SUBJECTS - 1)
+    check("nilearn's masses and ours above the threshold", np.abs(np.abs(theirs["mass"][0]) - excess).max(), 1e-4)
 
     program.run(write_job(program.folder, TFCE))
     exact = program.columns("cluster_statistic")[0]
@@ -154,4 +162,6 @@ def report_brain(program: Program) -> None:
     save(volumes(shape, 100, 1.5), program.folder / "maps.nii")
     save(mask.astype(np.uint8), program.folder / "mask.nii")
     usage = program.run(write_job(program.folder, TFCE, "data.mask = 'mask.nii'"), "replications=5000", threads=2)
-    print(f"TFCE of {mask.sum():,} voxels, 5,000 draws, two threads: {usage.seconds:.0f} s, {usage.peak_bytes / 1e6:.0f} MB")
+    print(
+        f"TFCE of {mask.sum():,} voxels, two threads: {usage.seconds:.0f} s, {usage.peak_bytes / 1e6:.0f} MB"
+    )

@@ -136,8 +136,12 @@ std::string lay_out(const Results& results, const std::vector<const ResultColumn
   return text;
 }
 
-void print_clusters(const ResultTable& clusters, const Sink& sink) {
+void print_maps(const Results& results, const Sink& sink) {
   constexpr std::size_t most_shown = 10;
+  if (results.extras.contains("image"))
+    sink("`simbatch show` writes a column as an image, as with --columns statistic -o statistic.nii.gz.\n");
+  if (!results.extras.contains("clusters")) return;
+  const ResultTable& clusters = results.extras.at("clusters");
   sink("\n");
   print_table({clusters}, {.limit = most_shown}, sink);
   if (clusters.rows() > most_shown)
@@ -182,8 +186,7 @@ void print_table(const Results& results, const Selection& selection, const Sink&
         with_commas(found)));
   }
   if (has_many_tests) sink(summary_of_tests(results));
-  if (results.extras.contains("clusters") && selection.columns.empty() && selection.conditions.empty())
-    print_clusters(results.extras.at("clusters"), sink);
+  if (selection.columns.empty() && selection.conditions.empty()) print_maps(results, sink);
 }
 
 }  // namespace simbatch

@@ -116,7 +116,9 @@ def test_tfce_of_a_larger_map_where_one_sign_can_be_ruled_out(simbatch):
     shape = (7, 6, 5)
     values = some_values(5, shape)
     values[17] = 1 + 1e-2 * values[17]
-    results = simbatch.results(**job_for(simbatch, "one_sample_t", values), clusters={"grid": shape, "statistic": "tfce"})
+    results = simbatch.results(
+        **job_for(simbatch, "one_sample_t", values), clusters={"grid": shape, "statistic": "tfce"}
+    )
     # The other half of the flips only turn the sign of the map.
     maps = [ref.heights_for("one_sample_t", values, signs) for signs in ref.flips(5)[:16]]
     check(results, maps, partial(ref.tfce, adjacency=ref.grid_adjacency(shape)))
@@ -231,8 +233,14 @@ def test_without_extent_tfce_is_max_t_on_the_same_draws(simbatch, statistic, des
     ],
 )
 def test_a_threshold_as_a_p_value(simbatch, statistic, alternative, expected):
-    columns = None if statistic == "one_sample_t" else {"x": np.arange(12) % (3 if statistic[0] == "f" or "wallis" in statistic else 2)}
-    job = job_for(simbatch, statistic, some_values(12), columns, **{"trait" if statistic == "pearson" else "group": "x"})
+    columns = (
+        None
+        if statistic == "one_sample_t"
+        else {"x": np.arange(12) % (3 if statistic[0] == "f" or "wallis" in statistic else 2)}
+    )
+    job = job_for(
+        simbatch, statistic, some_values(12), columns, **{"trait" if statistic == "pearson" else "group": "x"}
+    )
     job |= {"alternative": alternative, "replications": 10}
     simbatch.results(**job, clusters={"grid": SHAPE, "statistic": "size", "threshold_p": 0.01})
     rules = read_results(simbatch.folder / "out.h5", "rules")
@@ -263,7 +271,9 @@ def test_the_table_of_clusters(simbatch, kind):
         assert table["peak_height"][line] == pytest.approx(t[peak])
         assert table["p_cluster"][line] == results["p_cluster"][rows].min()
         exceedances = round(table["p_cluster"][line] * 10001) - 1
-        assert table["ci_high"][line] == pytest.approx(stats.beta.isf(0.025, exceedances + 1, 10000 - exceedances) if exceedances < 10000 else 1)
+        assert table["ci_high"][line] == pytest.approx(
+            stats.beta.isf(0.025, exceedances + 1, 10000 - exceedances) if exceedances < 10000 else 1
+        )
     assert simbatch("show", "out.h5", "--table", "clusters", "--format", "csv").stdout.startswith("cluster,extent,")
 
 
@@ -287,7 +297,11 @@ def test_no_cluster(simbatch):
         ({}, {"statistic": "ks"}, "ks is never above 1"),
         ({"statistic": "tfce"}, {}, "integrates over all thresholds"),
         ({"height_exponent": 1}, {}, "goes with the statistic tfce"),
-        ({"grid": None, "neighbours": "edges.csv"}, {}, "edges.csv:3: column 2 ('to'): 'F2' is not the name of a feature"),
+        (
+            {"grid": None, "neighbours": "edges.csv"},
+            {},
+            "edges.csv:3: column 2 ('to'): 'F2' is not the name of a feature",
+        ),
         ({"grid": [5], "neighbours": "edges.csv"}, {}, "list the names in order under 'nodes'"),
         ({"grid": [3], "neighbours": "edges.csv"}, {}, "no multiple"),
         ({"neighbours": "edges.csv", "nodes": ["a", "b"]}, {}, "there are 2 names, but the features make 4"),
@@ -302,4 +316,6 @@ def test_refusals(simbatch, clusters, keys, message):
     simbatch.table("edges.csv", [("from", "to"), ("f0", "f1"), ("f1", "F2")])
     clusters = {"grid": SHAPE, "statistic": "mass", "threshold": 2} | clusters
     job = job_for(simbatch, "student_t", some_values(7), {"x": TWO}, group="x") | keys
-    assert message in simbatch.refusal(**job, clusters={key: item for key, item in clusters.items() if item is not None})
+    assert message in simbatch.refusal(
+        **job, clusters={key: item for key, item in clusters.items() if item is not None}
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,9 @@ def _course(result: Result) -> Figure:
         if chosen.any() and is_line:
             ends = np.flatnonzero(np.diff(chosen, prepend=False, append=False)).reshape(-1, 2)
             spans = [(first - 0.5, end - first) for first, end in ends]
-            axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color=colour, alpha=0.25, linewidth=0, label=name)
+            axes.broken_barh(
+                spans, (0, 1), transform=axes.get_xaxis_transform(), color=colour, alpha=0.25, linewidth=0, label=name
+            )
         elif chosen.any():
             axes.plot(x[chosen], y[chosen], ".", color=colour, markersize=4, label=name)
     names = rows["name"].to_numpy()
@@ -111,6 +114,14 @@ def _slices(result: Result, statistic: Any, is_found: Any) -> Figure:
     return figure
 
 
+def _name_nodes(axes: Axes, names: Any) -> None:
+    """By the names of their features without the last part, if that tells them apart."""
+    nodes = [re.sub(r"[\W_]+[^\W_]?[0-9.]*[^\W_]*$", "", row[0]) for row in names]
+    if len(set(nodes)) == len(nodes) and all(row[-1].startswith(node) for row, node in zip(names, nodes)):
+        step = 1 + len(nodes) // 33
+        axes.set_yticks(range(1, len(nodes) + 1, step), [label(node, 12) for node in nodes[::step]], fontsize=8)
+
+
 def clusters(source: Source) -> Figure:
     """The statistic with its significant clusters: along a line, as a picture, or in slices through their peaks."""
     result = result_of(source)
@@ -127,4 +138,6 @@ def clusters(source: Source) -> Figure:
     up = "node" if "edge list" in result.rules["cluster_neighbours"] else "index 1"
     figure, axes = new_axes(title, "index 2", up, 4.4, 11.6 if statistic.shape[1] > 2 * len(statistic) else 5.8)
     figure.colorbar(_draw_plane(axes, statistic, is_found, 1, _colours(statistic)), label=result.rules["statistic"])
+    if up == "node":
+        _name_nodes(axes, as_map(result, "name"))
     return figure

@@ -44,7 +44,7 @@ def cluster_job(
     **design: Any,
 ) -> dict[str, Any]:
     """The job that `cluster_test` runs, for `submit`."""
-    keys = {"statistic": "tfce"} if clusters is None else dict(clusters)
+    keys: dict[str, Any] = {"statistic": "tfce"} if clusters is None else dict(clusters)
     if isinstance(x, pd.DataFrame):
         x = x.T if sample_axis == 0 else x
         shape, nodes = x.shape[:1], [str(name) for name in x.index]

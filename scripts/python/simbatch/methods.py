@@ -105,7 +105,7 @@ def _clusters(result: Result) -> Iterator[str]:
     rules = result.rules
     if "cluster_statistic" not in rules:
         return
-    yield f"Neighbours were given by {rules['cluster_neighbours']}."
+    yield f"Neighbours were defined as {rules['cluster_neighbours']}."
     if rules["cluster_statistic"] == "tfce":
         yield (
             "Threshold-free cluster enhancement (Smith and Nichols 2009) was computed as an exact integral, with the "

@@ -47,6 +47,8 @@ Effects::Effects(const Design& whole, const Scoring& scoring, std::size_t featur
       is_paired_(whole.paired()),
       is_pooled_(whole.statistic() == Statistic::student_t || whole.statistic() == Statistic::f) {
   if (whole.is_regression()) regressor_ = regressor_of(whole, scoring);
+  usual_factor_ = factor_for(scoring.residual_degrees);
+  usual_degrees_ = scoring.residual_degrees;
   const std::vector<double> unknown(features, NAN);
   if (is_slope_ || is_paired_ || levels_.size() == 2) values_ = lows_ = highs_ = standardised_ = unknown;
   if (!is_slope_ && levels_.size() > 1 && levels_.size() <= most_group_means) means_.assign(levels_.size(), unknown);
@@ -108,6 +110,7 @@ Effects::Size Effects::of_regression(const Design& design, const Scoring& scorin
 /// The exact quantile is slow for a million features. With many degrees of freedom, Fisher's series in their inverse
 /// gives seven digits.
 double Effects::factor_for(double degrees_of_freedom) const {
+  if (degrees_of_freedom == usual_degrees_) return usual_factor_;
   if (!(degrees_of_freedom >= 1)) return NAN;
   const double square = normal_factor_ * normal_factor_;
   if (degrees_of_freedom < 15 + 4 * square) return student_factor(confidence_, degrees_of_freedom);

@@ -40,6 +40,9 @@ class Effects {
   Words levels_;
   double confidence_;
   double normal_factor_;
+  /// The degrees of freedom of a feature without gaps, and their factor.
+  double usual_degrees_ = NAN;
+  double usual_factor_ = NAN;
   bool is_slope_;
   bool is_adjusted_;
   bool is_paired_;
