@@ -58,7 +58,7 @@ def test_every_statistic(simbatch, statistic, labels):
 @pytest.mark.parametrize("labels", [TWO, 1 - TWO], ids=["first smaller", "first larger"])
 @pytest.mark.parametrize(("alternative", "sign"), [("greater", 1), ("less", -1)])
 def test_one_sided(simbatch, alternative, sign, labels):
-    values = some_values(7) + np.linspace(-1, 1, 20)[:, None] * labels
+    values = some_values(7) + np.linspace(-4, 4, 20)[:, None] * labels
     job = job_for(simbatch, "welch_t", values, {"x": labels}, group="x") | {"alternative": alternative}
     maps = [ref.heights_for("welch_t", values, draw) for draw in ref.relabellings(labels)]
     check_mass_and_tfce(simbatch, job, maps, [sign])
