@@ -7,7 +7,21 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-from . import asian, counts, genz, many_features, maps, matrices, own_statistics, precision, rare, reading, scaling, speed
+from . import (
+    asian,
+    counts,
+    genz,
+    many_features,
+    maps,
+    matrices,
+    own_statistics,
+    power,
+    precision,
+    rare,
+    reading,
+    scaling,
+    speed,
+)
 from .contests import contests, models
 from .program import Program
 
@@ -21,6 +35,7 @@ PARTS = [
     "maps",
     "brain",
     "precision",
+    "power",
     "rare",
     "asian",
     "genz",
@@ -80,6 +95,7 @@ def main() -> None:
                     "cells": counts.report_cells,
                     "brain": maps.report_brain,
                     "precision": precision.report,
+                    "power": power.report,
                     "rare": rare.report,
                     "asian": asian.report,
                     "genz": genz.report,

@@ -1,6 +1,7 @@
 """Runs simbatch's jobs, and reads and plots their results.
 
 >>> frame = simbatch.permutation_test(x, groups)  # a p-value for each feature, as a pandas DataFrame
+>>> frame = simbatch.bootstrap(x, "median(x)")  # a confidence interval
 >>> frame = simbatch.run("job.toml", replications=1e6)  # any job
 >>> frame = simbatch.load("job.h5")  # a result file
 >>> frame.simbatch.trace  # and all else that the file holds
@@ -11,6 +12,8 @@ from . import plots
 from .command import JobError, RunError, RunWarning
 from .maps import as_map, cluster_job, cluster_test
 from .permutation import permutation_job, permutation_test
+from .resampling import bootstrap, tail
+from .power_study import power
 from .result import PartialResultWarning, Result, ResultFileError, load, read
 from .running import run, submit
 
@@ -23,13 +26,16 @@ __all__ = [
     "RunError",
     "RunWarning",
     "as_map",
+    "bootstrap",
     "cluster_job",
     "cluster_test",
     "load",
     "permutation_job",
     "permutation_test",
     "plots",
+    "power",
     "read",
     "run",
     "submit",
+    "tail",
 ]

@@ -3,8 +3,9 @@
 A `ValueError` says that the file does not have what the plot needs.
 """
 
+from .bootstrap_plots import intervals, resamples
 from .cluster_plots import clusters
-from .estimate_plots import convergence, heat_map, histogram, sweep, variance_reduction
+from .estimate_plots import convergence, heat_map, histogram, power_curves, sweep, variance_reduction
 from .genome_plots import manhattan
 from .p_value_plots import null_distribution, qq, top_effects, top_features, volcano
 from .swept_tests import p_value_sweep
@@ -14,10 +15,13 @@ __all__ = [
     "convergence",
     "heat_map",
     "histogram",
+    "intervals",
     "manhattan",
     "null_distribution",
+    "power_curves",
     "p_value_sweep",
     "qq",
+    "resamples",
     "sweep",
     "top_effects",
     "top_features",

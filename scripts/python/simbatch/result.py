@@ -47,8 +47,9 @@ class Result:
     raw: pd.DataFrame = field(repr=False)
     null: pd.DataFrame = field(repr=False)
     techniques: pd.DataFrame = field(repr=False)
-    clusters: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
-    image: pd.DataFrame = field(default_factory=pd.DataFrame, repr=False)
+    sample_sizes: pd.DataFrame = field(repr=False)
+    clusters: pd.DataFrame = field(repr=False)
+    image: pd.DataFrame = field(repr=False)
 
     def __deepcopy__(self, _memo: object) -> Result:
         """pandas copies a frame's `attrs` at every step."""
@@ -57,6 +58,10 @@ class Result:
     @property
     def is_test(self) -> bool:
         return "log10_p" in self.table and "log10_p" not in self.swept
+
+    @property
+    def is_bootstrap(self) -> bool:
+        return "bootstrap" in self.rules
 
     @property
     def swept(self) -> list[str]:
@@ -133,7 +138,10 @@ def _contents(path: Path, file: Any) -> Result:
         | shard
         | {"job_path": file["job"].attrs["path"]},
         descriptions={name: column.attrs["description"] for name, column in file["results"].items()},
-        **{name: detail(name) for name in ("trace", "histograms", "raw", "null", "techniques", "clusters", "image")},
+        **{
+            name: detail(name)
+            for name in ("trace", "histograms", "raw", "null", "techniques", "sample_sizes", "clusters", "image")
+        },
     )
 
 
@@ -211,6 +219,10 @@ class Details:
     @property
     def techniques(self) -> pd.DataFrame:
         return _joined(self.files, "techniques")
+
+    @property
+    def sample_sizes(self) -> pd.DataFrame:
+        return _joined(self.files, "sample_sizes")
 
     @property
     def clusters(self) -> pd.DataFrame:

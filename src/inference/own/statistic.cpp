@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "formula/compiler.hpp"
+#include "formula/passes/passes.hpp"
 #include "formula/tokens.hpp"
 #include "inference/own/rewriting.hpp"
 #include "simd/arithmetic.hpp"
@@ -22,27 +23,6 @@ constexpr std::string_view assignment = "statistic = ";
 
 bool is_among(const Token& token, std::initializer_list<std::string_view> texts) {
   return std::ranges::find(texts, token.text) != texts.end();
-}
-
-/// Where the last statement starts, if it is only a formula.
-std::size_t find_bare_line(std::string_view text) {
-  std::size_t start = SIZE_MAX;
-  int depth = 0;
-  bool starts_next = true;
-  bool may_end = false;
-  for (const Token& token : formula::tokenise(text)) {
-    if (token.kind == Token::Kind::end) break;
-    if (depth == 0 && is_among(token, {"\n", ";"})) {
-      starts_next = starts_next || may_end;
-      continue;
-    }
-    if (std::exchange(starts_next, false)) start = token.offset;
-    if (depth == 0 && is_among(token, {"=", "~", "{"})) start = SIZE_MAX;
-    depth += is_among(token, {"(", "[", "{"}) ? 1 : is_among(token, {")", "]", "}"}) ? -1 : 0;
-    may_end =
-        token.kind == Token::Kind::symbol ? is_among(token, {")", "]", "}"}) : !is_among(token, {"and", "or", "not"});
-  }
-  return start;
 }
 
 void for_each_statement(std::vector<Statement>& statements, const std::function<void(Statement&)>& visit) {
@@ -69,16 +49,32 @@ void replace_name(Expression& expression, const std::string& name, const Express
 
 }  // namespace
 
-Statistic::Statistic(std::string text, formula::Constants parameters, Explain explain)
-    : parameters_(std::move(parameters)), explain_(std::move(explain)), result_(result_name) {
+std::size_t find_bare_line(std::string_view text) {
+  std::size_t start = SIZE_MAX;
+  int depth = 0;
+  bool starts_next = true;
+  bool may_end = false;
+  for (const Token& token : formula::tokenise(text)) {
+    if (token.kind == Token::Kind::end) break;
+    if (depth == 0 && is_among(token, {"\n", ";"})) {
+      starts_next = starts_next || may_end;
+      continue;
+    }
+    if (std::exchange(starts_next, false)) start = token.offset;
+    if (depth == 0 && is_among(token, {"=", "~", "{"})) start = SIZE_MAX;
+    depth += is_among(token, {"(", "[", "{"}) ? 1 : is_among(token, {")", "]", "}"}) ? -1 : 0;
+    may_end =
+        token.kind == Token::Kind::symbol ? is_among(token, {")", "]", "}"}) : !is_among(token, {"and", "or", "not"});
+  }
+  return start;
+}
+
+Statistic::Statistic(std::string text, formula::Constants parameters, const formula::Limits& limits, Explain explain)
+    : parameters_(std::move(parameters)), limits_(limits), explain_(std::move(explain)), result_(result_name) {
   try {
     bare_line_ = find_bare_line(text);
     if (bare_line_ != SIZE_MAX) text.insert(bare_line_, assignment);
     statements_ = formula::parse_statements(text);
-    for_each_statement(statements_, [](const Statement& statement) {
-      if (statement.kind == Statement::Kind::draw)
-        throw Fault(statement.offset, "a statistic is a function of the data, so it cannot draw");
-    });
   } catch (const Fault& fault) {
     throw error(ExitStatus::bad_input, fault, "");
   }
@@ -108,11 +104,12 @@ Error Statistic::not_a_number(ExitStatus status, const std::string& subject) con
                                    subject));
 }
 
-Code Statistic::compile(const std::vector<Variable>& variables, bool shadowed, Words& doubts) const {
-  formula::Compiler compiler(parameters_, {}, {.vector_length = 10'000'000, .memory = 4'000'000'000});
+Code Statistic::compile(std::vector<Variable> variables, bool shadowed, Words& doubts) const {
+  formula::Compiler compiler(parameters_, {}, limits_);
   Code code;
   std::vector<formula::Value> values;
-  for (const Variable& variable : variables) {
+  for (Variable& variable : variables) {
+    if (shadowed) variable.picks = 0;
     if (parameters_.contains(variable.name))
       throw Fault(0,
                   fmt::format("{} stands for the data here, so no parameter can have that name", quote(variable.name)));
@@ -137,9 +134,12 @@ Code Statistic::compile(const std::vector<Variable>& variables, bool shadowed, W
     doubts.push_back(placed.substr(0, placed.find('\n')));
   }
   code.program = compiler.finish({*result}, [&](formula::Program& program) {
-    for (std::size_t i = 0; i < variables.size(); ++i)
-      code.feeds.push_back(feed_of(program, values[i], variables[i].comes_sorted && !shadowed));
+    formula::for_each_instruction(program.instructions, [](const formula::Instruction& instruction) {
+      if (instruction.traits.varies)
+        throw Fault(instruction.offset, "a statistic is a function of the data, so it cannot draw");
+    });
     snap_to_decimals(program, grid);
+    code.feeds = find_feeds(program, variables, values);
     if (shadowed) add_shadows(program);
   });
   return code;

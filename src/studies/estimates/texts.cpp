@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "inference/own/statistic.hpp"
+
 namespace simbatch {
 namespace {
 
@@ -35,6 +37,17 @@ std::vector<formula::Statement> Texts::statements(const Setting& text) {
   auto parsed = at_formula(text, [&] { return formula::parse_statements(text.text()); });
   move_offsets(parsed, [start](std::size_t offset) { return start + offset; });
   return parsed;
+}
+
+formula::Expression Texts::lines_and_value(const Setting& text, std::vector<formula::Statement>& lines) {
+  const std::size_t last = at_formula(text, [&] { return own::find_bare_line(text.text()); });
+  Setting part = text;
+  part.value = text.text().substr(0, last);
+  if (last > 0) lines = statements(part);
+  if (last != SIZE_MAX) return parse(std::string(last, ' ') + text.text().substr(last), text.place);
+  if (lines.empty() || lines.back().kind != formula::Statement::Kind::assign)
+    text.reject("this must end in a formula, or in a line that sets the result");
+  return {formula::Expression::Kind::name, lines.back().offset, 0, lines.back().target};
 }
 
 formula::Expression Texts::parse(const std::string& text, const Place& place) {
