@@ -49,9 +49,10 @@ def write_job(folder: Path, clusters: str, more: str = "") -> Path:
     return job
 
 
-def by_mne(values: Any, threshold: Any, draws: int) -> Any:
+def by_mne(values: Any, threshold: Any, draws: int, adjacency: Any = None) -> Any:
+    x = np.ascontiguousarray(np.moveaxis(values, -1, 0), dtype=float)
     return mne.stats.permutation_cluster_1samp_test(
-        np.moveaxis(values, -1, 0).astype(float), threshold, draws + 1, rng=1, out_type="indices", verbose="error"
+        x, threshold, draws + 1, adjacency=adjacency, rng=1, out_type="indices", verbose="error"
     )
 
 
@@ -124,8 +125,11 @@ def compare_times(program: Program, values: Any, t: Array, repeats: int) -> list
     def ours(clusters: str, draws: int) -> None:
         program.run(write_job(program.folder, clusters), f"replications={draws}")
 
+    # MNE is faster with an adjacency than with its own lattice. Its first call compiles.
+    mne_mass = partial(by_mne, values, THRESHOLD, adjacency=mne.stats.combine_adjacency(*SHAPE))
+    mne_mass(1)
     rows = [
-        ("Mass", MASS, 8192, "MNE", partial(by_mne, values, THRESHOLD), 300),
+        ("Mass", MASS, 8192, "MNE", mne_mass, 300),
         ("TFCE", TFCE, 1024, "tfce, the transform alone", partial(by_package, t), 60),
     ]
     lines = []
