@@ -125,8 +125,8 @@ def compare_times(program: Program, values: Any, t: Array, repeats: int) -> list
     def ours(clusters: str, draws: int) -> None:
         program.run(write_job(program.folder, clusters), f"replications={draws}")
 
-    # MNE is faster with an adjacency than with its own lattice. Its first call compiles.
-    mne_mass = partial(by_mne, values, THRESHOLD, adjacency=mne.stats.combine_adjacency(*SHAPE))
+    # MNE is fastest where it takes the first axis for time, and has an adjacency for the rest. Its first call compiles.
+    mne_mass = partial(by_mne, values, THRESHOLD, adjacency=mne.stats.combine_adjacency(*SHAPE[1:]))
     mne_mass(1)
     rows = [
         ("Mass", MASS, 8192, "MNE", mne_mass, 300),

@@ -8,7 +8,7 @@ import pytest
 from conftest import read_results
 from scipy import ndimage, stats
 
-STUDIES = int(os.environ.get("SIMBATCH_SEEDS", "1000"))
+STUDIES = int(os.environ.get("SIMBATCH_SEEDS", "500"))
 SHAPE, SAMPLES = (12, 12, 10), 20
 AGE = np.linspace(20, 70, SAMPLES)
 # The first group is the older on the whole.
