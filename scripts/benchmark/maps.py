@@ -166,6 +166,4 @@ def report_brain(program: Program) -> None:
     save(volumes(shape, 100, 1.5), program.folder / "maps.nii")
     save(mask.astype(np.uint8), program.folder / "mask.nii")
     usage = program.run(write_job(program.folder, TFCE, "data.mask = 'mask.nii'"), "replications=5000", threads=2)
-    print(
-        f"TFCE of {mask.sum():,} voxels, two threads: {usage.seconds:.0f} s, {usage.peak_bytes / 1e6:.0f} MB"
-    )
+    print(f"TFCE of {mask.sum():,} voxels, two threads: {usage.seconds:.0f} s, {usage.peak_bytes / 1e6:.0f} MB")
