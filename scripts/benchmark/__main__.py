@@ -9,6 +9,7 @@ from pathlib import Path
 
 from . import (
     asian,
+    bootstrap,
     counts,
     genz,
     many_features,
@@ -21,6 +22,7 @@ from . import (
     reading,
     scaling,
     speed,
+    tails,
 )
 from .contests import contests, models
 from .program import Program
@@ -36,6 +38,8 @@ PARTS = [
     "brain",
     "precision",
     "power",
+    "bootstrap",
+    "tails",
     "rare",
     "asian",
     "genz",
@@ -65,7 +69,7 @@ def main() -> None:
     parser.add_argument(
         "--only",
         default="",
-        help="only the rows of speed, models, matrices, formulas or reading that hold one of these texts, with commas between",
+        help="only the rows that hold one of these texts, with commas between, in the parts that can choose",
     )
     parser.add_argument("--repeats", type=int, default=5, help="runs of each program, in turn")
     parser.add_argument("--golub", type=Path, help="a folder with golub.csv and golub_samples.csv")
@@ -81,6 +85,8 @@ def main() -> None:
                 (speed.report if part == "speed" else speed.report_models)(program, rows, options.repeats)
             elif part == "matrices":
                 matrices.report(program, options.only.split(","), options.repeats)
+            elif part == "bootstrap":
+                bootstrap.report(program, options.only.split(","), options.repeats)
             elif part == "formulas":
                 own_statistics.report(program, options.only.split(","), options.repeats)
             elif part == "reading":
@@ -96,6 +102,7 @@ def main() -> None:
                     "brain": maps.report_brain,
                     "precision": precision.report,
                     "power": power.report,
+                    "tails": tails.report,
                     "rare": rare.report,
                     "asian": asian.report,
                     "genz": genz.report,

@@ -100,6 +100,8 @@ BOOST_AUTO_TEST_CASE(an_outline_gives_the_results_of_every_kind) {
   jobs.insert(jobs.end(), every_kind().begin(), every_kind().end());
   jobs.push_back(
       {"vegas", "kind = 'integral'\nintegrand = 'exp(-9 * x^2)'\nbounds.x = [0, 2]\nmethod = 'vegas'", 9'001});
+  // The shards of a bootstrap merge with the data.
+  std::erase_if(jobs, [](const SampleJob& job) { return job.body.find("'bootstrap'") != std::string::npos; });
   for (const SampleJob& job : jobs) {
     const auto study = study_of(job.text(std::min<std::uint64_t>(job.replications, 40'001)), sample_files());
     Cluster alone = Cluster::alone();
@@ -111,6 +113,8 @@ BOOST_AUTO_TEST_CASE(an_outline_gives_the_results_of_every_kind) {
     std::ofstream(folder.path / "shard.h5", std::ios::binary)
         << encode_result_file({.results = study->results(study->start()), .outline = study->outline(results, {})}, {});
     const ResultFile file = read_result_file(folder.path / "shard.h5");
+    // A sweep of tests has no outline, and its shards merge with the data.
+    if (results.rules.contains("sweep") && results.find("p_value") != nullptr) continue;
     const Results& outline = file.outline.value();
     const Results outlined = is_outline_of_estimates(outline)
                                  ? estimates_from_outline(outline, progress.state).value()

@@ -114,7 +114,8 @@ def permutation_job(
     if callable(groups) or callable(statistic):
         raise JobError(
             "unlike SciPy's, this test takes all values in x, a label for each sample in groups, and a statistic as "
-            "a name or a formula, as in permutation_test([*a, *b], [1] * len(a) + [2] * len(b), 'median(x) - median(y)')"
+            "a name or a formula, as in "
+            "permutation_test([*a, *b], [1] * len(a) + [2] * len(b), 'median(x) - median(y)')"
         )
     if isinstance(x, (str, os.PathLike)):
         raise JobError(f"x must hold the data; read {x} first, or give simbatch.run a job with it as its data file")
@@ -145,7 +146,9 @@ def permutation_job(
         design["levels"] = [str(level) for level in levels]
     if trait is None:
         trait = statistic in OF_TRAITS or (
-            levels is None and groups is not None and _is_trait(statistic, _for_samples(groups, "groups", samples, obs).iloc[:, 0])
+            levels is None
+            and groups is not None
+            and _is_trait(statistic, _for_samples(groups, "groups", samples, obs).iloc[:, 0])
         )
     roles = {"trait" if trait else "group": groups, "pair": pairs, "block": blocks}
     for role, values in roles.items():

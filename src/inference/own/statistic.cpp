@@ -82,6 +82,9 @@ Statistic::Statistic(std::string text, formula::Constants parameters, const form
 }
 
 void Statistic::substitute(const std::string& name, const Expression& value) {
+  std::set<std::string> variables;
+  for_each_statement(statements_, [&](const Statement& statement) { variables.insert(statement.target); });
+  if (variables.contains(name)) return;
   for_each_statement(statements_, [&](Statement& statement) { replace_name(statement.value, name, value); });
 }
 
@@ -106,6 +109,7 @@ Error Statistic::not_a_number(ExitStatus status, const std::string& subject) con
 
 Code Statistic::compile(std::vector<Variable> variables, bool shadowed, Words& doubts) const {
   formula::Compiler compiler(parameters_, {}, limits_);
+  compiler.forbid_draws();
   Code code;
   std::vector<formula::Value> values;
   for (Variable& variable : variables) {
