@@ -13,6 +13,7 @@ from . import (
     counts,
     genz,
     many_features,
+    maps,
     matrices,
     own_statistics,
     power,
@@ -33,6 +34,8 @@ PARTS = [
     "formulas",
     "genotypes",
     "cells",
+    "maps",
+    "brain",
     "precision",
     "power",
     "bootstrap",
@@ -88,12 +91,15 @@ def main() -> None:
                 own_statistics.report(program, options.only.split(","), options.repeats)
             elif part == "reading":
                 reading.report(program, options.only.split(","), options.repeats)
+            elif part == "maps":
+                maps.report(program, options.repeats)
             elif part == "cores":
                 scaling.report_cores(program, options.repeats)
             else:
                 {
                     "genotypes": counts.report_genotypes,
                     "cells": counts.report_cells,
+                    "brain": maps.report_brain,
                     "precision": precision.report,
                     "power": power.report,
                     "tails": tails.report,

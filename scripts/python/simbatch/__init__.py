@@ -10,6 +10,7 @@
 
 from . import plots
 from .command import JobError, RunError, RunWarning
+from .maps import as_map, cluster_job, cluster_test
 from .permutation import permutation_job, permutation_test
 from .power_study import power
 from .resampling import bootstrap, tail
@@ -24,7 +25,10 @@ __all__ = [
     "ResultFileError",
     "RunError",
     "RunWarning",
+    "as_map",
     "bootstrap",
+    "cluster_job",
+    "cluster_test",
     "load",
     "permutation_job",
     "permutation_test",

@@ -48,6 +48,8 @@ class Result:
     null: pd.DataFrame = field(repr=False)
     techniques: pd.DataFrame = field(repr=False)
     sample_sizes: pd.DataFrame = field(repr=False)
+    clusters: pd.DataFrame = field(repr=False)
+    image: pd.DataFrame = field(repr=False)
 
     def __deepcopy__(self, _memo: object) -> Result:
         """pandas copies a frame's `attrs` at every step."""
@@ -136,7 +138,10 @@ def _contents(path: Path, file: Any) -> Result:
         | shard
         | {"job_path": file["job"].attrs["path"]},
         descriptions={name: column.attrs["description"] for name, column in file["results"].items()},
-        **{name: detail(name) for name in ("trace", "histograms", "raw", "null", "techniques", "sample_sizes")},
+        **{
+            name: detail(name)
+            for name in ("trace", "histograms", "raw", "null", "techniques", "sample_sizes", "clusters", "image")
+        },
     )
 
 
@@ -218,6 +223,10 @@ class Details:
     @property
     def sample_sizes(self) -> pd.DataFrame:
         return _joined(self.files, "sample_sizes")
+
+    @property
+    def clusters(self) -> pd.DataFrame:
+        return _joined(self.files, "clusters")
 
     @property
     def job(self) -> str:

@@ -33,13 +33,16 @@ class Effects {
   };
 
   Size of_groups(std::size_t feature, const Design& design, const Series& values);
-  Size of_pairs(std::size_t feature, std::span<const double> values);
+  Size of_pairs(std::size_t feature, const Scoring& scoring, std::span<const double> values);
   [[nodiscard]] Size of_regression(const Design& design, const Scoring& scoring, std::span<const double> values) const;
   [[nodiscard]] double factor_for(double degrees_of_freedom) const;
 
   Words levels_;
   double confidence_;
   double normal_factor_;
+  /// The degrees of freedom of a feature without gaps, and their factor.
+  double usual_degrees_ = NAN;
+  double usual_factor_ = NAN;
   bool is_slope_;
   bool is_adjusted_;
   bool is_paired_;

@@ -6,6 +6,7 @@
 #include "inference/permutation/permutation_tests.hpp"
 #include "studies/builders.hpp"
 #include "studies/hypothesis/annotations.hpp"
+#include "studies/hypothesis/clusters.hpp"
 #include "studies/hypothesis/observations.hpp"
 #include "studies/hypothesis/own_statistic.hpp"
 #include "studies/hypothesis/permutation_data.hpp"
@@ -38,6 +39,10 @@ StatisticInfo info_for_formula(const Setting& root, std::string_view name) {
 Lists read_lists(const Context& context, const StatisticInfo& statistic, bool paired, Words& levels) {
   const Setting& root = context.root;
   Lists lists;
+  if (statistic.name == permutation::one_sample_t) {
+    for (const char* key : {"y", "groups"})
+      root.forbid(key, "does not go with one_sample_t, which holds 'x' against zero");
+  }
   if (const Setting* groups = root.find("groups")) {
     for (const char* key : {"y", "trait"}) root.forbid(key, "goes with 'x', not with 'groups'");
     for (const Setting& group : groups->is_table() ? groups->entries() : groups->items()) {
@@ -105,7 +110,7 @@ void check_built_in(const Setting& chosen, const StatisticInfo& statistic, const
 Alternative read_contrast(const Context& context, const StatisticInfo& statistic, const Words& levels, TestPlan& plan) {
   if (statistic.contrast == Contrast::trait) return read_alternative(context, plan);
   if (statistic.contrast != Contrast::groups || (statistic.is_formula && levels.size() == 2)) {
-    plan.rules["contrast"] = levels[0] + " against " + levels[1];
+    plan.rules["contrast"] = levels[0] + " against " + (levels.size() > 1 ? levels[1] : "zero");
     plan.title += " of " + printable(plan.rules["contrast"]);
     return read_alternative(context, plan);
   }
@@ -167,6 +172,8 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
   const StatisticInfo statistic =
       formula ? info_for_formula(context.root, name) : permutation::statistics()[chosen.choice(statistic_names())];
   const Setting& source = exactly_one_of(context.root, {"x", "groups", "data"});
+  const bool has_clusters = context.root.find("clusters") != nullptr;
+  if (has_clusters) check_clusters(context, statistic);
   PermutationData data = source.key == "data"
                              ? context.data.ranks.once([&] { return permutation_data_from_files(context, statistic); })
                              : inline_permutation_data(context, statistic);
@@ -177,6 +184,7 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
   plan.title = name;
   plan.notes = std::move(data.notes);
   carry_annotations(std::move(data.features.annotations), data.features.row_names, plan);
+  plan.geometry = data.features.geometry;
   permutation::Options options{Alternative::two_sided, context.seed, listing_limit(context), !plan.stop};
   options.levels = data.levels;
   options.confidence = context.confidence;
@@ -189,6 +197,8 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
   if (design.has_covariates()) {
     plan.rules["covariates"] = data.adjustment == permutation::Adjustment::smith
                                    ? "Smith: what the covariates leave of the regressors is permuted"
+                               : data.paired
+                                   ? "Freedman-Lane: the residuals of the centred covariates have their signs flipped"
                                    : "Freedman-Lane: the residuals of the covariates' model are permuted";
   }
   if (design.blocks().size() > 1)
@@ -204,8 +214,9 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
     refuse_unstated_design(context.root, *tests);
     return finish_test_study(context, std::move(tests), std::move(plan));
   }
-  auto battery = std::make_unique<permutation::PermutationTests>(std::move(data.features), std::move(design), options,
-                                                                 context.data.ranks);
+  auto battery = has_clusters ? cluster_tests(context, std::move(data.features), std::move(design), options, plan)
+                              : std::make_unique<permutation::PermutationTests>(
+                                    std::move(data.features), std::move(design), options, context.data.ranks);
   return finish_test_study(context, std::move(battery), std::move(plan));
 }
 

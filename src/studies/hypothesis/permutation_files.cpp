@@ -113,13 +113,36 @@ PermutationData from_matrix(const Context& context, const Setting& source, const
   return data;
 }
 
+/// One sample against zero needs no design: it is all columns of the matrix.
+PermutationData without_design(const Context& context, const Setting& source, const Setting& /*design*/,
+                               const permutation::StatisticInfo& /*statistic*/) {
+  source.allow(matrix_keys({"samples", "transform", "column", "columns"}));
+  LoadedMatrix loaded = load_matrix(context.job, source, {}, context.data, true);
+  if (loaded.axes.samples_are_columns)
+    source.forbid("samples", "is not needed: this format says which are the samples");
+  const Setting* samples = source.find("samples");
+  if (samples != nullptr && samples->choice({"columns", "rows"}) == 1) loaded.matrix.transpose();
+  PermutationData data{.features = std::move(loaded.matrix), .paired = true, .many = true, .levels = {"the values"}};
+  for (std::uint32_t column = 0; column < data.features.columns(); ++column)
+    data.slots.push_back({column, permutation::zero_partner});
+  if (samples == nullptr && !loaded.axes.samples_are_columns) {
+    data.notes.push_back(
+        fmt::format(R"(The samples are the columns {}. If they should be the rows, add samples = "rows" under [data].)",
+                    list_words(data.features.column_names, "and", 3)));
+  }
+  return data;
+}
+
 }  // namespace
 
 PermutationData permutation_data_from_files(const Context& context, const permutation::StatisticInfo& statistic) {
   for (const char* key : {"y", "trait", "blocks", "paired"})
     context.root.forbid(key, "is for inline values; with [data], use [design]");
   const Setting& source = context.root.at("data");
-  const bool needs_design = !statistic.is_resampled || source.find("images") != nullptr;
+  const bool may_be_one_sample =
+      statistic.name == permutation::one_sample_t || statistic.statistic == permutation::Statistic::signed_rank;
+  const bool lacks_design = may_be_one_sample && context.root.find("design") == nullptr;
+  const bool needs_design = !(statistic.is_resampled || may_be_one_sample) || source.find("images") != nullptr;
   const Setting empty{"design", "design", source.key_place, source.place};
   const Setting& design = needs_design || context.root.find("design") != nullptr ? context.root.at("design") : empty;
   Words keys = statistic.is_resampled ? Words{"stratum", "cluster"} : Words{"covariates", "factors", "adjustment"};
@@ -128,7 +151,10 @@ PermutationData permutation_data_from_files(const Context& context, const permut
   design.allow(table_keys(keys));
   const bool is_one_table =
       design.find("file") == nullptr && (source.find("column") != nullptr || source.find("columns") != nullptr);
-  const auto read_layout = source.find("images") != nullptr ? from_images : is_one_table ? from_one_table : from_matrix;
+  const auto read_layout = source.find("images") != nullptr ? from_images
+                           : is_one_table                   ? from_one_table
+                           : lacks_design                   ? without_design
+                                                            : from_matrix;
   PermutationData data = read_layout(context, source, design, statistic);
   apply_transform(context, source, data.features, true);
   return data;
