@@ -96,7 +96,8 @@ def test_the_job_is_recovered_with_its_overrides(simbatch):
 def test_every_starter_runs_and_none_replaces_a_file(simbatch):
     kinds = [line.split()[0] for line in simbatch("init", "--list").stdout.splitlines()]
     unknown = simbatch.refusal(kind="?????")
-    assert set(kinds) >= set(unknown.split("choose from ")[1].splitlines()[0].replace(" or ", ", ").split(", "))
+    known = unknown.split("choose from ")[1].splitlines()[0].replace(" or ", ", ").split(", ")
+    assert sorted(kinds) == sorted([*known, "clusters", "own_statistic", "power"])
     for kind in kinds:
         simbatch("init", kind)
         if kind != "plugin":
