@@ -89,7 +89,8 @@ def heights_for(statistic, values, labels):
         case "mean_difference":
             return groups[0].mean(axis=1) - groups[1].mean(axis=1)
         case "rank_sum":
-            return stats.ranksums(*groups, axis=1).statistic
+            ties = np.array([stats.tiecorrect(stats.rankdata(row)) for row in values])
+            return stats.ranksums(*groups, axis=1).statistic / np.sqrt(np.where(ties > 0, ties, 1))
         case "ks":
             below = [(group[:, :, None] <= values[:, None]).mean(axis=1) for group in groups]
             return np.abs(below[0] - below[1]).max(axis=1)

@@ -304,6 +304,7 @@ def test_no_cluster(simbatch):
         ),
         ({"grid": [5], "neighbours": "edges.csv"}, {}, "list the names in order under 'nodes'"),
         ({"grid": [3], "neighbours": "edges.csv"}, {}, "no multiple"),
+        ({"neighbours": "edges.csv", "nodes": ["f1", "f0", "f2", "f3"]}, {}, "by the features' names it is number 2"),
         ({"neighbours": "edges.csv", "nodes": ["a", "b"]}, {}, "there are 2 names, but the features make 4"),
         ({}, {"stop": {"exceedances": 10}}, "need every feature in every draw"),
         ({}, {"statistic": "median(x) - median(y)"}, "needs a built-in statistic"),
@@ -319,3 +320,11 @@ def test_refusals(simbatch, clusters, keys, message):
     assert message in simbatch.refusal(
         **job, clusters={key: item for key, item in clusters.items() if item is not None}
     )
+
+
+def test_rank_sums_are_corrected_for_ties(simbatch):
+    values = np.array([[1.0] * 8 + [0.0] * 32] * 3)
+    job = job_for(simbatch, "rank_sum", values, {"group": np.arange(40) // 20}, group="group")
+    results = simbatch.results(**job, clusters={"grid": [3], "statistic": "mass", "threshold_p": 0.01})
+    z = np.sqrt(stats.kruskal(values[0, :20], values[0, 20:]).statistic)
+    assert results["cluster_statistic"] == pytest.approx(3 * z)

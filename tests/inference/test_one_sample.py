@@ -91,3 +91,14 @@ def test_splitting_with_covariates(simbatch):
 )
 def test_refusals(simbatch, design, message):
     assert message in simbatch.refusal(**job_for(simbatch, "one_sample_t", np.eye(4), {"x": [1, 2, 1, 2]}, **design))
+
+
+def test_another_value_keeps_its_ties(simbatch):
+    tenths = np.array([985, 985, 987, 987, 987, 987, 988, 989])
+    sums = np.abs(ref.flips(8) @ (np.sign(tenths - 986) * stats.rankdata(np.abs(tenths - 986))))
+    exact = (sums >= sums[0]).mean()
+    job = job_for(simbatch, "signed_rank", np.array([tenths / 10] * 2))
+    assert simbatch.results(**job, against=98.6)["p_value"] == pytest.approx(exact)
+    inline = {"kind": "permutation", "statistic": "signed_rank", "replications": 1000, "x": tenths / 10}
+    assert simbatch.row(**inline, against=98.6)["p_value"] == pytest.approx(exact)
+    assert "one sample" in simbatch.refusal(**inline, y=tenths / 11, against=98.6)

@@ -46,7 +46,9 @@ def cluster_job(
     """The job that `cluster_test` runs, for `submit`."""
     keys: dict[str, Any] = {"statistic": "tfce"} if clusters is None else dict(clusters)
     if isinstance(x, pd.DataFrame):
-        x = x.T if sample_axis == 0 else x
+        if sample_axis not in (-2, -1, 0, 1):
+            raise JobError(f"a DataFrame has two axes, so sample_axis cannot be {sample_axis}")
+        x = x.T if sample_axis % 2 == 0 else x
         shape, nodes = x.shape[:1], [str(name) for name in x.index]
         x = x.set_axis(nodes)
     else:

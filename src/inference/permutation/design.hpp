@@ -48,7 +48,7 @@ enum class Adjustment { freedman_lane, smith };
 
 constexpr std::size_t most_samples = 1'000'000;
 
-/// The partner of a sample that is held against zero.
+/// The partner of a sample that is held against a constant.
 constexpr std::uint32_t zero_partner = UINT32_MAX - 1;
 
 /// One place in the design. Under the null, the samples of a block trade slots and a pair swaps its two members.
@@ -84,6 +84,9 @@ class Design {
   [[nodiscard]] bool is_regression() const { return info(statistic_).contrast == Contrast::trait || has_covariates(); }
   /// Whether it matters for a feature with missing values which slots it has, and not only how many of each group.
   [[nodiscard]] bool tells_slots_apart() const { return is_regression() || (!paired_ && blocks_.size() > 1); }
+  /// The value of each `zero_partner`.
+  void hold_against(double value) { against_ = value; }
+  [[nodiscard]] double against() const { return against_; }
   /// From now on no two slots are alike, for a statistic that reads the order within a group.
   void keep_order() { keeps_order_ = true; }
   [[nodiscard]] bool keeps_order() const { return keeps_order_; }
@@ -115,6 +118,7 @@ class Design {
   Adjustment adjustment_ = Adjustment::freedman_lane;
   bool paired_ = false;
   bool keeps_order_ = false;
+  double against_ = 0;
   /// An observed part shares these with the whole design.
   std::shared_ptr<const std::vector<Slot>> all_slots_;
   std::vector<std::reference_wrapper<const Slot>> slots_;

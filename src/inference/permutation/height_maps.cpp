@@ -44,6 +44,13 @@ double height_of_score(const ObservedDesign& observed, double score) {
   }
 }
 
+/// A feature's own scale for a rank sum leaves out that ties lessen its variance.
+FeatureScale scale_for_heights(const Design& design, FeatureScale scale) {
+  const auto n = static_cast<double>(design.size());
+  if (design.statistic() == Statistic::rank_sum) scale.scale = std::sqrt(n * (n - 1) / cross_pairs(design));
+  return scale;
+}
+
 void centre_weights(std::span<const std::uint32_t> slots, std::vector<double>& weights) {
   double total = 0;
   for (const std::uint32_t slot : slots) total += weights[slot];
@@ -118,8 +125,9 @@ LargeArray<double> HeightSource::make_strips(const ForRanges& for_ranges) const 
       if (i >= tests_.tests()) continue;
       const Feature& feature = tests_.feature_of(i);
       if (feature.kind != Feature::Kind::testable || !feature.complete) continue;
-      const double scale =
-          whole.scoring.form == Scoring::Form::linear ? height_of_score(whole, feature.scale.scale) : 1;
+      const double scale = whole.scoring.form == Scoring::Form::linear
+                               ? height_of_score(whole, scale_for_heights(whole.design, feature.scale).scale)
+                               : 1;
       const std::span values = tests_.values_of(i, room);
       for (std::size_t sample = 0; sample < n; ++sample) to[sample * simd::map_strip] = values[sample] * scale;
     }
@@ -283,7 +291,8 @@ void HeightMaps::add_single(std::uint32_t feature, Draws draws) {
   const Alternative side = tests_.shape().alternative;
   const bool keeps_sign = side == Alternative::two_sided && whole.scoring.is_signed();
   const std::vector<double> values = observed_values(row);
-  scorer.load(values, tests_.feature_of(feature).scale, keeps_sign ? Alternative::greater : side);
+  scorer.load(values, scale_for_heights(part ? part->design : whole.design, tests_.feature_of(feature).scale),
+              keeps_sign ? Alternative::greater : side);
   const std::span scores = scorer.score();
   for (std::size_t draw = 0; draw < draws.size(); ++draw) {
     const double height = height_of_score(part ? *part : whole, scores[draw]);

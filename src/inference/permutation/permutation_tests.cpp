@@ -136,6 +136,10 @@ void PermutationTests::add_notes() {
        "Too few samples are observed, so p = 1");
   note([](const Feature& feature) { return feature.kind == Feature::Kind::infinite; },
        "Only statistics on ranks can take infinite values, so p = 1 for holding Inf or -Inf");
+  if (whole_.design.paired() && whole_.design.slots().front().get().partner == zero_partner) {
+    note([&](const Feature& feature) { return std::isinf(observations_[&feature - &features_[0]].statistic); },
+         "All values are equal, so t is infinite; leave such features out if they are background");
+  }
   if (listed_ && has_missing_values_ && tests() > 1) {
     notes_.emplace_back(
         "With missing values each feature's arrangements are listed apart, so p_fwer holds Holm's bound. Set "

@@ -43,7 +43,7 @@ void RowValues::read_each_slot(std::size_t row) {
   entries.resize(columns_.size());
   bool has_gaps = false;
   for (std::size_t i = 0; i < columns_.size(); ++i)
-    has_gaps |= std::isnan(entries[i] = columns_[i] == zero_partner ? 0 : values[columns_[i]]);
+    has_gaps |= std::isnan(entries[i] = columns_[i] == zero_partner ? design_.against() : values[columns_[i]]);
   if (!has_gaps) return;
   gaps_.resize(design_.size());
   const std::size_t members = design_.paired() ? 2 : 1;

@@ -82,9 +82,10 @@ void check_clusters(const Context& context, const permutation::StatisticInfo& st
   if (root.find("data") == nullptr || root.at("data").find("column") != nullptr)
     section.reject_key("[clusters] needs a matrix of features under [data]");
   if (statistic.is_formula) {
-    root.at("statistic").reject(
-        "[clusters] needs a built-in statistic, since a formula has no known centre or scale from which to measure "
-        "heights. To change the values first, use 'transform' under [data]");
+    root.at("statistic")
+        .reject(
+            "[clusters] needs a built-in statistic, since a formula has no known centre or scale from which to measure "
+            "heights. To change the values first, use 'transform' under [data]");
   }
   root.forbid("sweep", "does not go with [clusters], whose table belongs to one map; run a job for each point");
   root.forbid("stop", "does not go with [clusters], which need every feature in every draw");

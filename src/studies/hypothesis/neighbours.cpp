@@ -20,7 +20,10 @@ class Nodes {
       listed->reject(
           fmt::format("there are {}, but the features make {}", counted(listed->labels().size(), "name"), count));
     }
-    if (listed != nullptr) labels_ = listed->labels();
+    if (listed != nullptr) {
+      labels_ = listed->labels();
+      check_order(*listed, Nodes(nullptr, features, count));
+    }
     for (std::uint32_t node = 0; node < count; ++node) {
       if (listed == nullptr && each > 1) {
         name_by_prefix(node, std::span(features).subspan(node * each, each));
@@ -47,6 +50,22 @@ class Nodes {
 
  private:
   static constexpr std::uint32_t several = UINT32_MAX;
+
+  /// If the features bear all the listed names, the list must not give them another order.
+  void check_order(const Setting& listed, const Nodes& by_features) const {
+    const auto is_borne = [&](const std::string& label) {
+      return by_features.by_name_.contains(label) && by_features.by_name_.at(label) != several;
+    };
+    if (!std::ranges::all_of(labels_, is_borne)) return;
+    for (std::size_t node = 0; node < labels_.size(); ++node) {
+      if (const std::uint32_t own = by_features.by_name_.at(labels_[node]); own != node) {
+        listed.reject(
+            fmt::format("{} is number {} here, but by the features' names it is number {}; list the nodes in "
+                        "the order of the data, or leave 'nodes' out",
+                        quote(labels_[node]), node + 1, own + 1));
+      }
+    }
+  }
 
   void add(const std::string& name, std::uint32_t node) {
     if (const auto [entry, is_new] = by_name_.try_emplace(name, node); !is_new) entry->second = several;

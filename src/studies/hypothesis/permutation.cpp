@@ -35,6 +35,34 @@ StatisticInfo info_for_formula(const Setting& root, std::string_view name) {
   return {Statistic::mean_difference, name, paired ? Contrast::pairs : Contrast::groups, false, false, true};
 }
 
+double read_against(const Context& context) {
+  const Setting* given = context.root.find("against");
+  if (given == nullptr) return 0;
+  const double value = context.number(*given);
+  if (!std::isfinite(value)) given->reject("this must be a finite number");
+  return value;
+}
+
+/// A test of one sample may be against any constant.
+void set_against(const Context& context, permutation::Design& design, bool is_formula, TestPlan& plan) {
+  const Setting& root = context.root;
+  const bool is_inline = design.paired() && root.find("x") != nullptr && root.find("y") == nullptr;
+  const bool is_matrix = design.size() > 0 && design.slots().front().get().partner == permutation::zero_partner;
+  if (is_formula || !(is_inline || is_matrix))
+    return root.forbid("against", "goes with a built-in test of one sample, such as one_sample_t");
+  design.hold_against(read_against(context));
+  if (root.find("against") != nullptr) plan.rules["against"] = fmt::format("{}", design.against());
+  const Setting* transform = is_matrix ? root.at("data").find("transform") : nullptr;
+  if (transform == nullptr) return;
+  std::string text = transform->text();
+  std::erase(text, ' ');
+  if (text.starts_with("x-") || text.starts_with("x+")) {
+    plan.notes.emplace_back(
+        "Subtracting a number in 'transform' rounds the values, which can part ties and change p. To test against that "
+        "number, give it as 'against' instead.");
+  }
+}
+
 /// The lists of values, and in `levels` their names.
 Lists read_lists(const Context& context, const StatisticInfo& statistic, bool paired, Words& levels) {
   const Setting& root = context.root;
@@ -59,9 +87,9 @@ Lists read_lists(const Context& context, const StatisticInfo& statistic, bool pa
   lists.push_back(values_with_gaps(context, root.at("x")));
   if (statistic.contrast != Contrast::trait) root.forbid("trait", "goes with pearson, spearman or a formula");
   if (root.find("trait") != nullptr) root.forbid("y", "does not go with 'trait', which takes its place");
-  // Without y, the values of x are the differences themselves.
+  // Without y, the values of x are held against a constant.
   lists.push_back(paired && root.find("y") == nullptr
-                      ? std::vector<double>(lists[0].size())
+                      ? std::vector<double>(lists[0].size(), read_against(context))
                       : values_with_gaps(context, root.at(root.find("trait") != nullptr ? "trait" : "y")));
   levels = {"x", "y"};
   return lists;
@@ -194,6 +222,7 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
   const own::Roles roles = roles_in(context.root, data, statistic);
   permutation::Design design(formula && roles == own::Roles::groups ? Statistic::f : statistic.statistic, data.paired,
                              std::move(data.slots), data.adjustment);
+  set_against(context, design, statistic.is_formula, plan);
   if (design.has_covariates()) {
     plan.rules["covariates"] = data.adjustment == permutation::Adjustment::smith
                                    ? "Smith: what the covariates leave of the regressors is permuted"
