@@ -251,15 +251,17 @@ std::optional<std::string> note_on(const Estimate& estimate, const Output& outpu
   if (replications == 0) return std::nullopt;
   if (output.name == unconverged_fits) {
     if (estimate.value == 0 || std::isnan(estimate.value)) return std::nullopt;
-    return fmt::format(
-        "A fit did not converge in {:.3g}% of the replications ({} of {}). Each went on with the best point that it "
-        "had "
-        "found; other bounds or a start may help.",
-        100 * estimate.value,
-        description.is_weighted || !description.controls.empty()
-            ? "an estimate for the model's own draws, out"
-            : with_commas(std::llround(estimate.value * static_cast<double>(replications))),
-        with_commas(replications));
+    const std::string advice = "Each went on with the best point that it had found; other bounds or a start may help.";
+    if (description.is_weighted) {
+      return fmt::format(
+          "Some fits did not converge. By weight, their replications have a probability of {:.3g}. They may be a far "
+          "larger share of those that were run, and of a rare event, so hold that against the estimates. {}",
+          estimate.value, advice);
+    }
+    const std::string failed =
+        with_commas(std::llround(std::max(estimate.value, 0.0) * static_cast<double>(replications)));
+    return fmt::format("A fit did not converge in {:.3g}% of the replications ({}{} of {}). {}", 100 * estimate.value,
+                       description.controls.empty() ? "" : "about ", failed, with_commas(replications), advice);
   }
   const std::string name = quote(output.name);
   if (std::isnan(estimate.value) && estimate.effective_size == 0)

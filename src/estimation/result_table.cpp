@@ -170,6 +170,7 @@ class TableMaker {
         differences_.add(0, 0, {0, 0});
       else if (plan_.baseline)
         add_difference(estimator.difference(i), output, estimate.has_varied, point);
+      if (output.name == unconverged_fits) continue;
       for (const double p : plan_.quantiles) {
         add_row(fmt::format("{}.q{}", output.name, p), point, estimator.replications(), {});
         add_quantile(description.is_weighted ? weighted_quantile(weighted_bins[i], p, output, point)

@@ -18,11 +18,27 @@ const std::vector<double>& numbers_in(const Results& results, std::string_view c
   return std::get<std::vector<double>>(results.find(column)->values);
 }
 
-/// The rows in which all swept parameters but the size agree, by rising size.
+/// The rows in which all swept parameters but the size agree, by its rising distance from 0.
 struct PowerCurve {
   std::string label;
   std::vector<std::size_t> rows;
 };
+
+/// An effect that is swept to both sides of 0 has a smallest value on each.
+std::vector<PowerCurve> parted_by_sign(const std::vector<PowerCurve>& curves, const std::string& size,
+                                       const std::vector<double>& sizes) {
+  std::vector<PowerCurve> parted;
+  for (const PowerCurve& curve : curves) {
+    const std::string start = curve.label + (curve.label.empty() ? "" : ", ") + size;
+    PowerCurve below{start + " below 0", curve.rows};
+    PowerCurve above{start + " above 0", curve.rows};
+    const std::size_t positive = std::erase_if(below.rows, [&](std::size_t row) { return sizes[row] > 0; });
+    const std::size_t negative = std::erase_if(above.rows, [&](std::size_t row) { return sizes[row] < 0; });
+    parted.push_back(positive > 0 && negative > 0 ? below : curve);
+    if (positive > 0 && negative > 0) parted.push_back(above);
+  }
+  return parted;
+}
 
 std::vector<PowerCurve> power_curves(const PowerGoal& goal, const Words& others, const Results& results) {
   std::vector<PowerCurve> curves;
@@ -42,9 +58,10 @@ std::vector<PowerCurve> power_curves(const PowerGoal& goal, const Words& others,
   }
   const std::vector<double>& sizes = numbers_in(results, goal.size);
   for (PowerCurve& curve : curves)
-    std::sort(curve.rows.begin(), curve.rows.end(),
-              [&](std::size_t a, std::size_t b) { return std::pair(sizes[a], a) < std::pair(sizes[b], b); });
-  return curves;
+    std::sort(curve.rows.begin(), curve.rows.end(), [&](std::size_t a, std::size_t b) {
+      return std::pair(std::abs(sizes[a]), a) < std::pair(std::abs(sizes[b]), b);
+    });
+  return parted_by_sign(curves, goal.size, sizes);
 }
 
 /// Where a curve first reaches a target. All is NaN if it does not.
@@ -74,13 +91,14 @@ Crossing crossing_of(const PowerCurve& curve, const std::vector<double>& sizes, 
 }
 
 /// The crossings are of the estimates, and of the upper and the lower ends of their intervals.
-std::string crossings_in_words(const std::array<Crossing, 3>& found, const std::string& size, double confidence) {
+std::string crossings_in_words(const std::array<Crossing, 3>& found, const PowerGoal& goal, double confidence) {
   const auto& [best, low, high] = found;
   if (std::isnan(best.size)) {
-    return fmt::format("is not reached at any {} of the sweep{}.", size,
+    return fmt::format("is not reached at any {} of the sweep by {}{}.", goal.size, quote(goal.output),
                        std::isnan(low.size) ? "" : fmt::format(", though {} is within the error of it", low.size));
   }
-  std::string words = fmt::format("is first reached at {} = {}, with {:.4f}. ", size, best.size, best.power);
+  std::string words = fmt::format("is first reached at {} = {}, where {} is {:.4f}. ", goal.size, best.size,
+                                  quote(goal.output), best.power);
   if (low.size == high.size) {
     words += fmt::format("Among the swept values, that is settled at {:g}% confidence.", 100 * confidence);
   } else {
@@ -115,9 +133,10 @@ void add_sample_sizes(const PowerGoal& goal, const Words& swept, double confiden
       firsts.push_back(curve.rows.front());
       if (firsts.size() > most_size_notes) continue;
       std::string note = fmt::format("A power of {}{}{} {}", target, curve.label.empty() ? "" : " for ", curve.label,
-                                     crossings_in_words(found, goal.size, confidence));
-      const auto relapse = std::ranges::find_if(
-          curve.rows, [&](std::size_t row) { return sizes[row] > found[0].size && highs[row] < target; });
+                                     crossings_in_words(found, goal, confidence));
+      const auto relapse = std::ranges::find_if(curve.rows, [&](std::size_t row) {
+        return std::abs(sizes[row]) > std::abs(found[0].size) && highs[row] < target;
+      });
       if (relapse != curve.rows.end()) note += fmt::format(" The power falls below it again at {}.", sizes[*relapse]);
       results.notes.push_back(std::move(note));
     }

@@ -222,8 +222,11 @@ Selection Expressions::slice(const Expression& call) {
   const Value first = number_of(range.arguments[0]);
   const Value last = number_of(range.arguments[1]);
   builder.offset = range.offset;
-  const std::optional<Value> positions =
-      first.is_constant() && last.is_constant() ? apply(range, {first, last}) : sliding_range(range, first, last);
+  // X[3:2] is more likely meant to count down, as in R, than to be empty.
+  const bool is_empty = last.constant == first.constant - 1 && range.arguments[1].kind != Expression::Kind::number;
+  const std::optional<Value> positions = first.is_constant() && last.is_constant() && !is_empty
+                                             ? apply(range, {first, last})
+                                             : sliding_range(range, first, last);
   builder.offset = call.offset;
   if (positions) return {elements_at(builder, whole, *positions)};
   Selection selection = slice_of(builder, builder.local(whole), first, last, range);

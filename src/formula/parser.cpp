@@ -124,6 +124,9 @@ class Parser {
         for_loop(*counted_loop, list);
       } else if (at({"function"}) && peek(1).kind == Token::Kind::name) {
         list.push_back(definition());
+      } else if (in_function_ && at({"return"}) && peek(1).text == "(" &&
+                 peek(1).offset == peek().offset + peek().text.size()) {
+        list.push_back(returned_as_in_r());
       } else if (in_function_ && (take({"return"}) != nullptr || !at_target())) {
         list.push_back(returned());
       } else {
@@ -226,6 +229,19 @@ class Parser {
 
   Statement returned() {
     return {Statement::Kind::assign, peek().offset, function_result, {}, nested(&Parser::expression)};
+  }
+
+  /// R drops whatever follows `return(...)`.
+  Statement returned_as_in_r() {
+    const Token& opening = peek(1);
+    next_ += 2;
+    Statement result = returned();
+    close(opening, ")");
+    if (!at({"\n", ";", "}", ""}))
+      throw Fault(
+          peek().offset,
+          "R would ignore what follows return(...); put the whole result in the brackets, or a space after return");
+    return result;
   }
 
   /// Whether the line sets a variable. In a function, any other line is a formula for its result.

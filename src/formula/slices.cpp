@@ -64,7 +64,7 @@ std::optional<Value> Expressions::sliding_range(const Expression& range, const V
   gap.add(range.arguments[1], 1);
   gap.add(range.arguments[0], -1);
   builder.offset = range.offset;
-  if (!gap.constant()) return std::nullopt;
+  if (!gap.constant() || *gap.constant() == -1) return std::nullopt;
   std::vector<double> steps(builder.checked_length(std::floor(*gap.constant() + 1e-9) + 1));
   for (std::size_t i = 0; i < steps.size(); ++i) steps[i] = static_cast<double>(i);
   return builder.apply(simd::Binary::add, first, Value::of(std::move(steps)));

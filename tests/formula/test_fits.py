@@ -135,6 +135,94 @@ def test_no_false_convergence_on_a_ridge_or_at_a_pole(simbatch):
     )
 
 
+def test_a_fit_leaves_a_plateau(simbatch):
+    got = replicate(
+        simbatch,
+        """function robust(m, s) = sum(log(0.9 * pdf(normal(m, s), X) + 0.001))
+X[50] ~ normal(80, 1)
+c ~ uniform(-95, 95)
+two = maximize(robust(m, s), m = [0, 100], s = [0.5, 2])
+one = maximize(robust(m, 1), m = [0, 100])
+bell = maximize(exp(-(x - c)^2), x = [-100, 100])
+near = maximize(exp(-(x - c / 1000)^2), x = [-100, 100])
+part = maximize(exp(-(x - c)^2) - (b - 1)^2, x = [-100, 100], b = [-3, 3])
+capped = maximize(min(x, c), x = [-100, 100])
+level = maximize(0 * x + c, x = [0, 1])
+plain = maximize(0 * x * b + c, x = [0, 1], b = [0, 1])""",
+        100,
+    )
+    for x, two, one in zip(got["X"], got["two.value"][:10], got["one.value"], strict=False):
+
+        def loss(m, s=1, x=x):
+            return -np.log(0.9 * stats.norm.pdf(x, m, s) + 0.001).sum()
+
+        assert_allclose(two, -optimize.minimize(lambda p, f=loss: f(*p), [80, 1]).fun, 1e-9)
+        assert_allclose(one, -optimize.minimize_scalar(loss, (79, 81)).fun, 1e-9)
+    for name in "bell.x", "part.x", "capped.value":
+        assert_allclose(got[name], got["c"], atol=1e-4, err_msg=name)
+    assert_allclose(got["near.x"], got["c"] / 1000, atol=1e-6)
+    for name in "two", "one", "bell", "part", "capped", "level", "plain":
+        assert (got[f"{name}.converged"] == (name not in {"level", "plain"})).all(), name
+
+
+@pytest.mark.parametrize("centre", [1e6, 1e8, 1.7e9])
+def test_a_narrow_maximum_far_from_zero(simbatch, centre):
+    got = replicate(
+        simbatch,
+        """X[20] ~ logistic(c, 1)
+wide = maximize(sum(logpdf(logistic(m, 1), X)), m = [0, 2 * c, median(X)])
+edge = maximize(sum(logpdf(logistic(m, 1), X)), m = [c - 3, 2 * c])""",
+        parameters={"c": centre},
+    )
+    best = [stats.logistic.fit(x - centre, fscale=1)[0] for x in got["X"]]
+    assert not got["fits.unconverged"].any()
+    assert_allclose([got["wide.m"] - centre, got["edge.m"] - centre], [best, best], atol=1e-4)
+
+
+def test_a_root_is_not_where_the_formula_has_died_away(simbatch):
+    got = replicate(
+        simbatch,
+        """X[20] ~ normal(0, 1)
+c ~ uniform(0.5, 2)
+tukey = root(sum((X - m) * pmax(1 - ((X - m) / 4.685)^2, 0)^2), m = [-10, 10])
+tail = root((x - c) * exp(-x^2), x = [-1, 50])
+undefined = root(x * log(x) - c, x = [0, 5])
+bound = root(c * x * exp(-x^2), x = [0, 50])
+top = root(c * (x - 3), x = [0, 3])
+jump = root(sum(sign([X, c] - m)) + 0.5, m = [-9, 9])""",
+    )
+    x, c = got["X"], got["c"]
+    assert not got["fits.unconverged"].any()
+    roots = [optimize.brentq(lambda m, v=v: (v - m) @ (1 - ((v - m) / 4.685) ** 2).clip(0) ** 2, -2, 2) for v in x]
+    assert_allclose(got["tukey"], roots, atol=1e-10)
+    assert_allclose([got["tail"], got["undefined"]], [c, c / special.lambertw(c).real], 1e-12)
+    assert (got["bound"] == 0).all()
+    assert (got["top"] == 3).all()
+    assert_allclose(got["jump"], np.median(np.column_stack([x, c]), 1), atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "root(exp(x) / (x - U), x = [0, 100])",
+        "root(exp(x^2) / (x - U), x = [-20, 20])",
+        "root(U * exp(-x^2), x = [-50, 50])",
+        "root([U * exp(-a^2), exp(-b^2)], a = [0, 99], b = [0, 99]).a",
+    ],
+)
+def test_false_roots_are_counted(simbatch, call):
+    assert replicate(simbatch, f"U ~ uniform(0.5, 2)\ny = {call}", 200)["fits.unconverged"].all()
+
+
+def test_the_count_of_failed_fits_has_no_quantiles_and_says_if_it_is_weighted(simbatch):
+    model = "U ~ normal(0, 1)\ny = root(x - U, x = [-10, 5.2]) > 5"
+    keys = {"kind": "model", "model": model, "outputs": ["y"], "replications": 20_000}
+    assert list(simbatch.results(**keys, quantiles=[0.5])["name"]) == ["y", "y.q0.5", "fits.unconverged"]
+    shown = simbatch("run", simbatch.job(**keys, variance_reduction={"tilt": "auto"}), "-o", "tilted.h5")
+    assert "By weight" in " ".join((shown.stdout + shown.stderr).split())
+    assert_allclose(read_results(simbatch.folder / "tilted.h5")["estimate"][1], stats.norm.sf(5.2), 0.15)
+
+
 def test_a_likelihood_ratio_at_a_bound_follows_chernoff(simbatch):
     model = """X[10] ~ normal(0, 1)
 q = 2 * (maximize(sum(logpdf(normal(m, 1), X)), m = [0, 10]).value - sum(logpdf(normal(0, 1), X)))

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from conftest import PROGRAM, ROOT, bits, read_results
 from numpy.testing import assert_allclose, assert_array_equal
-from replications import refusal, replicate
+from replications import failure, refusal, replicate
 from scipy import stats
 
 sys.path.insert(0, str(ROOT / "scripts" / "python"))
@@ -163,8 +163,77 @@ for i in 1:2 { last = rejects(30); both = both * last }"""
 
 
 @pytest.mark.parametrize(
+    "call",
+    [
+        "t_test(X, Y)",
+        "t_test(X[X > 0], Y[Y > 0])",
+        "t_test(X, mu = 0.1)",
+        "welch_test(X, Y)",
+        "anova_test(X, Y, X[1:3])",
+        "var_test(X, Y)",
+        "cor_test(A, X)",
+    ],
+)
+def test_samples_of_one_value_have_no_p_value(simbatch, call):
+    assert "NaN" in failure(simbatch, f"A[10] ~ uniform(0, 0.05)\nX = pmax(A, 0.1)\nY = [X, X]\ny = {call}")
+
+
+def test_censored_samples_reject_as_in_whole_numbers(simbatch):
+    model = """A[10] ~ bernoulli(0.05)
+B[20] ~ bernoulli(0.05)
+y = max([A, B]) > min([A, B]) and t_test(A + 0.1, B + 0.1) <= 0.05"""
+    got = replicate(simbatch, model, 1000)
+    varies = got["A"].any(1) | got["B"].any(1)
+    assert not got["y"][~varies].any()
+    a, b = got["A"][varies], got["B"][varies]
+    p = stats.ttest_ind_from_stats(a.mean(1), a.std(1, ddof=1), 10, b.mean(1), b.std(1, ddof=1), 20).pvalue
+    assert_array_equal(got["y"][varies], p <= 0.05)
+
+
+@pytest.mark.parametrize("offset", [0, 1e6, 1e9])
+def test_ties_of_a_permutation_test_survive_an_offset(simbatch, offset):
+    model = """A[10] ~ bernoulli(0.5)
+B[10] ~ bernoulli(0.5)
+X = c + A * 0.1
+Y = c + B * 0.1
+gap = permutation_test(mean(x) - mean(y), X, Y, 99, "greater")
+level = permutation_test(mean(x), X, Y, 99, "greater")
+trait = permutation_test(cov(x, y), X, Y, 99, "greater", "trait")
+pairs = permutation_test(mean(x) - mean(y), X, Y, 99, "greater", "pairs")"""
+    got = replicate(simbatch, model, 2000, parameters={"c": offset})
+    a, b, both = got["A"].sum(1), got["B"].sum(1), (got["A"] * got["B"]).sum(1)
+    groups = stats.hypergeom.sf(a - 1, 20, a + b, 10)
+    trait = stats.hypergeom.sf(both - 1, 10, a, b)
+    pairs = stats.binom.sf(a - both - 1, a + b - 2 * both, 0.5)
+    for name, exact in {"gap": groups, "level": groups, "trait": trait, "pairs": pairs}.items():
+        errors = got[name] - (99 * exact + 1) / 100
+        assert abs(errors.mean()) < 4 * errors.std() / np.sqrt(2000), name
+
+
+@pytest.mark.parametrize(
+    ("statistic", "is_noted"),
+    [
+        ("var(x) / var(y)", True),
+        ("ratio(x, y)", True),
+        ("log(ratio(x, y))", False),
+        ("gap(x, y) / sd(x)", False),
+        ("var(x) / var(y), two_sided = 'doubled'", False),
+        ("var(x) / var(y), alternative = 'less'", False),
+    ],
+)
+def test_a_statistic_that_is_off_centre_gets_a_note(simbatch, statistic, is_noted):
+    model = f"""function ratio(a, b) = var(a) / var(b)
+function gap(a, b) = mean(a) - mean(b)
+X[8] ~ normal(0, 1)
+p = permutation_test({statistic}, x = X, y = 2 * X, permutations = 9)"""
+    shown = simbatch("run", simbatch.job(kind="model", model=model, outputs=["p"], replications=10))
+    assert ("centred on 0" in " ".join((shown.stdout + shown.stderr).split())) == is_noted
+
+
+@pytest.mark.parametrize(
     ("formula", "message"),
     [
+        ("permutation_test(mean(x), X, permutations = 1e6)", "at least 1000008"),
         ("t_test(X, 0.5)", "a sample must be a vector"),
         ("t_test(X, alternative = 'two.sided')", "did you mean 'two_sided'"),
         ("t_test(X, X[1:3], paired = true)", "the vectors have"),
@@ -219,6 +288,29 @@ def test_a_power_that_falls_back_is_pointed_out(simbatch):
     words = " ".join((shown.stdout + shown.stderr).split())
     assert "first reached at n = 20" in words
     assert "falls below it again at 21" in words
+
+
+def test_the_smallest_effect_is_the_nearest_to_zero_on_each_side(simbatch):
+    # R's power.t.test(n = 17, power = 0.8, strict = TRUE) gives 0.991.
+    for shifts, expected in ([-1.5, -1.1, -0.9, -0.2], [-1.1]), ([-2, -1.1, -0.9, 0, 0.9, 1.2, 2], [-1.1, 1.2]):
+        job = simbatch.job(**STUDY, parameters={"n": 17}, sweep={"shift": shifts}, power={"size": "shift"})
+        shown = simbatch("run", job, "-o", "a.h5", "--overwrite")
+        sizes = read_results(simbatch.folder / "a.h5", "details/sample_sizes")
+        assert sizes["smallest"].tolist() == expected
+        assert_allclose(sizes["interpolated"], 0.991 * np.sign(expected), atol=0.015)
+        assert "falls below" not in " ".join((shown.stdout + shown.stderr).split())
+
+
+def test_a_power_is_the_mean_of_zeros_and_ones(simbatch):
+    model = STUDENT + "\np = t_test(X, Y)\npercent = 100 * power\nones = [ifelse(power, 1, 0), 2]"
+    keys = STUDY | {"model": model, "parameters": {"shift": 1}, "sweep": {"n": [15, 18]}}
+    keys["outputs"] = ["p", "power", "percent", "ones"]
+    for power in {"target": 0.8}, {"output": "ones[1]"}:
+        simbatch("run", simbatch.job(**keys, power=power), "-o", "a.h5", "--overwrite")
+        assert read_results(simbatch.folder / "a.h5", "details/sample_sizes")["smallest"].tolist() == [18]
+    for output in "p", "percent", "ones[2]":
+        shown = simbatch("run", simbatch.job(**keys, power={"output": output}), "-o", "b.h5", "--overwrite", expect=1)
+        assert "neither 0 nor 1" in " ".join(shown.stderr.split())
 
 
 def test_a_study_of_power_is_checked(simbatch):

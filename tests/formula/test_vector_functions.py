@@ -214,3 +214,52 @@ def test_faults_name_their_replication(simbatch, formula, message):
 def test_the_new_names_are_still_free_for_variables(simbatch):
     model = "rank = 1\ndiff = 2\nt = 3\nroot = 4\nfunction = 5\ny = sum(rank([rank, diff, t])) + root * function"
     assert replicate(simbatch, model, 2)["y"][0] == 26
+
+
+@pytest.mark.parametrize("right_side", ["", ", [1, 2, 3, 4]"])
+def test_a_matrix_that_is_singular_but_for_rounding_is_refused(simbatch, right_side):
+    model = f"""X[20] ~ normal(170, 10)
+W[20] ~ normal(0, 1)
+V = X + W
+y = solve(crossprod(cbind(1, X, V, V - X)){right_side})[1]"""
+    for seed in range(1, 31):
+        job = simbatch.job(kind="model", model=model, outputs=["y"], replications=1, seed=seed)
+        assert "singular" in simbatch("run", job, "-o", "a.h5", "--overwrite", expect=1).stderr
+
+
+def test_a_matrix_in_uneven_units_is_not_singular(simbatch):
+    model = "Z[9] ~ normal(0, 1)\nD = diag([1e-9, 1, 1e9])\nA = solve(D %*% crossprod(cbind(1, Z, Z^2)))"
+    got = replicate(simbatch, model)
+    for z, inverse in zip(got["Z"], got["A"], strict=True):
+        design = np.vander(z, 3, increasing=True)
+        assert_allclose(inverse.reshape(3, 3).T * [1e-9, 1, 1e9], np.linalg.inv(design.T @ design), 1e-8)
+
+
+def test_a_slice_that_ends_before_its_start_is_empty(simbatch):
+    model = "X[5] ~ normal(0, 1)\nk = 2\nJ = 1 + (X[1] > 0)\na = sum(X[k:(k - 1)])\nb = length(X[J:(J - 1)])"
+    got = replicate(simbatch, model)
+    assert not got["a"].any()
+    assert not got["b"].any()
+    assert "error" in refusal(simbatch, "X[5] ~ normal(0, 1)\ny = sum(X[3:2])")
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        ("y = sum(diff(A))", "diff takes no matrix"),
+        ("y = sum(A[A[, 1] > 0, ])", "truths cannot choose the rows"),
+        ("function f(x) { return(x^2) + 1 }\ny = f(2)", "R would ignore"),
+    ],
+)
+def test_what_r_reads_otherwise_is_refused(simbatch, lines, message):
+    assert message in refusal(simbatch, f"Z[6] ~ normal(0, 1)\nA = matrix(Z, 3)\n{lines}")
+
+
+def test_what_the_refusals_advise_works(simbatch):
+    model = """function f(x) { return (x^2) + 1 }
+function g(x) { return(x^2 + 1) }
+Z[6] ~ normal(0, 1)
+A = matrix(Z, 3)
+y = f(2) * g(3) * sum(A[, 2][A[, 1] > 0])"""
+    got = replicate(simbatch, model)
+    assert_allclose(got["y"], 50 * (got["Z"][:, 3:] * (got["Z"][:, :3] > 0)).sum(1))

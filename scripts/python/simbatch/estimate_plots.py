@@ -152,9 +152,10 @@ def power_curves(source: Source) -> Figure:
     reached = sizes.dropna(subset="smallest")
     if len(sizes) > MOST_CURVES * sizes["target_power"].nunique():
         return figure
-    largest = result.table[result.rules["power_size"]].max()
+    swept = result.table[result.rules["power_size"]]
+    farthest = reached["smallest"].map(lambda size: swept.min() if size < 0 else swept.max())
     axes.hlines(
-        reached["target_power"], reached["smallest_low"], reached["smallest_high"].fillna(largest), color=ORANGE
+        reached["target_power"], reached["smallest_low"], reached["smallest_high"].fillna(farthest), color=ORANGE
     )
     axes.plot(reached["smallest"], reached["reached_power"], "o", color=ORANGE, fillstyle="none")
     for size, power in zip(reached["smallest"], reached["reached_power"]):

@@ -193,8 +193,8 @@ Term determinant(Invocation& in) {
   return product;
 }
 
-/// Each of `rows` is that of an upper triangle, followed by `count` right-hand sides.
-Term substitute_back(const std::vector<Term>& rows, std::uint32_t count, bool as_columns) {
+/// Each of `rows` is that of an upper triangle, followed by `count` right-hand sides. Returns the solution's rows.
+std::vector<Term> substitute_back(const std::vector<Term>& rows, std::uint32_t count) {
   const auto size = static_cast<std::uint32_t>(rows.size());
   std::vector<Term> unknowns(rows);
   for (std::uint32_t k = size; k-- > 0;) {
@@ -202,7 +202,11 @@ Term substitute_back(const std::vector<Term>& rows, std::uint32_t count, bool as
     for (std::uint32_t j = k + 1; j < size; ++j) rest = rest - rows[k].at(j) * unknowns[j];
     unknowns[k] = rest / rows[k].at(k);
   }
-  return as_columns ? transposed(Grid(joined(unknowns), count)) : joined(unknowns);
+  return unknowns;
+}
+
+Term from_rows(const std::vector<Term>& rows, bool is_matrix) {
+  return is_matrix ? transposed(Grid(joined(rows), rows.front().size())) : joined(rows);
 }
 
 Term solution(Invocation& in) {
@@ -213,10 +217,11 @@ Term solution(Invocation& in) {
     in.refuse(fmt::format("the matrix is {}, but the right side is {}", a.dimensions(), b.dimensions()));
   std::vector<Term> rows;
   Term column_sizes = 0;
+  const Grid identity(identity_matrix(*a.cells.builder, a.height));
   for (std::uint32_t i = 0; i < a.height; ++i) {
     const Term row = a.row(i);
     const Term size = greater(over("max", magnitude(row)), 1e-300);
-    rows.push_back(joined({row, b.row(i)}) / size);
+    rows.push_back(joined({row / size, b.row(i) / size, identity.row(i)}));
     column_sizes = greater(column_sizes, magnitude(row) / size);
   }
   eliminate(rows);
@@ -224,7 +229,16 @@ Term solution(Invocation& in) {
   for (std::uint32_t k = 0; k < a.height; ++k) pivots.push_back(rows[k].at(k));
   const Term least = 1e-14 * column_sizes;
   insist(over("all", least < magnitude(joined(pivots))), "the matrix is singular");
-  return substitute_back(rows, b.width, sides.values.height() > 0);
+  // Rounding can leave a singular matrix with fair pivots. Its inverse is still huge, with rows and columns scaled
+  // to 1.
+  std::vector<Term> unknowns = substitute_back(rows, b.width + a.height);
+  Term condition = 0;
+  for (std::uint32_t k = 0; k < a.height; ++k) {
+    condition = condition + column_sizes.at(k) * over("sum", magnitude(unknowns[k].part(b.width, a.height)));
+    unknowns[k] = unknowns[k].part(0, b.width);
+  }
+  insist(condition < 1e14, "the matrix is singular");
+  return from_rows(unknowns, sides.values.height() > 0);
 }
 
 /// Modified Gram-Schmidt on the columns and the responses together, which is as stable as a QR decomposition.
@@ -253,12 +267,18 @@ Term least_squares(Invocation& in) {
     }
     rows.push_back(joined(row));
   }
-  return substitute_back(rows, y.width, responses.values.height() > 0);
+  return from_rows(substitute_back(rows, y.width), responses.values.height() > 0);
 }
 
 Term checked_places(Expressions& expressions, const Expression& index, std::uint32_t count, std::string_view kind) {
   Builder& builder = expressions.builder;
   if (index.calls({every_place})) return Term(builder, Value{.length = count}).positions();
+  if (expressions.logic(index) == Logic::truths) {
+    throw Fault(index.offset,
+                fmt::format("truths cannot choose the {}s of a matrix; give positions, or select from one "
+                            "column, as in A[, 2][A[, 1] > 0]",
+                            kind));
+  }
   const Term places(builder, expressions.positions_of(index));
   builder.offset = index.offset;
   const Term is_whole = equal(places, operate(simd::Unary::floor, places));

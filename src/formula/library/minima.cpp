@@ -11,6 +11,7 @@ inline namespace minima {
 
 constexpr double golden_part = 0.3819660112501051;
 constexpr int most_starts = 64;
+constexpr int most_descents = 8;
 
 std::suspend_always height_at(SearchState& state, const Unknowns& point) {
   state.point = point;
@@ -23,10 +24,14 @@ std::suspend_always height_at(SearchState& state, double x) {
 
 double height(const SearchState& state) { return std::isnan(state.values[0]) ? HUGE_VAL : state.values[0]; }
 
-/// For a start at which the formula has no finite value. The points spread evenly over the bounds.
-std::suspend_always try_another_start(SearchState& state, int attempt) {
+/// Some of the unknowns, with a bit for each.
+using UnknownSet = unsigned;
+
+/// The points spread evenly over the bounds of the unknowns that are `moved`.
+std::suspend_always try_another_start(SearchState& state, int attempt, UnknownSet moved = ~0U) {
   constexpr Unknowns primes{5, 2, 3, 7, 11, 13, 17, 19};
   for (std::size_t i = 0; i < state.size; ++i) {
+    if ((moved >> i & 1U) == 0) continue;
     const double turns = attempt * std::sqrt(primes[i]);
     state.point[i] = std::lerp(state.lower[i], state.upper[i], turns - std::floor(turns));
   }
@@ -50,8 +55,31 @@ struct Bracket {
     return std::max(best.x - low, high - best.x) <= 2 * tolerance;
   }
 
+  /// The formula's size, against which a change in it counts as small.
+  [[nodiscard]] double magnitude() const { return std::max(std::abs(best.f), std::min(1.0, start - best.f)); }
+
+  /// Half the digits of the place usually settle the value. A minimum that is narrow for its distance from 0 needs
+  /// more.
+  double next_tolerance(const SearchState& state) {
+    const double least = 4e-16 * std::abs(best.x) + state.negligible(0, 1e-20);
+    double slack = precision * std::min(std::abs(best.x), state.upper[0] - state.lower[0]);
+    for (; slack > least && is_closed(slack + least) && std::max(at_low, at_high) - best.f > 1e-11 * magnitude();
+         slack /= 100)
+      precision /= 100;
+    return slack + least;
+  }
+
+  /// Where the formula should be measurably above its value on a bound, if it rises by `rise` within `gap` of that.
+  [[nodiscard]] double beside(double bound, double gap, double rise) const {
+    return bound + std::copysign(std::max(std::abs(gap) * std::min(1.0, 1e-11 * magnitude() / rise),
+                                          std::min(std::abs(gap), 1e-15 * std::abs(bound))),
+                                 gap);
+  }
+
   /// The vertex of the parabola through the three if that promises progress, and else a golden section.
-  double next(double tolerance) {
+  double next(double least_step) {
+    // A step that is too short to change the formula would cut off a side of the bracket for no reason.
+    const double tolerance = std::max(least_step, 1e-6 * (high - low));
     const double larger_side = (best.x - low < high - best.x ? high : low) - best.x;
     const double r = (best.x - second.x) * (best.f - third.f);
     const double q = (best.x - third.x) * (best.f - second.f);
@@ -70,10 +98,12 @@ struct Bracket {
   void take(Point u) {
     if (u.f < best.f) {
       (u.x < best.x ? high : low) = best.x;
+      (u.x < best.x ? at_high : at_low) = best.f;
       third = std::exchange(second, std::exchange(best, u));
       return;
     }
     (u.x < best.x ? low : high) = u.x;
+    (u.x < best.x ? at_low : at_high) = u.f;
     if (u.f <= second.f || second.x == best.x) {
       third = std::exchange(second, u);
     } else if (u.f <= third.f || third.x == best.x || third.x == second.x) {
@@ -88,6 +118,11 @@ struct Bracket {
   Point third = best;
   double step = 0;
   double step_before = 0;
+  double start = best.f;
+  /// The formula at the ends, once they have left the bounds.
+  double at_low = -HUGE_VAL;
+  double at_high = -HUGE_VAL;
+  double precision = 1.5e-8;
 };
 
 using Square = std::array<Unknowns, most_unknowns>;
@@ -259,9 +294,7 @@ class Surface {
   Square curvature_{};
 };
 
-}  // namespace minima
-
-Search minimum_on_line(SearchState& state) {
+Search descend_on_line(SearchState& state) {
   co_await height_at(state, state.point[0]);
   for (int attempt = 1; attempt < most_starts && height(state) == HUGE_VAL; ++attempt)
     co_await try_another_start(state, attempt);
@@ -270,21 +303,24 @@ Search minimum_on_line(SearchState& state) {
   const double upper = state.upper[0];
   Bracket bracket{lower, upper, {state.point[0], height(state)}};
   for (int iteration = 1; iteration < 500; ++iteration) {
-    const double tolerance = 1.5e-8 * std::min(std::abs(bracket.best.x), upper - lower) +
-                             4e-16 * std::abs(bracket.best.x) + state.negligible(0, 1e-20);
+    const double tolerance = bracket.next_tolerance(state);
     const bool is_closed = bracket.is_closed(tolerance);
     // Brent's points only creep towards a bound. The bound itself is tried once the formula is seen to fall into it.
     if ((is_closed || iteration % 6 == 0) && (bracket.low == lower || bracket.high == upper)) {
       const double bound = bracket.low == lower ? lower : upper;
       const double gap = 1e-7 * (bracket.best.x - bound);
       double last = bracket.best.f;
+      double rise = 0;
       int gaps = is_closed ? 0 : 2;
       for (; gaps >= 0; --gaps) {
         co_await height_at(state, bound + gaps * gap);
         if (!(height(state) < last || (gaps == 0 && height(state) == last))) break;
+        rise = last - height(state);
         last = height(state);
       }
-      if (gaps < 0) co_return settle(state, {bound}, last, true);
+      // A narrow minimum may still lie within the last gap.
+      if (gaps < 0 && !is_closed) co_await height_at(state, bracket.beside(bound, gap, rise));
+      if (gaps < 0 && height(state) >= last) co_return settle(state, {bound}, last, true);
     }
     if (is_closed) co_return settle(state, {bracket.best.x}, bracket.best.f, true);
     co_await height_at(state, std::clamp(bracket.next(tolerance), lower, upper));
@@ -293,7 +329,7 @@ Search minimum_on_line(SearchState& state) {
   settle(state, {bracket.best.x}, bracket.best.f, false);
 }
 
-Search minimum_in_box(SearchState& state) {
+Search descend_in_box(SearchState& state) {
   co_await height_at(state, state.point);
   for (int attempt = 1; attempt < most_starts && height(state) == HUGE_VAL; ++attempt)
     co_await try_another_start(state, attempt);
@@ -340,5 +376,59 @@ Search minimum_in_box(SearchState& state) {
   }
   settle(state, surface.x, surface.f, false);
 }
+
+/// The lowest point and the greatest finite height that a search has met.
+struct Survey {
+  void note(const SearchState& state) {
+    if (std::isfinite(state.values[0])) highest = std::max(highest, state.values[0]);
+    if (!(height(state) < lowest)) return;
+    lowest = height(state);
+    best = state.point;
+  }
+
+  Unknowns best{};
+  double lowest = HUGE_VAL;
+  double highest = -HUGE_VAL;
+};
+
+/// A descent stops on a plateau as it does at a minimum. So the unknowns that make no difference at its end are tried
+/// all over their bounds, and it starts again from a lower point. A formula that is level everywhere has no minimum.
+Search descend_past_plateaus(SearchState& state, Search (*descend)(SearchState&)) {
+  Survey survey;
+  for (int round = 0; round < most_descents; ++round) {
+    for (const Search descent = descend(state); !descent.is_done(); descent.resume()) {
+      co_await std::suspend_always();
+      survey.note(state);
+    }
+    if (!state.converged) co_return;
+    const Unknowns end = state.point;
+    const double value = state.values[0];
+    UnknownSet idle = 0;
+    for (std::size_t probe = 0; probe < 2 * state.size; ++probe) {
+      const std::size_t i = probe / 2;
+      const double nudge = (state.upper[i] - state.lower[i]) / (probe % 2 == 0 ? 1024 : -1024);
+      state.point = end;
+      state.point[i] += nudge;
+      if (state.point[i] < state.lower[i] || state.point[i] > state.upper[i]) continue;
+      co_await std::suspend_always();
+      survey.note(state);
+      if (height(state) <= value + 1e-9 * std::abs(value)) idle |= 1U << i;
+    }
+    state.point = end;
+    for (int attempt = 1; idle != 0 && attempt <= most_starts; ++attempt) {
+      co_await try_another_start(state, attempt, idle);
+      survey.note(state);
+    }
+    const double noise = 1e-13 * std::abs(value);
+    if (idle == 0 || survey.lowest >= value - noise)
+      co_return settle(state, end, value, idle == 0 || survey.highest > value + noise);
+    settle(state, survey.best, survey.lowest, false);
+  }
+}
+
+}  // namespace minima
+
+Search minimum_on_line(SearchState& state) { return descend_past_plateaus(state, descend_on_line); }
+Search minimum_in_box(SearchState& state) { return descend_past_plateaus(state, descend_in_box); }
 
 }  // namespace simbatch::formula

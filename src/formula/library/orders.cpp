@@ -51,6 +51,7 @@ Term first_extreme(const Term& x, std::string_view extreme) {
 
 Term lagged_differences(Invocation& in) {
   const Term x = in.whole(0);
+  if (x.values.height() > 0) in.refuse("diff takes no matrix; give it a column, as in A[, 1]");
   const double lag = in.constant(1, 1);
   if (!(lag >= 1 && lag == std::floor(lag))) in.refuse("the lag must be a whole number from 1");
   if (lag >= x.size()) in.refuse(fmt::format("diff needs a vector of at least {} elements", lag + 1));

@@ -2,20 +2,61 @@
 
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <cmath>
 
 #include "formula/binding.hpp"
 #include "formula/draws.hpp"
+#include "formula/functions.hpp"
 #include "formula/inner_scope.hpp"
 #include "formula/library/tests.hpp"
 
 namespace simbatch::formula {
 namespace {
 
-/// Values tie if they differ by less than this part of the observed one, or of the statistic's spread under the null.
-constexpr double tie_width = 1e-9;
+/// Values tie if they differ by less than a part of the statistic's spread under the null. It lies between these, and
+/// grows with the data's distance from 0.
+constexpr double least_tie_width = 1e-9;
+constexpr double most_tie_width = 1e-3;
+/// What rounding may add to a result for each datum, as a part of its size.
+constexpr double rounding_per_datum = 4e-16;
 /// The first passes only find that spread.
 constexpr double pilot_passes = 8;
+
+Term finite_or_zero(const Term& x) { return choose(magnitude(x) < HUGE_VAL, x, 0); }
+
+bool may_be_centred(const Expression& formula, const Function* within);
+
+bool may_return_centred(const std::vector<Statement>& block, const Function& function) {
+  return std::ranges::any_of(block, [&](const Statement& line) {
+    return (line.target == function_result && may_be_centred(line.value, &function)) ||
+           may_return_centred(line.body, function) || may_return_centred(line.otherwise, function);
+  });
+}
+
+/// Whether the text of a statistic has a difference or the like where that could put its null at 0.
+bool may_be_centred(const Expression& formula, const Function* within) {
+  const std::vector<Expression>& parts = formula.arguments;
+  if (formula.kind == Expression::Kind::name)
+    return within != nullptr && std::ranges::count(within->parameters, formula.name) == 0;
+  if (formula.calls({"/", "^", "["})) return may_be_centred(parts.front(), within);
+  if (formula.calls({"-"}) && parts.size() == 2) return true;
+  if (formula.calls({"cor", "cov", "log", "diff", "least_squares", "solve", "."})) return true;
+  if (formula.function && may_return_centred(formula.function->body, *formula.function)) return true;
+  return std::ranges::any_of(parts, [&](const Expression& part) { return may_be_centred(part, within); });
+}
+
+/// How large the data are, and by how much a rearrangement can change one of them.
+struct DataExtent {
+  Term size;
+  Term reach;
+
+  static DataExtent of_shuffled(const Term& data) {
+    const Term finite = finite_or_zero(data);
+    return {over("max", magnitude(finite)), over("max", finite) - over("min", finite)};
+  }
+  [[nodiscard]] Term remoteness() const { return size / greater(reach, 1e-300); }
+};
 
 class PermutationLoop {
  public:
@@ -50,21 +91,32 @@ class PermutationLoop {
     const double permutations = in_.constant(3, 999);
     if (!(permutations >= 1 && permutations == std::floor(permutations)))
       in_.refuse(fmt::format("'permutations' must be a whole number from 1, but is {}", permutations));
+    if (permutations + pilot_passes > static_cast<double>(builder_.limits().iterations))
+      in_.refuse(fmt::format("so many permutations need 'iterations' of at least {} under [limits]",
+                             permutations + pilot_passes));
+    if (side == Side::two_sided && !in_.has(6)) doubt_centre();
     const Term observed = statistic(x_, y_);
     const Term pool = design_ == "groups" ? joined({x_, y_}) : x_;
-    // A statistic that is now and then huge must not widen the ties.
-    const Term widest = 1000 * (1 + over("max", magnitude(joined({x_, y_}))));
+    const DataExtent data = extent();
+    const double rounding = rounding_per_datum * (x_.size() + y_.size());
+    const Term width = lesser(greater(rounding * data.remoteness(), least_tie_width), most_tie_width);
+    const Term own_size = magnitude(finite_or_zero(observed));
+    // A statistic that is now and then huge must not widen the ties, nor one that seldom changes narrow them.
+    const Term widest = greater(1000 * (1 + data.reach), own_size);
+    const Term narrowest = lesser(data.reach, own_size);
 
     builder_.open_region(true);
     const std::array<Term, 4> carried{carry(), carry(), carry(), carry()};
     const auto& [passes, spread, above, below] = carried;
     const Term value = rearranged_statistic(pool);
-    const Term next_spread =
-        greater(spread, choose(magnitude(value) < HUGE_VAL, lesser(magnitude(value), here(widest)), 0));
+    const Term distance = magnitude(finite_or_zero(value - here(observed)));
+    const Term next_spread = greater(spread, lesser(distance, here(widest)));
     const bool takes_magnitudes = side == Side::two_sided && !doubles;
     const Term own = takes_magnitudes ? magnitude(here(observed)) : here(observed);
     const Term other = takes_magnitudes ? magnitude(value) : value;
-    const Term slack = tie_width * greater(next_spread, choose(magnitude(own) < HUGE_VAL, magnitude(own), 0));
+    const Term spread_so_far = greater(next_spread, here(narrowest));
+    const Term of_spread = here(width) * spread_so_far;
+    const Term slack = of_spread + rounding * here(own_size);
     const Term counts = pilot_passes <= passes;
     const std::array<Term, 4> next{passes + 1, next_spread, above + counts * (own - slack <= other),
                                    below + counts * (other <= own + slack)};
@@ -83,6 +135,26 @@ class PermutationLoop {
   }
 
  private:
+  void doubt_centre() {
+    if (!in_.has(2) || may_be_centred(*in_.arguments[0], nullptr)) return;
+    builder_.doubts[in_.call.offset] =
+        "this statistic does not look centred on 0, so a test by its absolute value may see one side only. Write "
+        "two_sided = \"doubled\" for both sides, or two_sided = \"absolute\" if it is as you mean it.";
+  }
+
+  [[nodiscard]] DataExtent extent() const {
+    if (design_ == "trait") {
+      const DataExtent of_x = DataExtent::of_shuffled(joined({x_}));
+      const DataExtent of_y = DataExtent::of_shuffled(joined({y_}));
+      const Term takes_y = of_x.remoteness() < of_y.remoteness();
+      const Term size = choose(takes_y, of_y.size, of_x.size);
+      return {size, choose(takes_y, of_y.reach, of_x.reach)};
+    }
+    DataExtent all = DataExtent::of_shuffled(joined({x_, y_}));
+    if (design_ == "pairs") all.reach = over("max", magnitude(finite_or_zero(joined({in_.has(2) ? x_ - y_ : 2 * x_}))));
+    return all;
+  }
+
   Term carry() { return x_.with(builder_.import_for_change(Value::of(0))); }
   Term here(const Term& outside) { return x_.with(builder_.local(outside.values)); }
 

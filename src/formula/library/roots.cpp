@@ -29,6 +29,27 @@ double share_of_bracket(Residual newest, Residual other, Residual dropped) {
              (dropped.f - other.f);
 }
 
+/// The first tries lie right beside a bound, and the others cross the range.
+constexpr int tries_beside = 3;
+constexpr int tries_across = 64;
+
+/// Moves `end` from its bound towards `far` until the formula has a sign. If it is 0 on the bound alone, that is a
+/// root, and stays. A stretch of zeros is only where the formula has died away.
+Search find_signed_end(SearchState& state, Residual& end, double far, bool& is_found) {
+  constexpr std::array<double, tries_beside> beside{1e-12, 1e-9, 1e-6};
+  const double bound = state.point[0] = end.x;
+  co_await std::suspend_always();
+  end.f = state.values[0];
+  is_found = std::abs(end.f) > 0;
+  for (int i = 0; !is_found && i < tries_beside + tries_across - 1; ++i) {
+    const double share = i < tries_beside ? beside.at(i) : (i - tries_beside + 1.0) / tries_across;
+    state.point[0] = std::lerp(bound, far, share);
+    co_await std::suspend_always();
+    is_found = std::abs(state.values[0]) > 0;
+    if (is_found && (end.f != 0 || i >= tries_beside)) end = {state.point[0], state.values[0]};
+  }
+}
+
 using Jacobian = std::array<Unknowns, most_unknowns>;
 
 /// The change of the unknowns that takes `residuals` to 0. It is not finite if there is none.
@@ -67,11 +88,19 @@ Unknowns moved_within(const SearchState& state, Unknowns x, const Unknowns& step
 }  // namespace roots
 
 Search root_on_line(SearchState& state) {
-  co_await residuals_at(state, state.lower);
-  Residual other{state.point[0], state.values[0]};
-  if (std::isnan(other.f)) co_return;
-  co_await residuals_at(state, state.upper);
-  Residual newest{state.point[0], state.values[0]};
+  Residual other{state.lower[0], 0};
+  Residual newest{state.upper[0], 0};
+  for (int side = 0; side < 2; ++side) {
+    Residual& end = side == 0 ? other : newest;
+    bool is_found = false;
+    for (const Search walk = find_signed_end(state, end, (side == 0 ? newest : other).x, is_found); !walk.is_done();
+         walk.resume())
+      co_await std::suspend_always();
+    state.point[0] = end.x;
+    state.values[0] = end.f;
+    state.converged = is_found && end.f == 0;
+    if (state.converged || !is_found) co_return;
+  }
   const double at_bounds = std::max(std::abs(other.f), std::abs(newest.f));
   double share = 0.5;
   for (int iteration = 0; !std::isnan(newest.f); ++iteration) {
@@ -80,9 +109,17 @@ Search root_on_line(SearchState& state) {
     const double margin = tolerance / std::abs(other.x - newest.x);
     const bool is_bracket = (newest.f < 0) != (other.f < 0);
     if (best.f == 0 || !is_bracket || margin > 0.5 || iteration == 300) {
-      state.point[0] = best.x;
-      // At a pole the sign changes too.
       state.converged = best.f == 0 || (is_bracket && margin > 0.5 && std::abs(best.f) <= at_bounds);
+      if (state.converged && best.f != 0) {
+        // At a pole the sign changes too, but the formula shrinks on the way out.
+        const double outwards = std::copysign(1e8 * tolerance, (best.x - other.x) + (best.x - newest.x));
+        state.point[0] = std::clamp(best.x + outwards, state.lower[0], state.upper[0]);
+        co_await residuals_at(state, state.point);
+        state.converged =
+            std::isfinite(best.f) && (state.values[0] == 0 || !(std::abs(best.f) > 30 * std::abs(state.values[0])));
+      }
+      state.point[0] = best.x;
+      state.values[0] = best.f;
       co_return;
     }
     state.point[0] = newest.x + std::clamp(share, margin, 1 - margin) * (other.x - newest.x);
@@ -98,7 +135,6 @@ Search root_in_box(SearchState& state) {
   Unknowns x = state.point;
   Unknowns residuals = state.values;
   for (int iteration = 0; iteration < 200 && !state.converged; ++iteration) {
-    state.converged = residuals == Unknowns{};
     Jacobian slopes{};
     for (std::size_t j = 0; j < state.size; ++j) {
       state.point = x;

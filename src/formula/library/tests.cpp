@@ -80,7 +80,25 @@ Term sample_of(Invocation& in, std::size_t argument, bool may_be_selected = true
   return x;
 }
 
-Term sum_of_squares(const Term& x) { return over("sum", squared(x - over("mean", x))); }
+/// A sample that is measured from one of its own elements. The mean of equal values may be rounded, but these then have
+/// exactly no spread, and exactly no gap to their like.
+struct Moments {
+  explicit Moments(const Term& x)
+      : origin(x.is_selected() ? over("max", x) : x.at(0)),
+        rest(x - origin),
+        count(over("length", x)),
+        rest_mean(over("mean", rest)) {}
+
+  [[nodiscard]] Term mean_above(const Term& level) const { return origin - level + rest_mean; }
+  [[nodiscard]] Term gap_to(const Moments& other) const { return mean_above(other.origin) - other.rest_mean; }
+  [[nodiscard]] Term squares() const { return over("sum", squared(rest - rest_mean)); }
+  [[nodiscard]] Term variance() const { return squares() / (count - 1); }
+
+  Term origin;
+  Term rest;
+  Term count;
+  Term rest_mean;
+};
 
 /// The first sample, less the second if there is one.
 Term paired_differences(Invocation& in) {
@@ -99,53 +117,46 @@ Term student_test(Invocation& in) {
   if (is_paired && !in.has(1)) in.refuse("a paired test needs two samples");
   const Term mu = in.number(3);
   if (is_paired || !in.has(1)) {
-    const Term x = paired_differences(in);
-    const Term n = over("length", x);
-    require_degrees(in, n - 1);
-    const Term error = square_root(sum_of_squares(x) / (n * (n - 1)));
-    return student_p((over("mean", x) - mu) / error, n - 1, side);
+    const Moments x(paired_differences(in));
+    require_degrees(in, x.count - 1);
+    const Term error = square_root(x.variance() / x.count);
+    return student_p(x.mean_above(mu) / error, x.count - 1, side);
   }
-  const Term x = sample_of(in, 0);
-  const Term y = sample_of(in, 1);
-  const Term n = over("length", x);
-  const Term m = over("length", y);
-  const Term degrees = n + m - 2;
+  const Moments x(sample_of(in, 0));
+  const Moments y(sample_of(in, 1));
+  const Term degrees = x.count + y.count - 2;
   require_degrees(in, degrees);
-  const Term error = square_root((sum_of_squares(x) + sum_of_squares(y)) / degrees * (1 / n + 1 / m));
-  return student_p((over("mean", x) - over("mean", y) - mu) / error, degrees, side);
+  const Term error = square_root((x.squares() + y.squares()) / degrees * (1 / x.count + 1 / y.count));
+  return student_p((x.gap_to(y) - mu) / error, degrees, side);
 }
 
 Term welch_test(Invocation& in) {
-  const Term x = sample_of(in, 0);
-  const Term y = sample_of(in, 1);
-  const Term n = over("length", x);
-  const Term m = over("length", y);
-  require_degrees(in, lesser(n, m) - 1);
-  const Term of_x = over("var", x) / n;
-  const Term variance = of_x + over("var", y) / m;
+  const Moments x(sample_of(in, 0));
+  const Moments y(sample_of(in, 1));
+  require_degrees(in, lesser(x.count, y.count) - 1);
+  const Term of_x = x.variance() / x.count;
+  const Term variance = of_x + y.variance() / y.count;
   // If neither sample varies, t is infinite or NaN whatever the degrees are.
   const Term share = choose(variance, of_x / variance, 0.5);
-  const Term degrees = 1 / (squared(share) / (n - 1) + squared(1 - share) / (m - 1));
-  const Term gap = over("mean", x) - over("mean", y) - in.number(3);
+  const Term degrees = 1 / (squared(share) / (x.count - 1) + squared(1 - share) / (y.count - 1));
+  const Term gap = x.gap_to(y) - in.number(3);
   return student_p(gap / square_root(variance), degrees, side_of_test(in, 2));
 }
 
 Term variance_test(Invocation& in) {
-  const Term x = sample_of(in, 0);
-  const Term y = sample_of(in, 1);
-  const Term first = over("length", x) - 1;
-  const Term second = over("length", y) - 1;
-  require_degrees(in, lesser(first, second));
-  return f_p(over("var", x) / over("var", y), first, second, side_of_test(in, 2));
+  const Moments x(sample_of(in, 0));
+  const Moments y(sample_of(in, 1));
+  require_degrees(in, lesser(x.count, y.count) - 1);
+  return f_p(x.variance() / y.variance(), x.count - 1, y.count - 1, side_of_test(in, 2));
 }
 
 Term correlation_test(Invocation& in) {
   const bool of_ranks = text_argument(in.arguments[3], {"pearson", "spearman"}) == "spearman";
-  const Term x = of_ranks ? mid_ranks(sample_of(in, 0)) : sample_of(in, 0);
-  const Term y = of_ranks ? mid_ranks(sample_of(in, 1)) : sample_of(in, 1);
-  const Term degrees = over("length", x) - 2;
+  const Moments x(of_ranks ? mid_ranks(sample_of(in, 0)) : sample_of(in, 0));
+  const Moments y(of_ranks ? mid_ranks(sample_of(in, 1)) : sample_of(in, 1));
+  const Term degrees = x.count - 2;
   require_degrees(in, degrees);
-  const Term r = over("cor", x, y);
+  const Term r = over("cor", x.rest, y.rest);
   return student_p(r * square_root(degrees / greater((1 - r) * (1 + r), 0)), degrees, side_of_test(in, 2));
 }
 
@@ -159,18 +170,20 @@ std::vector<Term> groups_of(Invocation& in, bool may_be_selected) {
 }
 
 Term anova_test(Invocation& in) {
-  const std::vector<Term> groups = groups_of(in, true);
+  std::vector<Moments> groups;
+  for (const Term& sample : groups_of(in, true)) groups.emplace_back(sample);
+  const Term level = groups.front().origin;
   Term count = 0;
   Term total = 0;
   Term within = 0;
   Term between = 0;
-  for (const Term& group : groups) {
-    count = count + over("length", group);
-    total = total + over("sum", group);
-    within = within + sum_of_squares(group);
+  for (const Moments& group : groups) {
+    count = count + group.count;
+    total = total + group.count * group.mean_above(level);
+    within = within + group.squares();
   }
-  for (const Term& group : groups)
-    between = between + over("length", group) * squared(over("mean", group) - total / count);
+  for (const Moments& group : groups)
+    between = between + group.count * squared(group.mean_above(level) - total / count);
   const auto k = static_cast<double>(groups.size());
   require_degrees(in, count - k);
   return f_p(between / (k - 1) / (within / (count - k)), k - 1, count - k, Side::greater);

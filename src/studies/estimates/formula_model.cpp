@@ -27,6 +27,23 @@ std::string name_of_element(const std::string& name, const formula::Value& value
   return value.is_vector() ? fmt::format("{}[{}]", name, element + 1) : name;
 }
 
+/// Stops a replication in which an element of a variable is neither 0 nor 1.
+void require_rejection(formula::Compiler& compiler, const std::string& variable, std::optional<std::size_t> element,
+                       std::size_t offset) {
+  using formula::Expression;
+  const auto number = [&](double value) { return Expression{Expression::Kind::number, offset, value}; };
+  const auto call = [&](const char* name, const Expression& a, const Expression& b) {
+    return Expression{Expression::Kind::call, offset, 0, name, {a, b}};
+  };
+  Expression value{Expression::Kind::name, offset, 0, variable};
+  if (element) value = call("[", value, number(static_cast<double>(*element + 1)));
+  compiler.require(
+      call("or", call("==", value, number(0)), call("==", value, number(1))),
+      fmt::format("[power] takes {} for whether the test rejects, but it is neither 0 nor 1; under [power], "
+                  "set 'output' to a variable such as rejects = p <= 0.05",
+                  quote(variable)));
+}
+
 struct FormulaModel : Model {
   [[nodiscard]] std::unique_ptr<Simulator> simulator() const override;
   [[nodiscard]] Findings findings(const Interrupt& interrupt) const override {
@@ -99,7 +116,11 @@ std::vector<Output> FormulaModelMaker::add_columns(const std::string& name, cons
 
 void FormulaModelMaker::add_output(const std::string& name, const std::string& variable, const formula::Value& value,
                                    std::size_t offset) {
+  const std::string power = power_output_of(request_.root);
   for (Output& output : add_columns(name, value, offset)) {
+    if (output.name == power && compiler.logic(variable) != formula::Logic::truths)
+      require_rejection(compiler, variable,
+                        value.is_vector() ? std::optional(columns_[output.column].element) : std::nullopt, offset);
     output.has_kinks = compiler.roughness().of(variable) >= formula::Roughness::kinked;
     output.has_jumps = compiler.roughness().of(variable) == formula::Roughness::jumping;
     outputs_.push_back(std::move(output));

@@ -72,10 +72,7 @@ Plan read_plan(const Context& context, const ModelKind& kind) {
 PowerGoal read_power_goal(const Setting& root, const Words& swept) {
   const Setting& table = root.at("power");
   table.allow({"target", "size", "output"});
-  PowerGoal goal{
-      table.find("output") != nullptr ? table.at("output").text() : listed_names(root.at("outputs")).front().key,
-      table.find("size") != nullptr ? table.at("size").text() : "n",
-      {0.8}};
+  PowerGoal goal{power_output_of(root), table.find("size") != nullptr ? table.at("size").text() : "n", {0.8}};
   if (std::ranges::count(swept, goal.size) == 0) {
     (table.find("size") != nullptr ? table.at("size") : table)
         .reject(
@@ -175,6 +172,15 @@ class JobScenarios : public Scenarios {
 };
 
 }  // namespace
+
+std::string power_output_of(const Setting& root) {
+  const Setting* table = root.find("power");
+  if (table == nullptr) return "";
+  if (const Setting* given = table->find("output")) return given->text();
+  const auto names = listed_names(root.at("outputs"));
+  if (names.empty()) root.at("outputs").reject("list at least one output");
+  return std::ranges::count(names, "power", &Setting::key) > 0 ? "power" : names.front().key;
+}
 
 std::optional<Setting> ModelRequest::find(const std::string& key) const {
   if (!sweep.replaces(key)) return root.find(key) == nullptr ? std::nullopt : std::optional(root.at(key));

@@ -46,4 +46,7 @@ struct ModelKind {
 /// Reads the keys that all such kinds share.
 std::unique_ptr<Study> build_estimation(const Context& context, ModelKind kind);
 
+/// The output whose mean is the power. It is empty if the job has no [power].
+std::string power_output_of(const Setting& root);
+
 }  // namespace simbatch
