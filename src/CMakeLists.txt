@@ -52,8 +52,8 @@ endfunction()
 set_target_properties(simbatch_simd PROPERTIES UNITY_BUILD OFF)
 if(CMAKE_UNITY_BUILD)
   get_target_property(kernels simbatch_simd SOURCES)
-  # These do without Highway.
-  list(FILTER kernels EXCLUDE REGEX "/(ars|chain|chain_masks)\\.cpp$")
+  # These do without Highway, but for dispatch.cpp, whose sleef.h clashes with the kernels' own declarations.
+  list(FILTER kernels EXCLUDE REGEX "/(ars|chain|chain_masks|dispatch)\\.cpp$")
   simbatch_join_kernels(kernels ${kernels})
 endif()
 target_compile_definitions(simbatch_simd PRIVATE HWY_COMPILE_ALL_ATTAINABLE

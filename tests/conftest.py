@@ -70,8 +70,13 @@ def wait_until(condition, seconds=60):
 
 def children_of(launcher):
     """The processes that this launcher started, in the order of their ranks."""
-    found = subprocess.run(["pgrep", "-P", str(launcher.pid)], capture_output=True, text=True, check=False)
-    return sorted(map(int, found.stdout.split()))
+
+    def below(parent, *options):
+        found = subprocess.run(["pgrep", "-P", str(parent), *options], capture_output=True, text=True, check=False)
+        return sorted(map(int, found.stdout.split()))
+
+    # MPICH starts the ranks through a proxy.
+    return below((below(launcher.pid, "hydra_pmi_proxy") or [launcher.pid])[0])
 
 
 def stand_in(simbatch, name, body):

@@ -107,8 +107,8 @@ void add_show(CLI::App& app, Action& chosen) {
       ->type_name("COLUMNS")
       ->delimiter(',')
       ->allow_extra_args(false);
-  parser->add_option("--table", options->table, "A further table in place of the results")
-      ->check(CLI::IsMember({"trace", "histograms", "raw", "null", "techniques", "clusters", "image"}));
+  parser->add_option("--table", options->table, "A further table, such as trace or clusters, in place of the results")
+      ->type_name("NAME");
   parser->add_flag("--job", options->job, "Print the job file, with its overrides applied");
   parser->add_flag("--status", options->status,
                    "Print complete or partial, and a checksum that changes with all progress");

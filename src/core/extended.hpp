@@ -7,6 +7,11 @@
 
 namespace simbatch {
 
+#ifdef __x86_64__
+/// The C library's root for the type with which the tests stand in for aarch64. Clang 16 miscompiles the builtin.
+extern "C" __float128 root_in_113_bits(__float128) __asm__("sqrtf128");
+#endif
+
 /// A number with the 64 bits of precision, and the range, of x86's `long double`. Where `Raw` has 113 bits, as `long
 /// double` has on aarch64, each operation is rounded to 64, so results have the same bits on both.
 template <class Raw>
@@ -102,7 +107,7 @@ class ExtendedIn {
     if constexpr (std::is_same_v<Raw, long double>) {
       return std::sqrt(raw);
     } else {
-      return __builtin_sqrtf128(raw);
+      return root_in_113_bits(raw);
     }
   }
 

@@ -98,6 +98,9 @@ std::string way_to_more_cores(int cores) {
     return "unset OMP_PLACES and GOMP_CPU_AFFINITY, or list more cores there";
   if (environment("OMPI_COMM_WORLD_SIZE"))
     return fmt::format("use mpirun --bind-to none, or mpirun --map-by slot:PE={}", cores);
+  // Hydra is the launcher of MPICH and Intel MPI.
+  if (environment("MPI_LOCALNRANKS"))
+    return fmt::format("use mpiexec -bind-to none, or mpiexec -bind-to core:{}", cores);
   if (environment("SLURM_JOB_ID")) return fmt::format("use srun --cpus-per-task={}", cores);
   return "widen the binding or lower --threads";
 }

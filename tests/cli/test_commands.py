@@ -4,6 +4,7 @@ import io
 import json
 import os
 import pty
+import re
 import subprocess
 
 import h5py
@@ -109,7 +110,7 @@ def test_threads_follow_the_binding(simbatch):
     assert "1 rank, 2 threads" in bound({one, two}, env={"OMP_PROC_BIND": "true"})
     warned = bound({one}, "--threads", 2, ranks=2)
     assert warned.count("is bound to 1 core but runs 2 threads") == 1
-    assert "--bind-to none" in warned
+    assert re.search("mpirun --bind-to none|mpiexec -bind-to none", warned)
 
 
 def test_a_terminal_gets_a_bar(simbatch):

@@ -89,7 +89,9 @@ BOOST_AUTO_TEST_CASE(for_shards_and_for_shards_that_were_extended) {
 
 BOOST_AUTO_TEST_CASE(for_more_replications) {
   for_each_job([](const SampleJob& job, const Study& study, auto expect_reference) {
-    for (const std::uint64_t fewer : {std::uint64_t{1}, job.replications / 2, job.replications - 1}) {
+    // A bootstrap refuses too few resamples for the ends of its interval.
+    const std::uint64_t least = job.body.find("'bootstrap'") == std::string::npos ? 1 : 39;
+    for (const std::uint64_t fewer : {least, job.replications / 2, job.replications - 1}) {
       const auto smaller = study_of(job.text(fewer), sample_files());
       expect_reference(finish(study, extend(study, finish(*smaller, {smaller->start()}), false)));
       Progress unfinished{smaller->start()};

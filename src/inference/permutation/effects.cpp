@@ -50,7 +50,8 @@ Effects::Effects(const Design& whole, const Scoring& scoring, std::size_t featur
   usual_factor_ = factor_for(scoring.residual_degrees);
   usual_degrees_ = scoring.residual_degrees;
   const std::vector<double> unknown(features, NAN);
-  if (is_slope_ || is_paired_ || levels_.size() == 2) values_ = lows_ = highs_ = standardised_ = unknown;
+  if (is_slope_ || levels_.size() == 2 || (is_paired_ && levels_.size() == 1))
+    values_ = lows_ = highs_ = standardised_ = unknown;
   if (!is_slope_ && levels_.size() > 1 && levels_.size() <= most_group_means) means_.assign(levels_.size(), unknown);
 }
 
