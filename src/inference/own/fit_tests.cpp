@@ -140,11 +140,13 @@ Words notes_on_fit_tests(const ProblemMaker& make, const Words& names,
   constexpr std::size_t draws = 256;
   Words notes;
   Words blurred;
+  Words split;
   CentreCheck centre;
   for (std::size_t index = 0; index < names.size(); ++index) {
     FitTest test(make(index), names[index], statistic, Alternative::greater);
     if (notes.empty()) notes = test.doubts();
     if (test.tolerance().is_coarse) blurred.push_back(names[index]);
+    if (test.tolerance().splits_ties) split.push_back(names[index]);
     if (alternative != Alternative::two_sided || index % divide_up(names.size(), surveyed_tests) != 0) continue;
     Batch values;
     try {
@@ -156,6 +158,7 @@ Words notes_on_fit_tests(const ProblemMaker& make, const Words& names,
     }
   }
   if (!blurred.empty()) notes.push_back(fmt::format("{}: {}.", coarse_ties_note, list_words(blurred, "and", 5)));
+  if (!split.empty()) notes.push_back(fmt::format("{}: {}.", split_ties_note, list_words(split, "and", 5)));
   if (const auto warning = centre.warning(upper_tail_is_usual)) notes.push_back(*warning);
   return notes;
 }

@@ -3,9 +3,12 @@
 #include <algorithm>
 #include <map>
 #include <numeric>
+#include <set>
 #include <tuple>
 
+#include "core/failed_fits.hpp"
 #include "core/signals.hpp"
+#include "inference/own/lane_walk.hpp"
 #include "inference/own/permutation_tests.hpp"
 #include "inference/permutation/rounding.hpp"
 
@@ -17,22 +20,61 @@ constexpr std::size_t pilot_draws = simd::lane_group;
 constexpr std::size_t surveyed_features = 32;
 constexpr std::size_t survey_draws = 256;
 
-/// Puts the samples of alike slots in the order that a listing gives them.
-void put_alike_in_order(const permutation::Design& design, std::span<std::vector<std::uint32_t>> draws) {
-  std::map<std::tuple<std::uint32_t, std::uint32_t, double>, std::vector<std::uint32_t>> kinds;
-  for (std::uint32_t index = 0; index < design.size(); ++index) {
-    const permutation::Slot& slot = design.slots()[index];
-    kinds[{slot.block, slot.group, slot.trait}].push_back(index);
-  }
-  std::vector<std::uint32_t> samples;
-  for (std::vector<std::uint32_t>& draw : draws) {
-    for (const auto& [kind, slots] : kinds) {
-      samples.clear();
-      for (const std::uint32_t slot : slots) samples.push_back(draw[slot]);
-      std::ranges::sort(samples);
-      for (std::size_t i = 0; i < slots.size(); ++i) draw[slots[i]] = samples[i];
+/// Gives the samples of alike slots other orders.
+class AlikeSlots {
+ public:
+  using Samples = std::vector<std::uint32_t>;
+
+  explicit AlikeSlots(const permutation::Design& design) : size_(design.size()) {
+    for (std::uint32_t index = 0; index < design.size(); ++index) {
+      const permutation::Slot& slot = design.slots()[index];
+      kinds_[{slot.block, slot.group, slot.trait}].push_back(index);
     }
   }
+
+  /// By a key of each sample.
+  [[nodiscard]] Samples sorted(const std::uint32_t* draw, const std::function<double(std::uint32_t)>& key) const {
+    Samples result(size_);
+    std::vector<std::pair<double, std::size_t>> samples;
+    for (const auto& [kind, slots] : kinds_) {
+      samples.clear();
+      for (const std::uint32_t slot : slots) samples.emplace_back(key(draw[slot]), draw[slot]);
+      std::ranges::sort(samples);
+      for (std::size_t i = 0; i < slots.size(); ++i) result[slots[i]] = static_cast<std::uint32_t>(samples[i].second);
+    }
+    return result;
+  }
+
+  [[nodiscard]] Samples as_listed(const std::uint32_t* draw) const {
+    return sorted(draw, [](std::uint32_t sample) { return sample; });
+  }
+
+  [[nodiscard]] Samples shuffled(const std::uint32_t* draw, std::uint64_t key) const {
+    Samples result(draw, draw + size_);
+    for (const auto& [kind, slots] : kinds_) {
+      for (std::size_t i = 1; i < slots.size(); ++i) {
+        key = stir(key + i);
+        std::swap(result[slots[i]], result[slots[key % (i + 1)]]);
+      }
+    }
+    return result;
+  }
+
+ private:
+  std::size_t size_;
+  std::map<std::tuple<std::uint32_t, std::uint32_t, double>, Samples> kinds_;
+};
+
+std::uint64_t token_of_draw(const Symmetry& symmetry, const Layout& layout, const AlikeSlots::Samples& draw) {
+  std::vector<Symmetry::Tokens> variables;
+  for (const Layout::Source& source : layout.sources) {
+    Symmetry::Tokens& tokens = variables.emplace_back();
+    for (const double value : source.values) tokens.push_back(stir(std::bit_cast<std::uint64_t>(value)));
+    for (const Range& slots : source.slots) {
+      for (std::size_t slot = slots.begin; slot < slots.end; ++slot) tokens.push_back(stir(~std::uint64_t{draw[slot]}));
+    }
+  }
+  return symmetry.result(variables);
 }
 
 /// How many values differ from their counterparts by more than rounding.
@@ -78,6 +120,8 @@ class PermutationTests::Preparer {
     if (feature.kind == Feature::Kind::constant) feature.tolerance = {};
     if (feature.kind == Feature::Kind::testable && std::isnan(observation.statistic))
       throw tests_.statistic_->not_a_number(ExitStatus::bad_input, "for the data of " + quote(tests_.names_[row]));
+    if (feature.kind == Feature::Kind::testable && !design.paired() && !ignores_order(feature))
+      feature.order = shows_order(feature, observation.statistic) ? Feature::Order::read : Feature::Order::unseen;
     return feature;
   }
 
@@ -107,22 +151,64 @@ class PermutationTests::Preparer {
     pilots_are_whole_ = false;
     const std::vector<double> values = values_of(pilots_.draws());
     centre.add(values);
-    if (design.paired()) return false;
-    std::vector<std::vector<std::uint32_t>> ordered;
+    if (feature.order != Feature::Order::unseen) return false;
+    const AlikeSlots alike(design);
+    std::vector<AlikeSlots::Samples> ordered;
     std::vector<const std::uint32_t*> draws;
     for (const std::uint32_t* draw : pilots_.draws())
-      draws.push_back(ordered.emplace_back(draw, draw + design.size()).data());
-    put_alike_in_order(design, ordered);
+      draws.push_back(ordered.emplace_back(alike.as_listed(draw)).data());
     return count_changes(values, values_of(draws), observed, feature.tolerance) > 1;
   }
 
  private:
+  /// Whether the program shows that the order of alike samples cannot matter. The orders that leave its token as it is
+  /// form a subgroup, so each shuffle finds another one with a chance of at least a half, if there is any.
+  bool ignores_order(const Feature& feature) {
+    if (feature.complete && whole_ignores_order_) return *whole_ignores_order_;
+    const Layout& layout = reader_.layout();
+    const Symmetry& symmetry = reader_.compiled().plain.symmetry;
+    // Without blocks and traits, the lengths say which slots are alike.
+    const bool is_typical = tests_.roles_ != Roles::trait && tests_.whole_.design.blocks().size() == 1;
+    if (is_typical && free_of_order_.contains(&symmetry)) return true;
+    const AlikeSlots alike(layout.design);
+    const std::uint64_t token = token_of_draw(symmetry, layout, unmoved_);
+    bool ignores = true;
+    for (std::uint64_t trial = 0; trial < 24 && ignores; ++trial) {
+      leave_if_signalled();
+      ignores = token_of_draw(symmetry, layout, alike.shuffled(unmoved_.data(), stir(trial + 1))) == token;
+    }
+    if (feature.complete) whole_ignores_order_ = ignores;
+    if (ignores) free_of_order_.insert(&symmetry);
+    return ignores;
+  }
+
+  /// Tries the data and a few draws with their values rising, falling and shuffled.
+  bool shows_order(const Feature& feature, double observed) {
+    constexpr std::size_t orders = 8;
+    reader_.load(feature);
+    const AlikeSlots alike(reader_.layout().design);
+    std::vector<AlikeSlots::Samples> others;
+    for (std::size_t i = 0; i < pilot_draws / orders; ++i) {
+      const std::uint32_t* draw = i == 0 ? unmoved_.data() : pilots_.draws()[i];
+      others.push_back(alike.as_listed(draw));
+      for (const double sign : {1, -1})
+        others.push_back(alike.sorted(draw, [&](std::uint32_t sample) { return sign * reader_.values[sample]; }));
+      while (others.size() % orders != 0) others.push_back(alike.shuffled(draw, stir(others.size())));
+    }
+    std::vector<const std::uint32_t*> draws;
+    for (const AlikeSlots::Samples& other : others) draws.push_back(other.data());
+    const std::vector<double> values = values_of(draws);
+    std::vector<double> listed;
+    for (std::size_t i = 0; i < values.size(); ++i) listed.push_back(values[i - i % orders]);
+    return count_changes(listed, values, observed, feature.tolerance) > 0;
+  }
+
   bool can_load(const Feature& feature) {
     try {
       reader_.load(feature);
       return true;
     } catch (const Error& error) {
-      if (tests_.tests() == 1 || error.status() != ExitStatus::bad_input) throw;
+      if (tests_.data_.rows() == 1 || error.status() != ExitStatus::bad_input) throw;
       return false;
     }
   }
@@ -145,6 +231,7 @@ class PermutationTests::Preparer {
 
   /// NaN where there is a fault, which the run will show in a draw that has a number.
   std::vector<double> values_of(permutation::Draws draws) {
+    const FailedFits uncounted;
     std::vector<double> values;
     for (std::size_t first = 0; first < draws.size(); first += simd::lane_group) {
       deal_.assign(draws.subspan(first, std::min(simd::lane_group, draws.size() - first)));
@@ -205,6 +292,8 @@ class PermutationTests::Preparer {
   Deal deal_;
   std::vector<std::vector<double>> sets_;
   std::optional<TieGauge> gauge_;
+  std::optional<bool> whole_ignores_order_;
+  std::set<const Symmetry*> free_of_order_;
 };
 
 PermutationTests::Findings PermutationTests::prepare(const permutation::Options& options, bool upper_tail_is_usual,

@@ -48,6 +48,10 @@ class PermutationTests::Sampler : public NullSampler {
     for (std::size_t place = 0; place < order.size(); ++place) {
       if (place % Relabeller::tile_width == 0) evaluate_tile(std::span(order).subspan(place), interrupt);
       exceedances[order[place]] += decide(order[place], interrupt);
+      // A score may tie with the observed value of a feature that rounds less.
+      const double slack = tests_.features_[order[place] / tests_.sides()].tolerance.ties;
+      simd::apply(simd::Binary::add, simd::Operand::of(scores_.data()), simd::Operand::all(slack), count_,
+                  scores_.data());
       simd::apply(simd::Binary::max, simd::Operand::of(maxima_.data()), simd::Operand::of(scores_.data()), count_,
                   maxima_.data());
       const std::int64_t reached = mark_scores(maxima_, tests_.threshold_of(order[place]));

@@ -67,12 +67,16 @@ PermutationTests::PermutationTests(Matrix data, permutation::Design design, Role
   Findings findings = ranks.once([&] { return prepare(options, upper_tail_is_usual, ranks.for_ranges); });
   features_ = std::move(findings.features);
   observations_ = std::move(findings.observations);
+  for (std::size_t row = 0; row < features_.size(); ++row) {
+    may_read_order_ |= features_[row].order != Feature::Order::ignored;
+    findings.reads_order |= features_[row].order == Feature::Order::read;
+  }
   if (findings.reads_order) whole_.design.keep_order();
   count_outcomes(options.listing_limit);
 
   const std::size_t n = whole_.design.size();
   const bool has_groups = roles == Roles::two_groups || roles == Roles::groups;
-  slots_read_ = has_groups && !reads_order() && !has_missing_values_ ? whole_.design.runs().back().first : n;
+  slots_read_ = has_groups && !may_read_order_ && !has_missing_values_ ? whole_.design.runs().back().first : n;
   // Many features are read anew for each stretch. One alone keeps its draws in the cache.
   shape_.stretch = tests() > 1 ? std::bit_floor(std::clamp<std::size_t>((1U << 24U) / n, 32, 1024))
                                : std::bit_floor(std::clamp<std::size_t>((1U << 15U) / n, 32, batch_size));
@@ -127,6 +131,7 @@ void PermutationTests::add_notes() {
   note([](const Feature& feature) { return feature.kind == Feature::Kind::too_few_samples; },
        "Too few samples are observed for the formula, so p = 1");
   note([](const Feature& feature) { return feature.tolerance.is_coarse; }, coarse_ties_note);
+  note([](const Feature& feature) { return feature.tolerance.splits_ties; }, split_ties_note);
   if (listed_ && has_missing_values_ && tests() > 1) {
     notes_.emplace_back(
         "With missing values each feature's arrangements are listed apart, so p_fwer holds Holm's bound. Set "
@@ -136,6 +141,10 @@ void PermutationTests::add_notes() {
     notes_.emplace_back(
         "The statistic depends on the order of samples that are alike in the design, so each order counts as an "
         "arrangement of its own.");
+  } else if (may_read_order_ && listed_) {
+    notes_.emplace_back(
+        "The listing assumes that the order within a group does not matter. Trials bear that out, but cannot prove it "
+        "for this formula. If it may matter, set exact = false.");
   }
   notes_.insert(notes_.end(), compiled_.doubts.begin(), compiled_.doubts.end());
 }

@@ -9,6 +9,8 @@ namespace simbatch::own {
 /// What is known of a feature before any draw.
 struct Feature {
   enum class Kind : std::uint8_t { testable, constant, too_few_samples };
+  /// Whether the statistic reads the order of alike samples. It is `unseen` if neither its program nor trials tell.
+  enum class Order : std::uint8_t { ignored, unseen, read };
 
   Tolerance tolerance;
   /// See `decimal_grid`.
@@ -16,6 +18,7 @@ struct Feature {
   /// Taken from each value, if that spares digits and the statistic does not notice.
   double origin = 0;
   Kind kind = Kind::testable;
+  Order order = Order::ignored;
   bool complete = true;
 };
 
@@ -33,6 +36,7 @@ class PermutationTests : public Battery {
 
   /// Whether the statistic tells samples apart that are alike in the design, as `x[1]` does.
   [[nodiscard]] bool reads_order() const { return whole_.design.keeps_order(); }
+  [[nodiscard]] bool matches_values() const { return compiled_.plain.symmetry.matches_values(); }
 
  private:
   class Reader;
@@ -66,6 +70,7 @@ class PermutationTests : public Battery {
   LargeArray<Feature> features_;
   Stream stream_;
   bool listed_ = false;
+  bool may_read_order_ = false;
   bool has_missing_values_ = false;
   /// A shuffle fills these. The others get the samples that are left.
   std::size_t slots_read_ = 0;

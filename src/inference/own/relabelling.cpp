@@ -4,11 +4,13 @@
 
 #include <algorithm>
 #include <array>
+#include <cfloat>
 #include <cstring>
 #include <numeric>
 
 #include "core/load_ahead.hpp"
 #include "core/sparse_sums.hpp"
+#include "simd/arithmetic.hpp"
 #include "simd/picked_rows.hpp"
 
 namespace simbatch::own {
@@ -60,6 +62,17 @@ void list_members(const std::uint8_t* bytes, std::size_t count, std::size_t stri
 #pragma GCC unroll 8
       for (std::size_t i = 0; i < together; ++i) out[i] = values[samples[i][slot]];
     }
+  }
+}
+
+/// The mean of equal values may round, but their sum of squares must be 0.
+void clear_residues(simd::PickedRows picked, double residue, double* squares) {
+  constexpr std::size_t width = Relabeller::tile_width;
+  if (squares == nullptr || simd::first_outside(squares, residue, HUGE_VAL, width) >= width) return;
+  for (std::size_t lane = 0; lane < width; ++lane) {
+    const auto value = [&](std::uint32_t row) { return picked.table[row * width + lane]; };
+    const auto is_as_first = [&](std::uint32_t row) { return value(row) == value(picked.rows.front()); };
+    if (squares[lane] > 0 && std::ranges::all_of(picked.rows, is_as_first)) squares[lane] = 0;
   }
 }
 
@@ -143,6 +156,11 @@ void Relabeller::load(const Layout& layout, const Code& code, std::span<const Fe
       std::fill_n(runner_->rows(*feed.plain) + row * runner_->stride(), runner_->lanes(), unmoved[row]);
     if (unmoved.empty()) fill_pool(column, features);
     if (feed.sorted) sort_pool(column);
+    if (!feed.squares) continue;
+    double largest = 0;
+    for (const double value : pools_[column].values) largest = std::max(largest, std::abs(value));
+    const double gap = largest * feed.rows * DBL_EPSILON;
+    pools_[column].residue = feed.rows * gap * gap;
   }
 }
 
@@ -209,13 +227,14 @@ void Relabeller::put_sums(Draws draws, std::size_t column) {
     const auto at = [&](std::optional<std::uint32_t> place) { return place ? runner_->rows(*place) + lane : nullptr; };
     const simd::RowSums sums{at(feed.total), at(feed.squares), at(feed.products), feed.weights.data(),
                              feed.weighs_gaps};
-    if (width_ > 1) {
-      simd::sum_rows({pool, {draws[lane / tile_width] + slots.begin, slots.size()}}, sums);
-      continue;
+    if (width_ == 1) {
+      gather_slots(pool, draws.subspan(lane, std::min(tile_width, draws.size() - lane)), slots, picked_.data(),
+                   tile_width);
     }
-    gather_slots(pool, draws.subspan(lane, std::min(tile_width, draws.size() - lane)), slots, picked_.data(),
-                 tile_width);
-    simd::sum_rows({picked_.data(), {all_rows_.data(), slots.size()}}, sums);
+    const std::uint32_t* rows = width_ == 1 ? all_rows_.data() : draws[lane / tile_width] + slots.begin;
+    const simd::PickedRows picked{width_ == 1 ? picked_.data() : pool, {rows, slots.size()}};
+    simd::sum_rows(picked, sums);
+    clear_residues(picked, pools_[column].residue, sums.squares);
   }
 }
 

@@ -87,6 +87,8 @@ class Relabeller {
     /// The samples by rising value and those values, if the feed is read in order.
     std::vector<std::uint32_t> order;
     std::vector<double> ordered;
+    /// The most that rounding can leave in the sum of squares of equal values.
+    double residue = 0;
   };
 
   void fill_pool(std::size_t column, std::span<const FeatureValues> features);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cfloat>
+#include <numeric>
 #include <set>
 
 #include "formula/passes/passes.hpp"
@@ -21,7 +22,7 @@ using formula::Value;
 using simd::Binary;
 using simd::Unary;
 
-constexpr const char* snap_name = "snap to decimals";
+thread_local bool has_split_ties = false;
 
 bool is_one_of(const Instruction& instruction, std::initializer_list<Operation> operations) {
   return std::ranges::find(operations, instruction.operation) != operations.end();
@@ -60,8 +61,9 @@ void add_with_sequel(Program& program, Instruction instruction, std::vector<Valu
   to.push_back(std::move(sequel));
 }
 
-/// The inputs are a result, the grid, and a term of the result that may be larger than it.
-void snap_rows(const Call& call) {
+/// The inputs are a result, the grid, and a term of the result that may be larger than it. The grid is made
+/// `finer` where a double has the digits for that.
+void snap_rows(const Call& call, double finer) {
   const simd::Operand grids = call.inputs[1][0];
   for (std::size_t row = 0; row < call.out_rows; ++row) {
     const simd::Operand results = call.inputs[0][row];
@@ -69,11 +71,27 @@ void snap_rows(const Call& call) {
     double* out = call.row(row);
     for (std::size_t lane = 0; lane < call.lanes.count; ++lane) {
       const double result = results[lane];
-      const double snapped = permutation::nearest(result * grids[lane]) / grids[lane];
-      const double reach = 16 * DBL_EPSILON * (std::abs(result) + std::abs(terms[lane]));
-      out[lane] = std::abs(snapped - result) <= reach ? snapped : result;
+      const double size = std::abs(result) + std::abs(terms[lane]);
+      const double grid = size * grids[lane] * finer < 0x1p44 ? grids[lane] * finer : grids[lane];
+      const double snapped = permutation::nearest(result * grid) / grid;
+      out[lane] = std::abs(snapped - result) <= 16 * DBL_EPSILON * size ? snapped : result;
     }
   }
+}
+
+/// The least common multiple of the small whole numbers that these registers are divided by, as means are.
+double common_divisor(const Program& program, const std::set<std::uint32_t>& registers) {
+  constexpr std::uint64_t most = 1U << 24U;
+  std::uint64_t common = 1;
+  for (const Instruction& instruction : program.instructions) {
+    if (instruction.opcode != Opcode::apply || !is_one_of(instruction, {Binary::divide}) ||
+        !registers.contains(instruction.target.place))
+      continue;
+    const double divisor = instruction.inputs[1].is_constant() ? instruction.inputs[1].constant : 0;
+    if (!(divisor > 1 && divisor < most) || divisor != std::floor(divisor)) continue;
+    if (const std::uint64_t next = std::lcm(common, static_cast<std::uint64_t>(divisor)); next < most) common = next;
+  }
+  return static_cast<double>(common);
 }
 
 /// Whole numbers, and their halves and quarters, are taken to be meant as they are.
@@ -90,7 +108,7 @@ double random_error(double size, std::uint64_t word) {
 
 /// What follows an instruction in a program with shadows.
 struct Shadowing {
-  enum class Kind { jump, arithmetic, sum, routine };
+  enum class Kind { jump, comparison, ranking, arithmetic, sum, routine, fit };
 
   Kind kind;
   /// The errors of one result, counted in roundings.
@@ -109,8 +127,54 @@ struct Shadowing {
     for (const std::uint32_t pass : call.passes) own_key = stir(own_key + pass);
     for (std::size_t row = 0; row < call.out_rows; ++row)
       simd::copy(call.inputs[0][row], call.lanes.count, call.row(row));
+    std::erase_if(pairs, [](const auto& pair) { return pair[0] == SIZE_MAX || pair[1] == SIZE_MAX; });
+    if (kind == Kind::fit) return blur_fit(call, pairs, own_key);
     for (const auto [lane, shadow] : pairs) {
-      if (lane != SIZE_MAX && shadow != SIZE_MAX) follow(call, lane, shadow, stir(own_key + call.home_of(lane)));
+      if (kind == Kind::comparison || kind == Kind::ranking) look_for_split_ties(call, lane, shadow);
+      follow(call, lane, shadow, stir(own_key + call.home_of(lane)));
+    }
+  }
+
+  /// The further inputs are what was compared or ranked.
+  void look_for_split_ties(const Call& call, std::size_t lane, std::size_t shadow) const {
+    // Each value, and how far its shadow is from it.
+    using Point = std::pair<double, double>;
+    const auto point = [&](std::size_t input, std::size_t row) {
+      const simd::Operand values = call.inputs[input][row];
+      return Point(values[lane], std::abs(values[shadow] - values[lane]));
+    };
+    const auto look = [](Point one, Point other) {
+      const double reach = (one.second + other.second) * (4 / shadow_scale);
+      has_split_ties |= one.first != other.first && std::abs(one.first - other.first) < reach && std::isfinite(reach);
+    };
+    std::vector<Point> ranked;
+    for (std::size_t row = 0; row < call.out_rows; ++row) {
+      if (kind == Kind::comparison) look(point(1, row), point(2, row));
+      if (kind == Kind::ranking && std::isfinite(point(1, row).second)) ranked.push_back(point(1, row));
+    }
+    std::ranges::sort(ranked);
+    for (std::size_t i = 1; i < ranked.size(); ++i) look(ranked[i - 1], ranked[i]);
+  }
+
+  /// The rows are the formula's value, the unknowns and whether the search converged. An unknown that is near 0 is no
+  /// more precise for that, so it has at least the error of its usual size in the other data sets.
+  void blur_fit(const Call& call, std::span<const std::array<std::size_t, 2>> pairs, std::uint64_t word) const {
+    for (std::size_t row = 0; row < call.out_rows; ++row) {
+      double* values = call.row(row);
+      std::set<double> sizes{0};
+      for (const auto [lane, shadow] : pairs) sizes.insert(std::isfinite(values[lane]) ? std::abs(values[lane]) : 0);
+      const double usual = row == 0 ? 0 : *std::next(sizes.begin(), std::ssize(sizes) * 2 / 3);
+      for (const auto [lane, shadow] : pairs) {
+        double size = std::max(usual, std::abs(values[lane]));
+        if (row + 1 == call.out_rows) {
+          values[shadow] = values[lane];
+          continue;
+        }
+        // Bounds that are close together make a search more precise.
+        if (row > 0) size = std::min(size, call.inputs[row][1][lane] - call.inputs[row][0][lane]);
+        word = next_word(word);
+        values[shadow] += random_error(size * roundings * (row == 0 ? 0.1 : 1), word);
+      }
     }
   }
 
@@ -132,18 +196,24 @@ struct Shadowing {
         if (std::isnormal(squares)) size = std::sqrt(squares);
       }
       const bool agrees = other == value || (kind == Kind::routine && is_exact(other));
-      other = kind == Kind::jump || (agrees && is_exact(value)) ? value : other + random_error(size, word);
+      const bool is_jump = kind == Kind::jump || kind == Kind::comparison || kind == Kind::ranking;
+      other = is_jump || (agrees && is_exact(value)) ? value : other + random_error(size, word);
     }
   }
 };
 
 std::optional<Shadowing> shadowing_of(const Instruction& instruction, std::uint64_t key) {
   using Kind = Shadowing::Kind;
-  if (jumps(instruction)) return Shadowing{Kind::jump, 0, key};
+  const std::string& name = instruction.traits.name;
+  if (compares(instruction)) return Shadowing{Kind::comparison, 0, key};
+  if (jumps(instruction)) return Shadowing{name == "rank" ? Kind::ranking : Kind::jump, 0, key};
+  // These are the precisions at which the searches stop.
+  if (name == "minimize" || name == "maximize") return Shadowing{Kind::fit, 3e-8 * 0x1p53, key};
+  if (name == "root") return Shadowing{Kind::fit, (instruction.target.rows() > 3 ? 1e-9 : 1e-15) * 0x1p53, key};
   double terms = 1;
   for (const Value& input : instruction.inputs) terms = std::max(terms, static_cast<double>(input.rows()));
   if (instruction.opcode == Opcode::routine) {
-    if (instruction.target.is_constant() || instruction.traits.name == snap_name) return std::nullopt;
+    if (instruction.target.is_constant() || name == snap_name) return std::nullopt;
     return Shadowing{Kind::routine, 2 + std::sqrt(terms / instruction.target.rows()), key};
   }
   if (!rounds(instruction)) return std::nullopt;
@@ -161,7 +231,10 @@ void add_shadows_to(std::vector<Instruction>& instructions, Program& program) {
       continue;
     }
     std::vector<Value> terms;
-    if (shadowing->kind == Shadowing::Kind::sum) terms.push_back(instruction.inputs[0]);
+    using Kind = Shadowing::Kind;
+    if (shadowing->kind == Kind::sum || shadowing->kind == Kind::ranking) terms = {instruction.inputs[0]};
+    if (shadowing->kind == Kind::comparison || shadowing->kind == Kind::fit) terms = instruction.inputs;
+    if (shadowing->kind == Kind::comparison) terms.resize(2);
     add_with_sequel(program, std::move(instruction), std::move(terms), {.varies = true, .name = "shadow"}, *shadowing,
                     instructions);
   }
@@ -179,6 +252,9 @@ void snap_to_decimals(Program& program, const Value& grid) {
       if (!input.is_constant()) compared.insert(input.place);
     }
   }
+  const formula::Kernel snap = [finer = common_divisor(program, compared)](const Call& call) {
+    snap_rows(call, finer);
+  };
   for (Instruction& instruction : std::exchange(program.instructions, {})) {
     if (!rounds(instruction) || formula::is_function(instruction.operation) ||
         !compared.contains(instruction.target.place)) {
@@ -188,12 +264,13 @@ void snap_to_decimals(Program& program, const Value& grid) {
     const bool may_cancel =
         instruction.opcode == Opcode::apply && is_one_of(instruction, {Binary::add, Binary::subtract});
     const Value term = may_cancel ? instruction.inputs[0] : Value::of(0);
-    add_with_sequel(program, std::move(instruction), {grid, term}, {.name = snap_name}, snap_rows,
-                    program.instructions);
+    add_with_sequel(program, std::move(instruction), {grid, term}, {.name = snap_name}, snap, program.instructions);
   }
 }
 
 void add_shadows(Program& program) { add_shadows_to(program.instructions, program); }
+
+bool take_split_ties() { return std::exchange(has_split_ties, false); }
 
 double shadow_of_datum(double value, std::uint64_t key) {
   return is_exact(value) ? value : value + random_error(value, stir(key));

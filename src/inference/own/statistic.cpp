@@ -47,6 +47,28 @@ void replace_name(Expression& expression, const std::string& name, const Express
   expression = std::move(placed);
 }
 
+/// `before` and `last` are the tokens of the last two statements, of which the last is only a formula.
+void refuse_continued_line(std::span<const Token> before, std::span<const Token> last) {
+  if (before.size() < 2 || !is_among(before[1], {"=", "["}) || !is_among(last.front(), {"+", "-"})) return;
+  if (last.front().text == "-" && std::ranges::count(last, before.front().text, &Token::text) > 0) return;
+  throw Fault(last.front().offset,
+              "this line does not continue the one before, so it alone would be the statistic. To continue a line, "
+              "end it with the operator. If this line is meant alone, put it in brackets");
+}
+
+void refuse_unused_result(std::span<const Token> tokens, const Token& start_of_last) {
+  const Token* setting = nullptr;
+  for (std::size_t i = 0; i + 1 < tokens.size(); ++i) {
+    if (tokens[i].kind != Token::Kind::name || tokens[i].text != result_name) continue;
+    if (tokens[i + 1].text != "=" || &tokens[i] == &start_of_last) return;
+    if (i == 0 || !is_among(tokens[i - 1], {"(", ","})) setting = &tokens[i];
+  }
+  if (setting == nullptr || is_among(start_of_last, {"if", "else", "for", "while", "function"})) return;
+  throw Fault(setting->offset,
+              "'statistic' is set here but never read, and it is the last line that gives the statistic. End with the "
+              "line that is meant, or rename this variable");
+}
+
 }  // namespace
 
 std::size_t find_bare_line(std::string_view text) {
@@ -54,18 +76,26 @@ std::size_t find_bare_line(std::string_view text) {
   int depth = 0;
   bool starts_next = true;
   bool may_end = false;
-  for (const Token& token : formula::tokenise(text)) {
+  const std::vector<Token> tokens = formula::tokenise(text);
+  const Token* before = tokens.data();
+  const Token* last = tokens.data();
+  for (const Token& token : tokens) {
     if (token.kind == Token::Kind::end) break;
     if (depth == 0 && is_among(token, {"\n", ";"})) {
       starts_next = starts_next || may_end;
       continue;
     }
-    if (std::exchange(starts_next, false)) start = token.offset;
+    if (std::exchange(starts_next, false)) {
+      start = token.offset;
+      before = std::exchange(last, &token);
+    }
     if (depth == 0 && is_among(token, {"=", "~", "{"})) start = SIZE_MAX;
     depth += is_among(token, {"(", "[", "{"}) ? 1 : is_among(token, {")", "]", "}"}) ? -1 : 0;
     may_end =
         token.kind == Token::Kind::symbol ? is_among(token, {")", "]", "}"}) : !is_among(token, {"and", "or", "not"});
   }
+  if (start != SIZE_MAX) refuse_continued_line({before, last}, {last, &tokens.back()});
+  refuse_unused_result(tokens, *last);
   return start;
 }
 
@@ -142,8 +172,12 @@ Code Statistic::compile(std::vector<Variable> variables, bool shadowed, Words& d
       if (instruction.traits.varies)
         throw Fault(instruction.offset, "a statistic is a function of the data, so it cannot draw");
     });
+    if (!shadowed) code.symmetry = Symmetry(program, values);
     snap_to_decimals(program, grid);
+    merge_near_ties(program);
+    bound_means(program, {});
     code.feeds = find_feeds(program, variables, values);
+    bound_means(program, code.feeds);
     if (shadowed) add_shadows(program);
   });
   return code;

@@ -10,6 +10,7 @@
 #include "formula/machine.hpp"
 #include "formula/syntax.hpp"
 #include "inference/battery.hpp"
+#include "inference/own/symmetry.hpp"
 
 // Tests whose statistic is a formula of the user's own.
 namespace simbatch::own {
@@ -61,6 +62,7 @@ struct Code {
   std::vector<Feed> feeds;
   /// The register for `decimal_grid`.
   std::uint32_t grid = 0;
+  Symmetry symmetry;
 };
 
 /// A statistic for variables of certain lengths.
@@ -72,7 +74,8 @@ struct Compiled {
   Words doubts;
 };
 
-/// Where the last statement starts, if it is only a formula. Otherwise `SIZE_MAX`.
+/// Where the last statement starts, if it is only a formula. Otherwise `SIZE_MAX`. Throws a `Fault` if the last
+/// statement is unlikely to be the statistic that was meant.
 std::size_t find_bare_line(std::string_view text);
 
 /// Lines of the model language, of which the last is a formula or sets the variable that is meant.

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cfloat>
 
+#include "core/failed_fits.hpp"
 #include "inference/own/lane_walk.hpp"
 #include "inference/own/rewriting.hpp"
 #include "inference/permutation/rounding.hpp"
@@ -30,7 +31,8 @@ double decimal_grid(std::vector<double> values) {
 }
 
 Tolerance TieGauge::measure(std::span<const std::vector<double>> sets, double grid, double observed) {
-  if (std::isinf(observed)) return {};
+  const FailedFits uncounted;
+  std::ignore = take_split_ties();
   runner_.set_grid(grid);
   for (std::size_t pair = 0; pair < shadowed_pairs; ++pair) {
     const std::vector<double>& set = sets[pair < observed_pairs ? 0 : 1 + pair - observed_pairs];
@@ -44,12 +46,19 @@ Tolerance TieGauge::measure(std::span<const std::vector<double>> sets, double gr
     values = runner_.run(0, 2 * shadowed_pairs, Interrupt());
   } catch (const formula::Fault&) {
     // A shadow has left the range of an index or a parameter. A fault of a real data set shows in the run.
-    return {1e-13 * std::abs(observed), 1e-13 * std::abs(observed)};
+    const double guess = std::isinf(observed) ? 0 : 1e-13 * std::abs(observed);
+    return {guess, guess};
   }
   const auto error_of = [&](std::size_t pair) {
     const double gap = std::abs(values[2 * pair + 1] - values[2 * pair]);
     return std::isfinite(gap) ? gap * (tie_margin / shadow_scale) : 0;
   };
+  if (std::isinf(observed)) {
+    // Max-T still holds its finite values against other features.
+    double widest = 0;
+    for (std::size_t pair = observed_pairs; pair < shadowed_pairs; ++pair) widest = std::max(widest, error_of(pair));
+    return {.ties = widest, .widest = widest, .splits_ties = take_split_ties()};
+  }
   double largest = DBL_MIN;
   for (std::size_t pair = 0; pair < observed_pairs; ++pair) largest = std::max(largest, error_of(pair));
   double squares = 0;
@@ -59,7 +68,7 @@ Tolerance TieGauge::measure(std::span<const std::vector<double>> sets, double gr
       std::max(largest * std::sqrt(squares / observed_pairs), 4 * DBL_EPSILON * std::abs(observed));
 
   // The observed value may happen to be exact where those that tie with it are not.
-  Tolerance tolerance{own_error, own_error};
+  Tolerance tolerance{.ties = own_error, .widest = own_error, .splits_ties = take_split_ties()};
   double spread = 0;
   for (std::size_t pair = observed_pairs; pair < shadowed_pairs; ++pair) {
     const double value = values[2 * pair];

@@ -15,6 +15,8 @@ struct Tolerance {
   double widest = 0;
   /// Whether `ties` is more than a trifle beside the spread of the null.
   bool is_coarse = false;
+  /// Whether rounding decided a comparison or a rank within the formula, which no tolerance makes up for.
+  bool splits_ties = false;
 
   /// The least score that ties with the observed value or beats it.
   [[nodiscard]] double threshold(double observed, Alternative side) const { return score_of(observed, side) - ties; }
@@ -56,5 +58,10 @@ class CentreCheck {
 constexpr const char* coarse_ties_note =
     "Rounding blurs the statistic, and values within the blur count as ties, so p may be too large. A formula that "
     "subtracts large terms early is more precise";
+
+/// Likewise for `Tolerance::splits_ties`.
+constexpr const char* split_ties_note =
+    "The formula compares or ranks values that differ only by rounding, so ties within it are lost and p may be wrong. "
+    "Round such values first, as in round(1e9 * d)";
 
 }  // namespace simbatch::own

@@ -79,14 +79,13 @@ own::Roles roles_in(const Setting& root, const PermutationData& data, const Stat
 }
 
 /// With two lists of one length, a formula that matches their values is more likely meant for pairs or a trait.
-void refuse_unstated_design(const Setting& root, const own::PermutationTests& tests) {
-  const Setting* y = root.find("y");
-  if (!tests.reads_order() || y == nullptr || root.find("paired") != nullptr ||
-      y->items().size() != root.at("x").items().size())
+void refuse_unstated_design(const Setting& root, const own::PermutationTests& tests, bool has_two_equal_lists) {
+  if (!(tests.reads_order() || tests.matches_values()) || !has_two_equal_lists || root.find("paired") != nullptr)
     return;
   root.at("statistic")
       .reject(
-          "this formula depends on the order of the values, so the job must say how x and y are related. For pairs, "
+          "this formula matches x with y or depends on their order, so the job must say how x and y are related. For "
+          "pairs, "
           "set "
           "paired = true. To test an association, as with cor(x, y), give the second list as 'trait'. For two "
           "independent "
@@ -199,9 +198,11 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
   }
   if (formula) {
     const bool upper_tail_is_usual = roles == own::Roles::groups && context.root.find("alternative") == nullptr;
+    const bool has_two_equal_lists = source.key != "data" && roles == own::Roles::two_groups &&
+                                     design.runs().front().count == design.runs().back().count;
     auto tests = std::make_unique<own::PermutationTests>(std::move(data.features), std::move(design), roles, formula,
                                                          options, upper_tail_is_usual, context.data.ranks);
-    refuse_unstated_design(context.root, *tests);
+    refuse_unstated_design(context.root, *tests, has_two_equal_lists);
     return finish_test_study(context, std::move(tests), std::move(plan));
   }
   auto battery = std::make_unique<permutation::PermutationTests>(std::move(data.features), std::move(design), options,
