@@ -12,6 +12,7 @@
 #include <utility>
 
 #include "estimation/rare/fit.hpp"
+#include "random/distributions/reach.hpp"
 
 namespace simbatch {
 
@@ -25,14 +26,6 @@ constexpr std::size_t most_regions = 256;
 constexpr double climbing_budget = 8e9;
 constexpr double fitting_budget = 8e9;
 constexpr double dearest_replication = 2e6;
-
-bool has_quantile(const Distribution& law, double upper_tail) {
-  try {
-    return std::isfinite(law.upper_quantile({}, upper_tail));
-  } catch (const RandomFault&) {
-    return false;
-  }
-}
 
 /// How badly some log weights at the hits serve an output. It is at most 1 if a million replications give an error of
 /// about 3%, and if the sums are not too skewed for an interval when a stopping rule ends the run at an error of 5%.

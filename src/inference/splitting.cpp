@@ -171,7 +171,7 @@ std::size_t replace_fallen(std::span<Climber> climbers, Height level, Sequence& 
 
 /// Levels that the particles choose themselves bias the estimate upwards, by about as much as their mixing falls short.
 /// So here a further half as many particles choose the levels and the moves, and count for nothing else.
-double climb_behind_guides(CloudWalk& walk, const SplittingOptions& options, double negligible, Sequence& random,
+Repeat climb_behind_guides(CloudWalk& walk, const SplittingOptions& options, double negligible, Sequence& random,
                            const Interrupt& interrupt) {
   const std::size_t guides = options.particles / 2;
   std::vector<Climber> all(guides + options.particles);
@@ -198,12 +198,16 @@ double climb_behind_guides(CloudWalk& walk, const SplittingOptions& options, dou
     level = next;
     replace_fallen(std::span(all).first(guides), level, random);
     log_probability += log_share(replace_fallen(counted, level, random));
-    if (std::isinf(log_probability)) return log_probability;
+    if (std::isinf(log_probability)) return {};
     walk.move(particles, guides, {level.score, level.tie_breaker}, options.effort, random, interrupt);
     for (Climber& climber : all) measure(climber, level, random.word());
   }
-  return log_probability + log_share(std::ranges::count_if(
-                               counted, [&](const Climber& c) { return c.height.score >= walk.threshold(); }));
+  std::vector<const Particle*> arrived;
+  for (const Climber& climber : counted) {
+    if (climber.height.score >= walk.threshold()) arrived.push_back(climber.particle.get());
+  }
+  if (arrived.empty()) return {};
+  return {log_probability + log_share(arrived.size()), walk.doubts(arrived, interrupt)};
 }
 
 double mean_of(std::span<const double> values) {
@@ -219,31 +223,29 @@ double variance_of(std::span<const double> values) {
 
 }  // namespace
 
-double split(const Walks& walks, const SplittingOptions& options, Sequence& random, const Interrupt& interrupt) {
+Repeat split(const Walks& walks, const SplittingOptions& options, Sequence& random, const Interrupt& interrupt) {
   // A further part that is below a thousandth of the total is far within the error.
   constexpr double log_negligible_share = -7;
-  double total = -HUGE_VAL;
+  Repeat total;
   for (const auto& walk : walks) {
-    const double negligible = total + log_negligible_share;
+    const double negligible = total.log_p + log_negligible_share;
     auto* cloud = dynamic_cast<CloudWalk*>(walk.get());
-    total = log_sum(total, cloud == nullptr
-                               ? climb(*walk, options, negligible, random, interrupt)
-                               : climb_behind_guides(*cloud, options, std::max(negligible, CloudWalk::least_log_p),
-                                                     random, interrupt));
+    const Repeat part =
+        cloud == nullptr
+            ? Repeat{climb(*walk, options, negligible, random, interrupt)}
+            : climb_behind_guides(*cloud, options, std::max(negligible, CloudWalk::least_log_p), random, interrupt);
+    total = {log_sum(total.log_p, part.log_p), total.doubts | part.doubts};
   }
   return total;
 }
 
-SplitEstimate combine_repeats(std::span<const double> logs, std::size_t particles, double confidence) {
+SplitEstimate combine_repeats(std::span<const double> logs, std::size_t particles, double confidence, bool may_jump) {
   const auto [least, most] = std::ranges::minmax(logs);
   if (std::isinf(most)) return {-HUGE_VAL, NAN, {NAN, NAN}, true};
   const auto repeats = static_cast<double>(logs.size());
   SplitEstimate estimate;
   if (std::isinf(least)) {
-    std::vector<double> relative;
-    for (const double log : logs) relative.push_back(std::exp(log - most));
-    const double mean = mean_of(relative);
-    estimate = {most + std::log(mean), std::sqrt(variance_of(relative) / repeats) / mean, {}, true};
+    estimate.is_erratic = may_jump;
   } else {
     // A repeat is a product of many factors: right on average, and close to lognormal. So this is Cox's estimate of a
     // lognormal mean. The plain mean would usually fall short, with too small an error.
@@ -253,6 +255,14 @@ SplitEstimate combine_repeats(std::span<const double> logs, std::size_t particle
                 std::sqrt(variance / repeats + variance * variance / (2 * (repeats - 1))),
                 {},
                 variance > 8 * ideal_variance};
+    estimate.is_erratic = estimate.mixed_poorly && (may_jump || estimate.log_p > most);
+  }
+  if (std::isinf(least) || estimate.is_erratic) {
+    std::vector<double> relative;
+    for (const double log : logs) relative.push_back(std::exp(log - most));
+    const double mean = mean_of(relative);
+    estimate = {
+        most + std::log(mean), std::sqrt(variance_of(relative) / repeats) / mean, {}, true, estimate.is_erratic};
   }
   estimate.log_p = std::min(estimate.log_p, 0.0);
   const double reach = student_factor(confidence, repeats - 1) * estimate.log_error;

@@ -76,6 +76,13 @@ class CloudWalk : public Walk {
     }
   };
 
+  /// Reasons not to trust a climb, as bits. Checkpoints keep their values.
+  static constexpr unsigned rests_on_rounding = 2;
+  static constexpr unsigned beyond_accuracy = 4;
+
+  /// Those that apply to the particles that have reached the threshold.
+  virtual unsigned doubts(std::span<const Particle* const> /*arrived*/, const Interrupt& /*interrupt*/) { return 0; }
+
   /// Only the first `guides` particles may have a say in how all are moved.
   virtual void move(std::span<Particle* const> particles, std::size_t guides, Level level, double effort,
                     Sequence& random, const Interrupt& interrupt) = 0;

@@ -66,13 +66,11 @@ void append_weighted_bins(const Window& counts, const Window& extremes,
   }
 }
 
-WeightedQuantile weighted_quantile_of(std::span<const WeightedBin> ascending, double p, double confidence,
-                                      double replications, double inflation) {
-  if (ascending.empty()) return {};
-  const bool is_upper = p > 0.5;
+namespace {
+
+WeightedQuantile invert_tail(std::span<const WeightedBin> ascending, const WeightedBin& all, bool is_upper, double p,
+                             double confidence, double replications, double inflation) {
   const Extended tail = is_upper ? 1 - p : p;
-  WeightedBin all{};
-  for (const WeightedBin& bin : ascending) all = {{}, all.weight + bin.weight, all.squares + bin.squares};
   const Extended wanted = tail * (replications > 0 ? Extended(replications) : all.weight);
   const double factor = student_factor(confidence, 1e9);
   const double outward = is_upper ? HUGE_VAL : -HUGE_VAL;
@@ -100,6 +98,26 @@ WeightedQuantile weighted_quantile_of(std::span<const WeightedBin> ascending, do
   }
   quantile.interval = quantile.is_supported ? Interval{std::min(inner_end, outer_end), std::max(inner_end, outer_end)}
                                             : Interval{-HUGE_VAL, HUGE_VAL};
+  return quantile;
+}
+
+}  // namespace
+
+WeightedQuantile weighted_quantile_of(std::span<const WeightedBin> ascending, double p, double confidence,
+                                      double replications, double inflation) {
+  if (ascending.empty()) return {};
+  WeightedBin all{};
+  for (const WeightedBin& bin : ascending) all = {{}, all.weight + bin.weight, all.squares + bin.squares};
+  // Below the bin that halves the squared weights, the lower tail has the smaller variance, and above it the upper.
+  std::size_t middle = 0;
+  WeightedBin below{};
+  for (; middle + 1 < ascending.size() && 2 * (below.squares + ascending[middle].squares) < all.squares; ++middle)
+    below = {{}, below.weight + ascending[middle].weight, below.squares + ascending[middle].squares};
+  const bool is_upper = below.weight < Extended(p) * (replications > 0 ? Extended(replications) : all.weight);
+  WeightedQuantile quantile = invert_tail(ascending, all, is_upper, p, confidence, replications, inflation);
+  // Where the two tails disagree, this keeps the quantiles in order.
+  if (is_upper) quantile.estimate = std::max(quantile.estimate, ascending[middle].bin.lower);
+  quantile.interval.high = std::max(quantile.interval.high, quantile.estimate);
   return quantile;
 }
 

@@ -46,7 +46,7 @@ struct WeightedQuantile : Quantile {
   bool is_supported = false;
 };
 
-/// Inverts the weighted estimate of the nearer tail's probability. The interval holds the values at which that
+/// Inverts the weighted estimate of the tail with the smaller variance. The interval holds the values where that
 /// estimate is within its own error of the wanted one, widened to the ends of their bins. `replications` includes those
 /// of weight 0, or is 0 if some had no value and the weights are to be divided by their total. `inflation` is a factor
 /// on the variance.

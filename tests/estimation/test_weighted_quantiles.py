@@ -50,3 +50,18 @@ def test_a_quantile_that_the_draws_miss_has_no_interval(simbatch):
     done = simbatch("run", job)
     assert done.stderr.count("a few weights decide it") == 2
     assert done.stdout.count("-inf") == 2
+
+
+@pytest.mark.parametrize(("sign", "p"), [(1, 0.4), (-1, 0.6)])
+def test_the_tail_with_the_smaller_variance_is_inverted(simbatch, sign, p):
+    model = f"Z ~ normal(0, 1)\nX = {sign} * (Z > 5) * Z"
+    rows = simbatch.results(**NORMAL | {"model": model}, quantiles=[p], variance_reduction={"tilt": {"Z": 5}})
+    assert rows["estimate"][1] == 0
+
+
+@pytest.mark.parametrize("tilt", [3, -3])
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_quantiles_are_in_order(simbatch, tilt, seed):
+    keys = {"quantiles": [0.01, 0.1, 0.3, 0.49, 0.5, 0.51, 0.7, 0.9, 0.99], "seed": seed}
+    rows = simbatch.results(**NORMAL, **keys, variance_reduction={"tilt": {"X": tilt}})
+    assert np.all(np.diff(rows["estimate"][1:]) >= 0)

@@ -65,10 +65,10 @@ class Schedule {
 
 class ModelWalk : public CloudWalk {
  public:
-  ModelWalk(const NullModelMaker& make, double sign, double threshold)
-      : space_(make), sign_(sign), threshold_(threshold) {}
+  ModelWalk(const NullModelMaker& make, double sign, double observed, Ties ties)
+      : space_(make), sign_(sign), observed_(observed), ties_(ties) {}
 
-  [[nodiscard]] double threshold() const override { return threshold_; }
+  [[nodiscard]] double threshold() const override { return observed_ - ties_.tolerance; }
   [[nodiscard]] std::size_t size() const override { return 1; }
 
   [[nodiscard]] std::unique_ptr<Particle> draw(Sequence& random) override {
@@ -84,14 +84,7 @@ class ModelWalk : public CloudWalk {
   void move(std::span<Particle* const> particles, std::size_t guides, Level level, double effort, Sequence& random,
             const Interrupt& interrupt) override {
     noise_ = Noise(random.split());
-    Points points(particles.size());
-    points.widen(space_.coordinates(), noise_);
-    heights_.clear();
-    for (std::size_t i = 0; i < particles.size(); ++i) {
-      const auto& particle = static_cast<const ModelParticle&>(*particles[i]);
-      for (std::size_t k = 0; k < particle.z.size(); ++k) points.at(k, i) = particle.z[k];
-      heights_.push_back(particle.height);
-    }
+    Points points = gather({particles.data(), particles.size()});
     guides_ = guides;
     std::vector<double> sorted = heights_;
     sorted.resize(guides);
@@ -104,7 +97,37 @@ class ModelWalk : public CloudWalk {
       take(points, i, heights_[i], static_cast<ModelParticle&>(*particles[i]));
   }
 
+  unsigned doubts(std::span<const Particle* const> arrived, const Interrupt& interrupt) override {
+    Points points = gather(arrived);
+    const bool is_inaccurate = space_.count_inaccurate(points, noise_, interrupt) > 0;
+    return (is_inaccurate ? beyond_accuracy : 0) | (ties_.is_continuous && heights_tie() ? rests_on_rounding : 0);
+  }
+
  private:
+  /// Also sets `heights_`.
+  Points gather(std::span<const Particle* const> particles) {
+    Points points(particles.size());
+    points.widen(space_.coordinates(), noise_);
+    heights_.clear();
+    for (std::size_t i = 0; i < particles.size(); ++i) {
+      const auto& particle = static_cast<const ModelParticle&>(*particles[i]);
+      for (std::size_t k = 0; k < particle.z.size(); ++k) points.at(k, i) = particle.z[k];
+      heights_.push_back(particle.height);
+    }
+    return points;
+  }
+
+  /// Whether many of them fall short of the observed value, or are one number. A few may be copies that have not moved.
+  bool heights_tie() {
+    std::ranges::sort(heights_);
+    if (heights_[heights_.size() / 10] < observed_) return true;
+    const std::size_t run = std::max<std::size_t>(heights_.size() / 3, 8);
+    for (std::size_t i = run; i < heights_.size(); ++i) {
+      if (heights_[i] == heights_[i - run]) return true;
+    }
+    return false;
+  }
+
   static void take(Points& points, std::size_t point, double height, ModelParticle& particle) {
     particle.z.resize(points.coordinates());
     for (std::size_t k = 0; k < particle.z.size(); ++k) particle.z[k] = points.at(k, point);
@@ -158,7 +181,8 @@ class ModelWalk : public CloudWalk {
 
   NormalSpace space_;
   double sign_;
-  double threshold_;
+  double observed_;
+  Ties ties_;
   Noise noise_{Stream()};
   Mover mover_;
   Schedule schedule_;
@@ -173,8 +197,8 @@ class ModelWalk : public CloudWalk {
 
 }  // namespace
 
-std::unique_ptr<Walk> model_walk(const NullModelMaker& make, double sign, double threshold) {
-  return std::make_unique<ModelWalk>(make, sign, threshold);
+std::unique_ptr<Walk> model_walk(const NullModelMaker& make, double sign, double observed, Ties ties) {
+  return std::make_unique<ModelWalk>(make, sign, observed, ties);
 }
 
 }  // namespace simbatch::tail

@@ -2,12 +2,13 @@
 
 #include <memory>
 
+#include "inference/tail/pilot.hpp"
 #include "inference/tail/tail_model.hpp"
 #include "inference/walk.hpp"
 
 namespace simbatch::tail {
 
-/// Moves a model's own draws. The score is the statistic times `sign`.
-std::unique_ptr<Walk> model_walk(const NullModelMaker& make, double sign, double threshold);
+/// Moves a model's own draws. The score is the statistic times `sign`, and `observed` is a score too.
+std::unique_ptr<Walk> model_walk(const NullModelMaker& make, double sign, double observed, Ties ties);
 
 }  // namespace simbatch::tail

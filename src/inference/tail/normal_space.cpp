@@ -4,10 +4,13 @@
 #include <cfloat>
 #include <cmath>
 #include <numbers>
+#include <optional>
+#include <utility>
 
 #include "core/error.hpp"
 #include "core/text.hpp"
 #include "random/distributions/distribution.hpp"
+#include "random/distributions/reach.hpp"
 #include "random/families.hpp"
 #include "simd/variates.hpp"
 
@@ -93,6 +96,10 @@ class NormalSpace::Replay : public Steering {
   }
 
   bool converts(std::size_t source, const Distribution& law, Varying varying, std::span<double> z) const override {
+    if (inaccurate && law.is_constant()) {
+      const auto far = std::ranges::count_if(z, [](double value) { return value > 8; });
+      if (far > 0 && !has_quantile(law, 1e-17)) *inaccurate += far;
+    }
     if (!law.is_discrete() || law.family_call() == nullptr) return false;
     key_.assign(1, static_cast<double>(source));
     for (const simd::Operand& parameter : varying) {
@@ -108,6 +115,8 @@ class NormalSpace::Replay : public Steering {
   Points* points = nullptr;
   Noise* noise = nullptr;
   mutable std::map<VariateId, std::size_t> coordinates;
+  /// Counted only if it is set.
+  mutable std::optional<std::size_t> inaccurate;
 
  private:
   /// By the source and its parameters.
@@ -121,6 +130,13 @@ void NormalSpace::run(Points& points, Noise& noise, double* statistics, const In
   replay_->points = &points;
   replay_->noise = &noise;
   model_->run(0, points.size, statistics, interrupt);
+}
+
+std::size_t NormalSpace::count_inaccurate(Points& points, Noise& noise, const Interrupt& interrupt) {
+  std::vector<double> statistics(points.size);
+  replay_->inaccurate = 0;
+  run(points, noise, statistics.data(), interrupt);
+  return std::exchange(replay_->inaccurate, std::nullopt).value_or(0);
 }
 
 std::size_t NormalSpace::coordinates() const { return replay_->coordinates.size(); }

@@ -47,6 +47,8 @@ class NormalSpace {
   /// Widens the points as far as the model needs.
   void run(Points& points, Noise& noise, double* statistics, const Interrupt& interrupt);
   [[nodiscard]] std::size_t coordinates() const;
+  /// How many variates of these points lie further out than their distributions are accurate.
+  std::size_t count_inaccurate(Points& points, Noise& noise, const Interrupt& interrupt);
 
  private:
   class Replay;

@@ -1,43 +1,14 @@
 #include "inference/tail/tail_test.hpp"
 
-#include <algorithm>
-#include <cfloat>
-#include <cmath>
-#include <vector>
+#include <span>
 
-#include "core/error.hpp"
-#include "core/signals.hpp"
+#include "inference/own/statistic.hpp"
 #include "inference/tail/model_walk.hpp"
 
 namespace simbatch::tail {
 namespace {
 
-/// How far from the observed value a statistic still ties with it. Where the first replications repeat a value, ties
-/// have weight, and the tolerance is generous. Otherwise it is tight, for 1 - 1e-12 may be what is asked about.
-double tie_tolerance(NullModel& model, double observed) {
-  std::vector<double> values(256);
-  try {
-    model.run(0, values.size(), values.data(), Interrupt(leave_if_signalled));
-  } catch (const Error& error) {
-    // The run itself names the replication that fails.
-    if (error.status() == ExitStatus::stopped) throw;
-  }
-  std::erase_if(values, [](double value) { return !std::isfinite(value); });
-  const double least = 4 * DBL_EPSILON * std::abs(observed);
-  if (values.empty()) return least;
-  std::ranges::sort(values);
-  const auto are_tied = [](double low, double high) { return high - low <= 1e-13 * std::abs(high); };
-  if (std::ranges::adjacent_find(values, are_tied) == values.end()) return 8 * least;
-  const double spread = values[values.size() * 15 / 16] - values[values.size() / 16];
-  // Near 0, a difference has the rounding errors of its terms.
-  const bool is_a_difference = observed == 0 || (values.front() < 0 && values.back() > 0);
-  const double size = std::max(std::abs(observed), is_a_difference ? spread : 0);
-  return std::max(least, std::min(1e-10 * size, spread > 0 ? 1e-6 * spread : 1e-13 * size));
-}
-
-double score_of(double statistic, Alternative side) {
-  return side == Alternative::greater ? statistic : side == Alternative::less ? -statistic : std::abs(statistic);
-}
+using own::score_of;
 
 class TailTest : public Test {
  public:
@@ -50,8 +21,7 @@ class TailTest : public Test {
 
   void simulate(const Draw& draw, double* scores, const Interrupt& interrupt) override {
     model_->run(draw.lanes.first, draw.lanes.count, scores, interrupt);
-    if (side_ == Alternative::greater) return;
-    for (double& score : std::span(scores, draw.lanes.count)) score = score_of(score, side_);
+    own::turn_into_scores({scores, draw.lanes.count}, side_);
   }
 
  private:
@@ -64,16 +34,15 @@ class TailTest : public Test {
 
 }  // namespace
 
-TestMaker tail_test(const NullModelMaker& make, double observed, double cost) {
-  const double tolerance = tie_tolerance(*make(nullptr), observed);
+TestMaker tail_test(const NullModelMaker& make, double observed, Ties ties, double cost) {
   const auto test = [=](std::size_t /*test*/, Alternative side) {
-    return std::make_unique<TailTest>(make(nullptr), side, observed, tolerance, cost);
+    return std::make_unique<TailTest>(make(nullptr), side, observed, ties.tolerance, cost);
   };
   const auto walks = [=](std::size_t /*test*/, Alternative side) {
-    const double threshold = score_of(observed, side) - tolerance;
+    const double score = score_of(observed, side);
     Walks parts;
-    if (side != Alternative::less) parts.push_back(model_walk(make, 1, threshold));
-    if (side != Alternative::greater) parts.push_back(model_walk(make, -1, threshold));
+    if (side != Alternative::less) parts.push_back(model_walk(make, 1, score, ties));
+    if (side != Alternative::greater) parts.push_back(model_walk(make, -1, score, ties));
     return parts;
   };
   return {test, walks};

@@ -1,11 +1,12 @@
 #pragma once
 
 #include "inference/fit/separate_tests.hpp"
+#include "inference/tail/pilot.hpp"
 #include "inference/tail/tail_model.hpp"
 
 namespace simbatch::tail {
 
 /// The test of an observed value against a model's statistic. `cost` is rough nanoseconds for a replication.
-TestMaker tail_test(const NullModelMaker& make, double observed, double cost);
+TestMaker tail_test(const NullModelMaker& make, double observed, Ties ties, double cost);
 
 }  // namespace simbatch::tail

@@ -1,8 +1,13 @@
 #include <algorithm>
 #include <cmath>
+#include <optional>
+#include <utility>
 
+#include "core/error.hpp"
+#include "core/signals.hpp"
 #include "formula/compiler.hpp"
 #include "formula/machine.hpp"
+#include "inference/tail/pilot.hpp"
 #include "inference/tail/tail_test.hpp"
 #include "simd/arithmetic.hpp"
 #include "studies/builders.hpp"
@@ -25,7 +30,9 @@ struct TailText {
 };
 
 struct TailProgram {
-  TailProgram(const TailText& text, const std::shared_ptr<Steering>& steering) : sampling(text.seed) {
+  TailProgram(const TailText& text, const std::shared_ptr<Steering>& steering,
+              const formula::Builder::Rewrite& rewrite = {})
+      : sampling(text.seed) {
     sampling.steering = steering;
     text.texts.checked([&] {
       formula::Compiler compiler(text.constants, text.seed, text.limits);
@@ -41,7 +48,7 @@ struct TailProgram {
         const std::string placed = text.texts.explain(offset, doubt);
         doubts.push_back(placed.substr(0, placed.find('\n')));
       }
-      program = compiler.finish({statistic});
+      program = compiler.finish({statistic}, rewrite);
     });
   }
 
@@ -99,6 +106,38 @@ class FormulaNullModel : public tail::NullModel {
   Account account_;
 };
 
+/// Nothing if the model fails in these replications.
+std::span<const double> try_batch(const TailProgram& compiled, formula::Machine& machine, Lanes lanes) {
+  Account account;
+  compiled.sampling.open(account, lanes.first, lanes.count);
+  try {
+    machine.run(lanes.first, lanes.count, Interrupt(leave_if_signalled), &account);
+  } catch (const formula::Fault&) {
+    return {};
+  }
+  return machine.output(0);
+}
+
+/// Replications beside their shadows. It ends at a fault of the model, which the run itself will name.
+std::vector<tail::Shadowed> run_pilot(const TailText& text, const TailProgram& plain) {
+  constexpr std::size_t lanes = simd::lane_group;
+  const TailProgram shadowed(text, nullptr, tail::add_shadows_to_model);
+  std::optional<formula::Machine> machine(std::in_place, shadowed.program, lanes);
+  std::vector<tail::Shadowed> pilot;
+  bool has_shadows = true;
+  for (std::uint64_t first = 0; first < (plain.program.cost < 1e4 ? 1024U : 256U); first += lanes) {
+    const std::span<const double> values = try_batch(has_shadows ? shadowed : plain, *machine, {first, lanes});
+    if (values.empty()) {
+      // A shadow may have left the range of a parameter. The errors then have to be guessed.
+      if (!std::exchange(has_shadows, false)) break;
+      machine.emplace(plain.program, lanes);
+    }
+    for (std::size_t lane = 0; lane < values.size(); lane += 2)
+      pilot.push_back({values[lane], has_shadows ? values[lane + 1] : values[lane] * (1 + 2e-13)});
+  }
+  return pilot;
+}
+
 tail::NullModelMaker null_model_maker(const std::shared_ptr<const TailText>& text,
                                       const std::shared_ptr<const TailProgram>& plain) {
   return [text, plain](const std::shared_ptr<Steering>& steering) {
@@ -133,7 +172,9 @@ std::unique_ptr<Study> build_tail(const Context& context) {
     root.forbid("two_sided", "goes with alternative = \"two_sided\"");
     plan.rules["alternative"] = "greater";
   }
-  const TestMaker maker = tail::tail_test(null_model_maker(text, plain), plain->observed, 1 + plain->program.cost / 3);
+  const tail::Ties ties = tail::judge_pilot(run_pilot(*text, *plain), plain->observed, alternative, plan.notes);
+  const TestMaker maker =
+      tail::tail_test(null_model_maker(text, plain), plain->observed, ties, 1 + plain->program.cost / 3);
   // A draw that cannot be moved is refused now, and not after all the plain draws.
   if (plan.splitting) maker.walks(0, Alternative::greater);
   auto battery = separate_tests({single_name(context, statistic)}, maker, alternative, context.seed, 0);
