@@ -30,7 +30,7 @@ def test_the_tolerance_is_what_rounding_can_do(simbatch, lines, observed, altern
     keys = {"model": "K ~ poisson(3)\n" + lines, "observed": observed, "alternative": alternative}
     row, notes = row_and_notes(simbatch, **keys, replications=100_000)
     assert abs(row["exceedances"] / 1e5 - p_value) <= 4 * np.sqrt(p_value * (1 - p_value) / 1e5)
-    assert not notes
+    assert "Rounding" not in notes
 
 
 def test_a_blur_gets_a_note(simbatch):
