@@ -306,3 +306,96 @@ def test_a_stopping_rule_can_be_tightened(simbatch, count):
     simbatch("run", simbatch.job(**keys, stop={"relative_error": 0.03}), "-o", "step.h5")
     simbatch("run", simbatch.job(**keys, stop={"relative_error": 0.008}), "-o", "step.h5")
     assert bits(simbatch.folder / "step.h5") == bits(simbatch.folder / "out.h5")
+
+
+def assert_is_quantile(end, error, values, level):
+    """Judges by rank, which stays sharp where the values have gaps, and holds the error against the values near."""
+    reach = 5 * np.sqrt(level * (1 - level) / 10_000)
+    low, high = np.quantile(values, [level - reach, level + reach])
+    assert low <= end <= high
+    assert 0 < error < high - low
+    assert abs(end - np.quantile(values, level)) < 5 * error + (high - low) / 8
+
+
+@pytest.mark.parametrize("features", [1, 65])
+@pytest.mark.parametrize(("statistic", "outlier"), [("var", 99), ("var", 1e7), ("mean", 1e4), ("mean", -1e9)])
+def test_an_outlier_does_not_blur_the_ends(simbatch, statistic, outlier, features):
+    values = np.r_[X[:15], outlier]
+    again = values[np.random.default_rng(10).integers(0, 16, (COUNT, 16))]
+    theirs = again.var(1, ddof=1) if statistic == "var" else again.mean(1)
+    job = matrix_job(simbatch, np.tile(values, (features, 1))) | {"replications": 20_000}
+    rows = simbatch.results(**job, statistic=f"{statistic}(x)", interval="percentile")
+    for end, level in (("ci_low", 0.025), ("ci_high", 0.975)):
+        assert_is_quantile(rows[end][0], rows[f"{end}_error"][0], theirs, level)
+
+
+def test_an_outlier_does_not_blur_the_pivots(simbatch):
+    values = np.r_[X[:15], 1e6]
+    again = values[np.random.default_rng(10).integers(0, 16, (COUNT, 16))]
+    ends = values.mean() - values.std() * (again.mean(1) - values.mean()) / again.std(1)
+    row = simbatch.row(**JOB, x=values, statistic="mean(x)", interval="studentized", standard_error="sd(x)")
+    assert_is_quantile(row["ci_high"], row["ci_high_error"], ends, 0.975)
+
+
+def test_bins_and_kept_values_give_the_same_ends(simbatch):
+    job = matrix_job(simbatch, np.r_[[[1, 2.5, 4.1, 9.3, 7.7, 1e5]], np.ones((64, 6))]) | {"statistic": "mean(x)"}
+    kept, binned = (simbatch.results(**job | {"replications": count}) for count in (2**20, 2**20 + 1))
+    for end in ("ci_low", "ci_high"):
+        assert binned[end][0] == pytest.approx(kept[end][0], abs=kept[f"{end}_error"][0] + 1e-9)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"statistic": "cor(x, 1:length(x))", "x": np.sort(X)},
+        {"statistic": "cor(x[2:61], x[1:60])", "x": SERIES, "block_length": 3},
+    ],
+)
+def test_a_statistic_that_reads_the_order_gets_a_remark(simbatch, keys):
+    assert "off centre" in simbatch.row(**JOB | keys, interval="percentile")["remark"]
+    assert "paired = true" in notes(simbatch)
+
+
+@pytest.mark.parametrize("error", [{"standard_error": "sd(x) / sqrt(length(x))"}, {}])
+@pytest.mark.parametrize(("size", "offset"), [(10, 0), (100, 0), (10, 1e7)])
+def test_a_standard_error_of_mere_rounding_is_zero(simbatch, error, size, offset):
+    """Over a tenth of the resamples are constant, so the pivot's percentile is infinite."""
+    values = offset + np.r_[[0.1] * (size - 2), 0.7, 0.7]
+    row = simbatch.row(**JOB | {"replications": 2000}, statistic="mean(x)", x=values, interval="studentized", **error)
+    assert (row["ci_high"], row["remark"]) == (np.inf, "unbounded")
+    assert np.isfinite(row["ci_low"])
+
+
+@pytest.mark.parametrize("statistic", ["mean(x) - mean(y)", "var(x) - var(y)"])
+def test_ties_survive_an_offset(simbatch, statistic):
+    x, y = np.array([1, 2, 2, 3, 7, 4]), np.array([3, 1, 1, 2, 5, 2])
+    whole = simbatch.row(**JOB, statistic=statistic, x=x, y=y)
+    tenths = simbatch.row(**JOB, statistic=statistic, x=1e7 + x / 10, y=1e7 + y / 10)
+    assert tenths["bias_correction"] == pytest.approx(whole["bias_correction"], abs=1e-12)
+
+
+def test_resamples_that_divide_by_rounding_do_not_make_all_tie(simbatch):
+    values = np.r_[[0.1] * 8, 0.7, 0.7]
+    tenths, whole = (simbatch.row(**JOB, statistic="mean(x) / sd(x)", x=x) for x in (values, np.round(10 * values)))
+    assert tenths["bias_correction"] == pytest.approx(whole["bias_correction"], abs=1e-12)
+
+
+def test_the_end_of_a_median_owns_up_to_its_jumps(simbatch):
+    job = JOB | {"statistic": "median(x)", "x": np.r_[X, 1], "replications": 2000}
+    rows = [simbatch.row(**job, seed=seed) for seed in range(40)]
+    for end in ("ci_low", "ci_high"):
+        ends, errors = (np.array([row[name] for row in rows]) for name in (end, f"{end}_error"))
+        assert np.all(errors[ends != np.median(ends)] > 0)
+        assert np.sqrt(np.mean(errors**2)) > 0.7 * ends.std()
+
+
+@pytest.mark.parametrize("scale", [1e-170, 1e170])
+def test_a_nested_interval_scales_with_the_data(simbatch, scale):
+    job = JOB | {"statistic": "mean(x)", "interval": "studentized", "replications": 999}
+    plain, scaled = simbatch.row(**job, x=X), simbatch.row(**job, x=X * scale)
+    for name in ("ci_low", "ci_high", "ci_high_error"):
+        assert scaled[name] / scale == pytest.approx(plain[name], rel=0.01)
+
+
+def test_a_row_without_an_interval_has_one_remark(simbatch):
+    assert simbatch.row(**JOB, statistic="length(x)", x=X)["remark"] == "all equal"

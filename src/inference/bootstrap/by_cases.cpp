@@ -1,9 +1,11 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <optional>
 #include <utility>
 
 #include "inference/bootstrap/case.hpp"
+#include "inference/bootstrap/intervals.hpp"
 #include "inference/bootstrap/study.hpp"
 #include "inference/bootstrap/table.hpp"
 
@@ -23,6 +25,9 @@ constexpr std::int64_t place_of_case(std::size_t number) {
   return static_cast<std::int64_t>(number % cases_in_a_window * words_of_a_case);
 }
 
+/// Up to this many resamples of a case are kept as they are, and more go into bins.
+constexpr std::uint64_t most_kept_resamples = 1U << 20U;
+
 class CaseWorker : public Worker {
  public:
   CaseWorker(const Plan& plan, std::uint64_t resamples)
@@ -33,14 +38,19 @@ class CaseWorker : public Worker {
     Case one(plan_, number_, statistics_);
     const Finding of_data = finding_ = one.examine(interrupt);
     if (of_data.method == IntervalKind::none) return;
-    // Finer bins would cost more than the resamples, and gain nothing beside the Monte Carlo error.
-    const int bits = std::clamp(static_cast<int>(std::bit_width(resamples_)) / 2, 5, 10);
-    const Binning binning = one.binning(of_data, bits, interrupt);
+    std::optional<Binnings> binnings;
     SparseSums histograms;
     for (std::uint64_t done = 0; done < resamples_;) {
       const std::uint64_t end = plan_.stop ? std::min(next_look(done), resamples_) : resamples_;
-      one.resample({std::exchange(done, end), end}, binning, histograms, interrupt);
-      finding_ = finding_from(plan_, of_data, done, histograms, number_);
+      if (end <= most_kept_resamples) {
+        finding_ = with_kept(one, of_data, {done, end}, interrupt);
+      } else {
+        const std::uint64_t first = binnings ? done : 0;
+        if (!binnings) binnings = one.binnings(of_data, interrupt);
+        one.resample(of_data, {first, end}, *binnings, histograms, interrupt);
+        finding_ = finding_from(plan_, of_data, end, histograms, number_);
+      }
+      done = end;
       if (plan_.stop && plan_.stop->is_met_by(finding_)) return;
     }
   }
@@ -52,9 +62,20 @@ class CaseWorker : public Worker {
   }
 
  private:
+  /// The interval from these resamples and those before them.
+  Finding with_kept(Case& one, const Finding& of_data, Range resamples, const Interrupt& interrupt) {
+    values_.resize(resamples.end);
+    if (plan_.interval == IntervalKind::studentized) pivots_.resize(resamples.end);
+    one.evaluate(of_data, {resamples.begin, resamples.size()}, &values_[resamples.begin],
+                 pivots_.empty() ? nullptr : &pivots_[resamples.begin], interrupt);
+    return with_interval(of_data, resamples.end, *ordered_values(values_), *ordered_values(pivots_), plan_.confidence);
+  }
+
   const Plan& plan_;
   std::uint64_t resamples_;
   Statistics statistics_;
+  simd::Column values_;
+  simd::Column pivots_;
   std::size_t number_ = 0;
   Finding finding_;
 };

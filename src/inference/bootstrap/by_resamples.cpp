@@ -27,7 +27,7 @@ struct Groundwork {
     for (std::size_t number = 0; number < plan.cases(); ++number) {
       Case one(plan, number, statistics);
       const Finding& finding = of_data.emplace_back(one.examine(interrupt));
-      binnings.push_back(finding.method == IntervalKind::none ? Binning() : one.binning(finding, 10, interrupt));
+      binnings.push_back(finding.method == IntervalKind::none ? Binnings() : one.binnings(finding, interrupt));
     }
   }
 
@@ -39,7 +39,7 @@ struct Groundwork {
   Plan plan;
   std::uint64_t block_size = 0;
   std::vector<Finding> of_data;
-  std::vector<Binning> binnings;
+  std::vector<Binnings> binnings;
 };
 
 class ResampleWork : public RoundWork {
@@ -76,7 +76,7 @@ class ResampleWork : public RoundWork {
       const std::uint64_t begin = block / work_.sums() * ground.block_size;
       resamples_ = {std::max(begin, work_.resamples_.begin), std::min(begin + ground.block_size, work_.resamples_.end)};
       if (!case_ || case_->number() != number_) case_.emplace(ground.plan, number_, statistics_);
-      case_->resample(resamples_, ground.binnings[number_], histograms_, interrupt);
+      case_->resample(ground.of_data[number_], resamples_, ground.binnings[number_], histograms_, interrupt);
     }
 
     void commit(Tally& tally) override {
@@ -145,7 +145,7 @@ class StudyByResamples : public Study {
     std::vector<Bin> bins;
     for (std::size_t number = 0; number < plan_.cases(); ++number) {
       findings.push_back(ground_.finding(state, number));
-      std::vector<Bin> fine = bins_in(state.sparse, number, false);
+      std::vector<Bin> fine = bins_of_case(state.sparse, number);
       std::erase_if(fine, [](const Bin& bin) { return std::isinf(bin.lower) || std::isinf(bin.upper); });
       std::ranges::copy(coarsen(fine, 60), std::back_inserter(bins));
       rows.resize(bins.size(), static_cast<std::int64_t>(number));

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -7,11 +8,14 @@
 #include "core/range.hpp"
 #include "core/sparse_sums.hpp"
 #include "inference/bootstrap/plan.hpp"
-#include "stats/histogram.hpp"
+#include "inference/bootstrap/regions.hpp"
 
 namespace simbatch::bootstrap {
 
-/// One thread's work on one case. The resamples go into fine histograms, so the memory does not grow with their count.
+/// For a case's statistics, and for its pivots if it has any.
+using Binnings = std::array<Regions, 2>;
+
+/// One thread's work on one case.
 class Case {
  public:
   Case(const Plan& plan, std::size_t number, Statistics& statistics);
@@ -24,13 +28,17 @@ class Case {
   Finding observe(const Interrupt& interrupt, std::string* failure = nullptr);
   /// That, and all else that the data alone say.
   Finding examine(const Interrupt& interrupt);
+  /// The statistics of some resamples, and their pivots if the interval is studentised.
+  void evaluate(const Finding& of_data, Lanes lanes, double* values, double* pivots, const Interrupt& interrupt);
   /// Bins that suit the first resamples.
-  Binning binning(const Finding& of_data, int bits, const Interrupt& interrupt);
+  Binnings binnings(const Finding& of_data, const Interrupt& interrupt);
   /// Adds the histograms of some resamples to `sums`.
-  void resample(Range resamples, const Binning& binning, SparseSums& sums, const Interrupt& interrupt);
+  void resample(const Finding& of_data, Range resamples, const Binnings& binnings, SparseSums& sums,
+                const Interrupt& interrupt);
 
  private:
   [[nodiscard]] std::optional<Remark> obstacle(const Finding& finding) const;
+  void gauge_rounding(Finding& finding, const Interrupt& interrupt);
   void nested_errors(Lanes lanes, double* errors, const Interrupt& interrupt);
 
   const Plan& plan_;
@@ -42,8 +50,8 @@ class Case {
   Resampler resampler_;
 };
 
-/// The bins of a case's statistics, or of its pivots, ascending.
-std::vector<Bin> bins_in(const SparseSums& sums, std::size_t number, bool of_pivots);
+/// The bins of a case's statistics, ascending.
+std::vector<Bin> bins_of_case(const SparseSums& sums, std::size_t number);
 
 /// The interval from the histograms of this many resamples.
 Finding finding_from(const Plan& plan, const Finding& of_data, std::uint64_t resamples, const SparseSums& sums,

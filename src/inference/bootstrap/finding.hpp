@@ -27,6 +27,7 @@ enum class Remark : std::uint8_t {
   at_the_edge,
   lone_unit,
   gaps_in_series,
+  off_centre,
 };
 
 struct RemarkText {
@@ -34,15 +35,17 @@ struct RemarkText {
   std::string_view label;
   std::string_view sentence;
 };
-constexpr std::size_t kinds_of_remark = 14;
+constexpr std::size_t kinds_of_remark = 15;
 const RemarkText& text_of(Remark remark);
 
 /// One row of the results. Every member takes one word, and a state keeps those words as they are.
 struct Finding {
   void add(Remark remark) { remarks |= std::uint64_t{1} << static_cast<unsigned>(remark); }
+  void remove(Remark remark) { remarks &= ~(std::uint64_t{1} << static_cast<unsigned>(remark)); }
   [[nodiscard]] bool has(Remark remark) const { return (remarks >> static_cast<unsigned>(remark) & 1U) != 0; }
-  /// The whole line is the one interval that claims nothing false.
+  /// The whole line is the one interval that claims nothing false. Earlier remarks were about another one.
   void give_up(Remark reason) {
+    remarks = 0;
     add(reason);
     method = IntervalKind::none;
     ends = {-HUGE_VAL, HUGE_VAL};
@@ -60,6 +63,9 @@ struct Finding {
   double acceleration = 0;
   /// What the formula for the standard error gives on the data, or 0 if there is none.
   double given_error = 0;
+  /// What rounding can do: a statistic this near to the estimate equals it, and a standard error this small is 0.
+  double ties = 0;
+  double least_error = 0;
   std::int64_t samples = 0;
   std::int64_t resamples = 0;
   std::int64_t undefined = 0;

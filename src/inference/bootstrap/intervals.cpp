@@ -1,9 +1,8 @@
 #include "inference/bootstrap/intervals.hpp"
 
 #include <algorithm>
-#include <cfloat>
-#include <numeric>
-#include <vector>
+#include <array>
+#include <cmath>
 
 #include "stats/tails.hpp"
 
@@ -21,88 +20,82 @@ struct End {
   double error = 0;
 };
 
-double between(double low, double high, double share) {
-  if (std::isinf(low) || std::isinf(high)) return share == 0 || std::isinf(low) ? low : high;
-  return std::lerp(low, high, share);
+/// The error of a sum of independent parts. It does not overflow where their squares would.
+double combined(double first, double second) {
+  const double larger = std::max(std::abs(first), std::abs(second));
+  if (larger == 0 || std::isinf(larger)) return larger;
+  return larger * std::sqrt(first / larger * (first / larger) + second / larger * (second / larger));
 }
 
-class OrderStatistics {
+/// Ranks from one side of the resamples, which need not be whole.
+class EndFinder {
  public:
-  OrderStatistics(std::span<const Bin> bins, std::uint64_t resamples)
-      : bins_(bins), resamples_(static_cast<double>(resamples)) {
-    totals_.reserve(bins.size());
-    for (const Bin& bin : bins) totals_.push_back(defined_ += static_cast<double>(bin.count));
-  }
+  EndFinder(Ordered& ordered, std::uint64_t resamples, bool is_upper)
+      : ordered_(ordered), resamples_(static_cast<double>(resamples)), defined_(ordered.count()), is_upper_(is_upper) {}
 
-  [[nodiscard]] double undefined() const { return resamples_ - defined_; }
-
-  /// The value of rank (B + 1) `tail` from one side. Undefined resamples count as lying beyond it, whichever side that
-  /// is, so the interval holds whatever values they might be given.
-  End end(EndLevel level, bool is_upper, Finding& finding) const {
-    const double rank = (resamples_ + 1) * level.tail * (1 + 1e-12) - undefined();
-    const auto from_side = [&](double place) { return at(is_upper ? defined_ + 1 - place : place); };
-    if (rank < 1 && undefined() > 0) return {is_upper ? HUGE_VAL : -HUGE_VAL, 0};
+  /// The value of rank (B + 1) `tail`. Undefined resamples count as lying beyond it, whichever side that is, so the
+  /// interval holds whatever values they might be given.
+  End end(EndLevel level, Finding& finding) {
+    const double rank = (resamples_ + 1) * level.tail * (1 + 1e-12) - (resamples_ - defined_);
+    if (rank < 1 && defined_ < resamples_) return {is_upper_ ? HUGE_VAL : -HUGE_VAL, 0};
     if (rank < 1 || rank > defined_) {
       finding.add(Remark::too_few_resamples);
-      return {from_side(std::clamp(rank, 1.0, defined_)), HUGE_VAL};
+      return {at(rank), HUGE_VAL};
     }
-    const double value = from_side(rank);
-    if (std::isinf(value)) return {value, 0};
     const double deviation = std::sqrt(resamples_ * level.variance);
+    const double outermost = from_below(std::floor(rank - 4 * deviation));
+    const double innermost = from_below(std::ceil(rank + 4 * deviation));
+    ordered_.focus(std::min(outermost, innermost), std::max(outermost, innermost));
+    const double value = at(rank);
+    if (std::isinf(value)) return {value, 0};
     const double outer = std::max(rank - 2 * deviation, 1.0);
     const double inner = std::min(rank + 2 * deviation, defined_);
-    return {value,
-            inner > outer ? std::abs(from_side(inner) - from_side(outer)) / (inner - outer) * deviation : HUGE_VAL};
+    if (inner <= outer) return {value, HUGE_VAL};
+    const double by_slope = std::abs(at(inner) - at(outer)) / (inner - outer) * deviation;
+    return {value, combined(std::max(by_slope, scatter(rank, deviation)), ordered_.blur(from_below(std::round(rank))))};
   }
 
  private:
-  /// Ranks count from 1.
-  [[nodiscard]] double at(double rank) const {
-    const double whole = std::floor(rank + 1e-9);
-    return between(at_whole(whole), at_whole(std::min(whole + 1, defined_)), rank - whole < 1e-9 ? 0 : rank - whole);
+  [[nodiscard]] double from_below(double rank) const {
+    return std::clamp(is_upper_ ? defined_ + 1 - rank : rank, 1.0, defined_);
   }
 
-  [[nodiscard]] double at_whole(double rank) const {
-    const auto place = static_cast<std::size_t>(std::ranges::lower_bound(totals_, rank) - totals_.begin());
-    const Bin& bin = bins_[place];
-    const auto count = static_cast<double>(bin.count);
-    return between(bin.upper, bin.lower, (totals_[place] - rank) / std::max(count - 1, 1.0));
+  double at(double rank) {
+    const double place = from_below(rank);
+    const double whole = std::floor(place + 1e-9);
+    const double value = ordered_.at(whole);
+    return place - whole < 1e-9 ? value : between(value, ordered_.at(whole + 1), place - whole);
   }
 
-  std::span<const Bin> bins_;
+  /// How far the value moves if its rank is normal with this deviation. A statistic with few values, such as a median,
+  /// has no slope at most ranks, and may still jump to its next value with another seed.
+  double scatter(double rank, double deviation) {
+    // The normal density at 1/2, 1, 3/2 and so on, times the step.
+    constexpr std::array weights{0.176, 0.121, 0.0648, 0.027, 0.00876, 0.00222, 0.000436, 0.0000669};
+    const double value = at(rank);
+    double error = 0;
+    double reach = 0;
+    for (const double weight : weights) {
+      reach += deviation / 2;
+      for (const double gap : {at(rank - reach) - value, at(rank + reach) - value}) {
+        if (std::isfinite(gap)) error = combined(error, gap * std::sqrt(weight));
+      }
+    }
+    return error;
+  }
+
+  Ordered& ordered_;
   double resamples_;
-  double defined_ = 0;
-  std::vector<double> totals_;
+  double defined_;
+  bool is_upper_;
 };
 
-/// Sets the bias and the standard error, and returns the shares below and above the estimate.
-std::array<double, 2> summarise(std::span<const Bin> bins, Finding& finding) {
-  const auto gap_of = [&](const Bin& bin) { return std::midpoint(bin.lower, bin.upper) - finding.estimate; };
-  double count = 0;
-  double finite = 0;
-  double sum = 0;
-  double reach = 0;
-  for (const Bin& bin : bins) {
-    count += static_cast<double>(bin.count);
-    if (!std::isfinite(gap_of(bin))) continue;
-    finite += static_cast<double>(bin.count);
-    sum += static_cast<double>(bin.count) * gap_of(bin);
-    reach = std::max(reach, std::abs(gap_of(bin)));
-  }
-  finding.bias = finite > 0 ? sum / finite : 0;
-  // A resample that differs from the estimate only by rounding ties with it.
-  const double typical = std::abs(gap_of(bins[bins.size() / 16])) + std::abs(gap_of(bins[bins.size() * 15 / 16]));
-  const double tolerance = 8 * DBL_EPSILON * std::abs(finding.estimate) + 1e-9 * std::min(typical, reach);
-  double squares = 0;
-  std::array<double, 2> shares{};
-  for (const Bin& bin : bins) {
-    const double gap = std::isinf(bin.lower) ? bin.lower : gap_of(bin);
-    const double scaled = (gap - finding.bias) / std::max(reach, DBL_MIN);
-    squares += static_cast<double>(bin.count) * scaled * scaled;
-    if (std::abs(gap) > tolerance) shares.at(gap > 0 ? 1 : 0) += static_cast<double>(bin.count) / count;
-  }
-  finding.std_error = finite < count ? HUGE_VAL : reach * std::sqrt(squares / (count - 1));
-  return shares;
+bool are_all_equal(Ordered& statistics, const Ordered::Summary& summary, double ties) {
+  if (summary.shares[0] == 0 && summary.shares[1] == 0) return true;
+  if (std::isfinite(summary.std_error) && summary.std_error > 2 * ties + 1e-9 * std::abs(summary.bias)) return false;
+  const double least = statistics.at(1);
+  const double greatest = statistics.at(statistics.count());
+  return least == greatest || greatest - least <= 2 * ties;
 }
 
 /// Efron's level for the lower end. The upper end is the lower one of the negated statistic. The bias correction comes
@@ -123,10 +116,13 @@ std::array<EndLevel, 2> levels_of(Finding& finding, std::array<double, 2> shares
   const double tail = (1 - confidence) / 2;
   const EndLevel plain{tail, tail * (1 - tail)};
   if (shares[0] == 0 || shares[1] == 0) finding.add(Remark::at_the_edge);
+  if (std::abs(finding.bias) > 0.75 * finding.std_error || std::max(shares[0], shares[1]) > 0.975)
+    finding.add(Remark::off_centre);
   if (finding.method != IntervalKind::bca) return {plain, plain};
   const double below = (1 + shares[0] - shares[1]) / 2;
   if (std::max(shares[0], shares[1]) > 1 - 1e-12) {
     finding.add(Remark::infinite_bias_correction);
+    finding.remove(Remark::no_acceleration);
     finding.method = IntervalKind::percentile;
     finding.bias_correction = below < 0.5 ? -HUGE_VAL : HUGE_VAL;
     return {plain, plain};
@@ -137,25 +133,27 @@ std::array<EndLevel, 2> levels_of(Finding& finding, std::array<double, 2> shares
 
 }  // namespace
 
-Finding with_interval(Finding of_data, std::uint64_t resamples, std::span<const Bin> statistics,
-                      std::span<const Bin> pivots, double confidence) {
+Finding with_interval(Finding of_data, std::uint64_t resamples, Ordered& statistics, Ordered& pivots,
+                      double confidence) {
   Finding finding = of_data;
   finding.resamples = static_cast<std::int64_t>(resamples);
   if (finding.method == IntervalKind::none || resamples < 2) return finding;
   const bool is_studentized = finding.method == IntervalKind::studentized;
-  const OrderStatistics order(is_studentized ? pivots : statistics, resamples);
-  finding.undefined = static_cast<std::int64_t>(order.undefined());
-  if (statistics.empty() || statistics.back().upper == statistics.front().lower ||
-      statistics.back().upper - statistics.front().lower <= 1e-14 * std::abs(finding.estimate)) {
+  Ordered& order = is_studentized ? pivots : statistics;
+  finding.undefined = finding.resamples - static_cast<std::int64_t>(order.count());
+  const Ordered::Summary summary = statistics.summary(finding.estimate, finding.ties);
+  if (statistics.count() == 0 || are_all_equal(statistics, summary, finding.ties)) {
     finding.give_up(finding.undefined > 0 ? Remark::unbounded : Remark::all_equal);
     return finding;
   }
   if (finding.undefined > 0) finding.add(Remark::undefined_resamples);
-  const std::array<EndLevel, 2> levels = levels_of(finding, summarise(statistics, finding), confidence);
+  finding.bias = summary.bias;
+  finding.std_error = summary.std_error;
+  const std::array<EndLevel, 2> levels = levels_of(finding, summary.shares, confidence);
   const bool is_reflected = is_studentized || finding.method == IntervalKind::basic;
   const double scale = !is_studentized ? 1 : finding.given_error > 0 ? finding.given_error : finding.std_error;
   for (std::size_t side = 0; side < 2; ++side) {
-    End end = order.end(levels.at(side), (side == 1) != is_reflected, finding);
+    End end = EndFinder(order, resamples, (side == 1) != is_reflected).end(levels.at(side), finding);
     if (is_reflected)
       end.value = finding.estimate - (is_studentized ? scale * end.value : end.value - finding.estimate);
     if (!std::isfinite(end.value)) {
@@ -164,7 +162,7 @@ Finding with_interval(Finding of_data, std::uint64_t resamples, std::span<const 
     } else if (is_studentized && finding.given_error == 0) {
       // The scale is an estimate too.
       const double of_scale = (end.value - finding.estimate) / std::sqrt(2 * static_cast<double>(resamples));
-      end.error = std::sqrt(scale * end.error * scale * end.error + of_scale * of_scale);
+      end.error = combined(scale * end.error, of_scale);
     } else {
       end.error *= scale;
     }

@@ -78,27 +78,25 @@ void evaluate_omissions(const Sample& sample, std::vector<Omission>& omissions, 
 
 }  // namespace
 
-double acceleration_of(const Sample& sample, double block_length, Statistics& statistics, std::size_t variant,
-                       const Interrupt& interrupt) {
+double acceleration_of(const Sample& sample, double block_length, double ties, Statistics& statistics,
+                       std::size_t variant, const Interrupt& interrupt) {
   std::vector<Omission> omissions;
   const Sample ordered = plan_omissions(sample, block_length, omissions);
   evaluate_omissions(ordered, omissions, statistics, variant, interrupt);
   std::vector<double> firsts(sample.strata);
   std::vector<double> sums(sample.strata);
   std::vector<double> counts(sample.strata);
-  double size = 0;
   for (const Omission& one : omissions) {
     if (!std::isfinite(one.value)) return NAN;
     if (counts[one.stratum]++ == 0) firsts[one.stratum] = one.value;
     sums[one.stratum] += one.value - firsts[one.stratum];
-    size = std::max(size, std::abs(one.value));
   }
   double largest = 0;
   for (Omission& one : omissions) {
     one.value = (1 - one.share) * (sums[one.stratum] / counts[one.stratum] - (one.value - firsts[one.stratum]));
     largest = std::max(largest, std::abs(one.value));
   }
-  if (largest <= 1e-14 * size) return NAN;
+  if (largest <= ties) return NAN;
   double squares = 0;
   double cubes = 0;
   for (const Omission& one : omissions) {

@@ -9,6 +9,7 @@
 #include <tuple>
 
 #include "inference/bootstrap/sample.hpp"
+#include "inference/own/ties.hpp"
 #include "random/picks.hpp"
 
 namespace simbatch::bootstrap {
@@ -26,6 +27,8 @@ class Statistic {
   /// A lane in which the statistic fails gives NaN. `errors` are those of the formula for the standard error, and may
   /// be null.
   virtual void run(const Feed& feed, Lanes lanes, double* values, double* errors, const Interrupt& interrupt) = 0;
+  /// As `own::TieGauge::measure`, of the statistic or of its standard error. A set has the values of x and then of y.
+  virtual own::Tolerance tolerance(bool of_error, std::span<const std::vector<double>> sets, double observed) = 0;
   /// Why it last failed, with the place in the job, or nothing.
   [[nodiscard]] virtual const std::string& failure() const = 0;
 };

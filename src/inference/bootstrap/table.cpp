@@ -36,6 +36,11 @@ constexpr std::array<RemarkText, kinds_of_remark> remark_texts{{
      "such as a maximum, so the interval cannot be trusted."},
     {"lone unit", "A stratum has only one value, pair or cluster. It adds no variation, so the interval is too short."},
     {"gaps", "The series has missing values. They were left out, which brings their neighbours together."},
+    {"off centre",
+     "The resamples lie far to one side of the estimate, so the interval cannot be trusted. Either the statistic is "
+     "strongly biased, or it depends on the order of the values, which resampling breaks up. For a trend or a lag, "
+     "give "
+     "the times or the lagged values as y, with paired = true."},
 }};
 
 std::string labels_of(const Finding& finding) {
