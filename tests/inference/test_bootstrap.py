@@ -399,3 +399,50 @@ def test_a_nested_interval_scales_with_the_data(simbatch, scale):
 
 def test_a_row_without_an_interval_has_one_remark(simbatch):
     assert simbatch.row(**JOB, statistic="length(x)", x=X)["remark"] == "all equal"
+
+
+@pytest.mark.parametrize("rank", [1, 2, 4, 7])
+def test_drawn_order_statistics_have_the_binomial_distribution(simbatch, rank):
+    values = np.sort(X[:7])
+    chances = np.diff(stats.binom.sf(rank - 1, 7, np.arange(8) / 7))
+    simbatch.row(**JOB, statistic=f"sort(x)[{rank}]", x=X[:7])
+    with h5py.File(simbatch.folder / "out.h5") as file:
+        bins = file["details/histograms"]
+        counts = np.bincount(np.searchsorted(values, bins["lower"][:]), bins["count"][:], 7)
+    assert np.all(abs(counts - COUNT * chances) < 4.5 * np.sqrt(COUNT * chances) + 1)
+
+
+@pytest.mark.parametrize("features", [1, 65])
+@pytest.mark.parametrize(
+    ("statistic", "in_numpy"),
+    [
+        ("quantile(x - y, 0.8) - median(x - y)", lambda x, y: np.quantile(x - y, 0.8, 1) - np.median(x - y, 1)),
+        ("median(x) - median(y)", lambda x, y: np.median(x, 1) - np.median(y, 1)),
+        ("median(x) - mean(y)", lambda x, y: np.median(x, 1) - y.mean(1)),
+        (
+            "cor(log(x), y) + sd(x + y) * mean(y)",
+            lambda x, y: correlation(np.log(x), y) + (x + y).std(1, ddof=1) * y.mean(1),
+        ),
+        ("cor(x, y) - cor(x, y^2)", lambda x, y: correlation(x, y) - correlation(x, y**2)),
+    ],
+)
+def test_summaries_of_pairs_keep_their_joint_distribution(simbatch, statistic, in_numpy, features):
+    picks = np.random.default_rng(11).integers(0, 24, (COUNT, 24))
+    theirs = in_numpy(X[picks], PARTNER[picks])
+    job = matrix_job(simbatch, np.tile(X, (features, 1)), trait=PARTNER) | {"replications": 30_000}
+    rows = simbatch.results(**job, statistic=statistic, interval="percentile")
+    assert rows["std_error"][-1] == pytest.approx(theirs.std(), rel=0.03)
+    assert rows["estimate"][-1] + rows["bias"][-1] == pytest.approx(theirs.mean(), abs=theirs.std() / 35)
+
+
+def test_two_samples_are_summarised_apart(simbatch):
+    random = np.random.default_rng(12)
+    theirs = np.median(random.choice(X, (COUNT, 24)), 1) - random.choice(Y, (COUNT, 17)).std(1, ddof=1)
+    assert_percentiles(simbatch.row(**JOB, statistic="median(x) - sd(y)", x=X, y=Y, interval="percentile"), theirs)
+
+
+def test_a_variance_far_from_the_median_keeps_its_digits(simbatch):
+    values = np.array([0, 1, 1e9, 1e9 + 2, 1e9 + 5])
+    every = np.array(list(itertools.product(values, repeat=5))).var(1, ddof=1)
+    row = simbatch.row(**JOB, statistic="v = var(x)\n(v > 0.1) * (v < 0.4)", x=values, interval="percentile")
+    assert row["bias"] == pytest.approx(np.mean((every > 0.1) & (every < 0.4)), rel=0.1)

@@ -35,7 +35,7 @@ class CaseWorker : public Worker {
 
   void simulate(std::uint64_t block, const Interrupt& interrupt) override {
     number_ = block;
-    Case one(plan_, number_, statistics_);
+    Case one(plan_, number_, statistics_, &counts_);
     const Finding of_data = finding_ = one.examine(interrupt);
     if (of_data.method == IntervalKind::none) return;
     std::optional<Binnings> binnings;
@@ -74,6 +74,7 @@ class CaseWorker : public Worker {
   const Plan& plan_;
   std::uint64_t resamples_;
   Statistics statistics_;
+  PickCounts counts_;
   simd::Column values_;
   simd::Column pivots_;
   std::size_t number_ = 0;

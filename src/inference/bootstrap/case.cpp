@@ -57,14 +57,26 @@ std::vector<std::vector<double>> sets_to_gauge(const Sample& sample, GaugeSets k
 
 }  // namespace
 
-Case::Case(const Plan& plan, std::size_t number, Statistics& statistics)
+Case::Case(const Plan& plan, std::size_t number, Statistics& statistics, PickCounts* counts)
     : plan_(plan),
       number_(number),
       variant_(number / plan.features.rows()),
       blocks_(plan.variants[variant_].blocks),
       statistics_(statistics),
       sample_(Sample::of(plan.design, plan.features.row(number % plan.features.rows()))),
-      resampler_(sample_, blocks_, Stream::named(plan.seed, "bootstrap")) {}
+      resampler_(sample_, blocks_, Stream::named(plan.seed, "bootstrap")),
+      counts_(counts) {}
+
+Summariser* Case::summariser() {
+  // Inner resamples are drawn from the outer ones, which must then be laid out.
+  if (sample_.has_clusters || blocks_.length > 0 || plan_.inner_replications > 0) return nullptr;
+  if (!summariser_) {
+    Statistic& statistic = statistics_.of(variant_, sample_.lengths(), batch_size);
+    summariser_ = Summariser::of(sample_, statistic.summarised(plan_.design.is_matched()),
+                                 Stream::named(plan_.seed, "summarised bootstrap"), counts_);
+  }
+  return summariser_->get();
+}
 
 std::optional<Remark> Case::obstacle(const Finding& finding) const {
   if (sample_.units.size() == sample_.strata) return Remark::too_few_values;
@@ -146,7 +158,11 @@ void Case::nested_errors(Lanes lanes, double* errors, const Interrupt& interrupt
 void Case::evaluate(const Finding& of_data, Lanes lanes, double* values, double* pivots, const Interrupt& interrupt) {
   const bool is_studentized = plan_.interval == IntervalKind::studentized;
   const bool is_nested = plan_.inner_replications > 0;
-  resampler_.evaluate(statistics_, variant_, lanes, values, is_studentized && !is_nested ? pivots : nullptr, interrupt);
+  double* errors = is_studentized && !is_nested ? pivots : nullptr;
+  if (Summariser* quick = summariser())
+    quick->evaluate(lanes, values, errors, interrupt);
+  else
+    resampler_.evaluate(statistics_, variant_, lanes, values, errors, interrupt);
   if (is_nested) nested_errors(lanes, pivots, interrupt);
   for (std::size_t i = 0; is_studentized && i < lanes.count; ++i) pivots[i] = pivot_of(values[i], pivots[i], of_data);
 }

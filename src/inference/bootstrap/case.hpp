@@ -9,6 +9,7 @@
 #include "core/sparse_sums.hpp"
 #include "inference/bootstrap/plan.hpp"
 #include "inference/bootstrap/regions.hpp"
+#include "inference/bootstrap/summaries.hpp"
 
 namespace simbatch::bootstrap {
 
@@ -18,7 +19,8 @@ using Binnings = std::array<Regions, 2>;
 /// One thread's work on one case.
 class Case {
  public:
-  Case(const Plan& plan, std::size_t number, Statistics& statistics);
+  /// See `Summariser::of` for `counts`.
+  Case(const Plan& plan, std::size_t number, Statistics& statistics, PickCounts* counts = nullptr);
   Case(const Case&) = delete;
   Case& operator=(const Case&) = delete;
   ~Case() = default;
@@ -38,6 +40,7 @@ class Case {
 
  private:
   [[nodiscard]] std::optional<Remark> obstacle(const Finding& finding) const;
+  Summariser* summariser();
   void gauge_rounding(Finding& finding, const Interrupt& interrupt);
   void nested_errors(Lanes lanes, double* errors, const Interrupt& interrupt);
 
@@ -48,6 +51,9 @@ class Case {
   Statistics& statistics_;
   Sample sample_;
   Resampler resampler_;
+  PickCounts* counts_;
+  /// Made when it is first needed. It holds null where the resampler does the work.
+  std::optional<std::unique_ptr<Summariser>> summariser_;
 };
 
 /// The bins of a case's statistics, ascending.

@@ -29,6 +29,8 @@ class Statistic {
   virtual void run(const Feed& feed, Lanes lanes, double* values, double* errors, const Interrupt& interrupt) = 0;
   /// As `own::TieGauge::measure`, of the statistic or of its standard error. A set has the values of x and then of y.
   virtual own::Tolerance tolerance(bool of_error, std::span<const std::vector<double>> sets, double observed) = 0;
+  /// The same formulas, reading sums and order statistics where they can. Null if that does not compile.
+  virtual std::shared_ptr<const own::Code> summarised(bool is_paired) = 0;
   /// Why it last failed, with the place in the job, or nothing.
   [[nodiscard]] virtual const std::string& failure() const = 0;
 };

@@ -17,7 +17,7 @@ using formula::Value;
 
 /// What a register holds, in terms of a column.
 struct Meaning {
-  enum class Kind { other, column, total, mean, gaps, squares, products };
+  enum class Kind { other, column, total, mean, gaps, squares, products, crossed };
 
   Kind kind = Kind::other;
   std::size_t column = 0;
@@ -52,7 +52,7 @@ class Pooler {
     formula::for_each_read(program_, [&](const Value& value) { read.insert(value.place); });
     for (Feed& feed : feeds_) {
       for (std::optional<std::uint32_t>* place :
-           {&feed.plain, &feed.sorted, &feed.total, &feed.squares, &feed.products}) {
+           {&feed.plain, &feed.sorted, &feed.total, &feed.squares, &feed.products, &feed.crossed}) {
         if (!*place) continue;
         program_.registers[**place].kind = read.contains(**place) ? Register::Kind::input : Register::Kind::lanes;
         if (!read.contains(**place)) place->reset();
@@ -85,6 +85,7 @@ class Pooler {
     const auto [kind, column] = meaning_of(instruction.inputs[0]);
     Feed& feed = feeds_[column];
     if (!sums) return kind == Kind::column && variables_[feed.variable].comes_sorted ? &feed.sorted : nullptr;
+    if (kind == Kind::crossed) return &feed.crossed;
     if (kind != Kind::column)
       return kind == Kind::squares ? &feed.squares : kind == Kind::products ? &feed.products : nullptr;
     meanings_[instruction.target.place] = {Kind::total, column};
@@ -124,11 +125,22 @@ class Pooler {
       return {Kind::gaps, column};
     if (!is(simd::Binary::multiply)) return {};
     if (left.is_constant() && !right.is_constant()) return meaning_of_result(operation, right, left);
-    if (kind == Kind::gaps && other.kind == Kind::gaps && other.column == column) return {Kind::squares, column};
+    if (kind == Kind::gaps && other.kind == Kind::gaps) return product_of_gaps(column, other.column);
     if ((kind != Kind::gaps && kind != Kind::column) || !right.constants || !feed.weights.empty()) return {};
     feed.weights = *right.constants;
     feed.weighs_gaps = kind == Kind::gaps;
     return {Kind::products, column};
+  }
+
+  Meaning product_of_gaps(std::size_t column, std::size_t other) {
+    if (other == column) return {Kind::squares, column};
+    Feed& feed = feeds_[column];
+    const Variable& variable = variables_[feed.variable];
+    if (!variable.comes_crossed || variable.picks != variables_[feeds_[other].variable].picks ||
+        feed.partner.value_or(other) != other)
+      return {};
+    feed.partner = other;
+    return {Kind::crossed, column};
   }
 
   std::vector<std::uint32_t> rows_read(const Value& vector) {

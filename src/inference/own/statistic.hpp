@@ -26,6 +26,8 @@ struct Variable {
   std::size_t picks = 0;
   /// The caller can give such values in order more quickly than a program could sort them.
   bool comes_sorted = false;
+  /// The caller can give `Feed::crossed`.
+  bool comes_crossed = false;
 };
 
 /// How a column is made element by element. Each operand is an earlier column, or else a constant.
@@ -53,6 +55,9 @@ struct Feed {
   std::optional<std::uint32_t> products;
   std::vector<double> weights;
   bool weighs_gaps = false;
+  /// The sum of its gaps from the mean, each times that of the column `partner`.
+  std::optional<std::uint32_t> crossed;
+  std::optional<std::size_t> partner;
 };
 
 struct Code {

@@ -81,6 +81,20 @@ class FedStatistic : public bootstrap::Statistic {
     return found;
   }
 
+  std::shared_ptr<const own::Code> summarised(bool is_paired) override {
+    if (summarised_) return summarised_;
+    std::vector<own::Variable> pooled = variables();
+    for (own::Variable& variable : pooled) {
+      variable.picks = is_paired || variable.name == "x" ? 1 : 2;
+      variable.comes_sorted = variable.comes_crossed = true;
+    }
+    try {
+      return summarised_ = std::make_shared<const own::Code>(compile_with_inputs(pooled, {}));
+    } catch (const formula::Fault&) {
+      return nullptr;
+    }
+  }
+
   BootstrapFormulas::Outlook outlook;
 
  private:
@@ -175,6 +189,7 @@ class FedStatistic : public bootstrap::Statistic {
   BootstrapFormulas::Variant variant_;
   bootstrap::Lengths lengths_;
   std::array<std::unique_ptr<Gauge>, 2> gauges_;
+  std::shared_ptr<const own::Code> summarised_;
   formula::Program program_;
   std::optional<formula::Machine> machine_;
   std::size_t lanes_ = simd::lane_group;
