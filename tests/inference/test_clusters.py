@@ -304,7 +304,6 @@ def test_no_cluster(simbatch):
         ),
         ({"grid": [5], "neighbours": "edges.csv"}, {}, "list the names in order under 'nodes'"),
         ({"grid": [3], "neighbours": "edges.csv"}, {}, "no multiple"),
-        ({"neighbours": "edges.csv", "nodes": ["f1", "f0", "f2", "f3"]}, {}, "by the features' names it is number 2"),
         ({"neighbours": "edges.csv", "nodes": ["a", "b"]}, {}, "there are 2 names, but the features make 4"),
         ({}, {"stop": {"exceedances": 10}}, "need every feature in every draw"),
         ({}, {"statistic": "median(x) - median(y)"}, "needs a built-in statistic"),
@@ -328,3 +327,12 @@ def test_rank_sums_are_corrected_for_ties(simbatch):
     results = simbatch.results(**job, clusters={"grid": [3], "statistic": "mass", "threshold_p": 0.01})
     z = np.sqrt(stats.kruskal(values[0, :20], values[0, 20:]).statistic)
     assert results["cluster_statistic"] == pytest.approx(3 * z)
+
+
+def test_nodes_in_another_order_than_the_features_are_refused(simbatch):
+    names = [f"{node}_{time}" for node in ("Fz", "Cz", "Pz") for time in (1, 2)]
+    job = job_for(simbatch, "one_sample_t", some_values(7, (3, 2)), names=names)
+    edges = simbatch.table("edges.csv", [("from", "to"), ("Fz", "Cz"), ("Cz", "Pz")])
+    clusters = {"grid": [3, 2], "statistic": "tfce", "neighbours": edges}
+    assert len(simbatch.results(**job, clusters=clusters | {"nodes": ["Fz", "Cz", "Pz"]})["p_cluster"]) == 6
+    assert "it is number 2" in simbatch.refusal(**job, clusters=clusters | {"nodes": ["Cz", "Fz", "Pz"]})
