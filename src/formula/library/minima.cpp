@@ -356,13 +356,16 @@ Search descend_in_box(SearchState& state) {
     // The step is shortened until it helps, or else lengthened while it does more than was expected.
     double stride = std::min(1.0, surface.longest_stride());
     co_await height_at(state, surface.ahead(stride));
-    for (int cut = 0; cut < 20 && !(height(state) < surface.f) && !surface.gains_less_than(1e-12); ++cut)
-      co_await height_at(state, surface.ahead(stride /= 4));
+    for (int cut = 0; cut < 20 && !(height(state) < surface.f) && !surface.gains_less_than(1e-12); ++cut) {
+      stride /= 4;
+      co_await height_at(state, surface.ahead(stride));
+    }
     Unknowns best = state.point;
     double lowest = height(state);
     const bool has_helped = lowest < surface.f;
     for (bool goes_on = !is_last && stride == 1 && surface.f - lowest > 1.1 * surface.gain; goes_on;) {
-      co_await height_at(state, surface.ahead(stride *= 2));
+      stride *= 2;
+      co_await height_at(state, surface.ahead(stride));
       goes_on = height(state) < lowest;
       if (!goes_on) break;
       best = state.point;

@@ -6,6 +6,7 @@
 #include <map>
 #include <numeric>
 #include <tuple>
+#include <utility>
 
 #include "core/load_ahead.hpp"
 #include "simd/picked_rows.hpp"
