@@ -52,7 +52,7 @@ endfunction()
 set_target_properties(simbatch_simd PROPERTIES UNITY_BUILD OFF)
 if(CMAKE_UNITY_BUILD)
   get_target_property(kernels simbatch_simd SOURCES)
-  # These do without Highway, but for dispatch.cpp, whose sleef.h clashes with the kernels' own declarations.
+  # The first three are not Highway kernels. dispatch.cpp includes sleef.h, which clashes with functions.cpp.
   list(FILTER kernels EXCLUDE REGEX "/(ars|chain|chain_masks|dispatch)\\.cpp$")
   simbatch_join_kernels(kernels ${kernels})
 endif()
