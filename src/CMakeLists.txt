@@ -85,7 +85,7 @@ endif()
 # Without this, loops that narrow and widen numbers take no vectors.
 target_compile_options(simbatch_core PRIVATE -fno-trapping-math)
 # In a large unit GCC runs out of its budget for inlining, which slows these event loops by about a tenth.
-set_source_files_properties(des/queue/by_events.cpp des/queue/by_look_ahead.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(des/queue/engine.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # These passes of GCC undo the interleaving of independent chains that the kernels are written with.
 target_compile_options(simbatch_simd PRIVATE "$<$<CXX_COMPILER_ID:GNU>:-fno-tree-ter;-fno-tree-reassoc>")
 # Instrumented in full, the kernels take minutes each to compile.

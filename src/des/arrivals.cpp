@@ -13,12 +13,18 @@
 namespace simbatch {
 
 double ArrivalLaw::mean_rate(const std::vector<Input>& inputs, double close) const {
+  if (times) {
+    const double end = std::min(close, times->back());
+    return end > 0 ? static_cast<double>(std::ranges::upper_bound(*times, end) - times->begin()) /
+                         (close < DBL_MAX ? close : end)
+                   : 0;
+  }
   double rate = (batch ? inputs[*batch].mean() : 1) / inputs[gaps].mean();
   if (steps) rate *= steps->mean(close);
   if (!thinning) return rate;
-  std::vector<double> times(1024);
-  for (std::size_t i = 0; i < times.size(); ++i) times[i] = close * (static_cast<double>(i) + 0.5) / 1024;
-  const std::vector<double> rates = thinning->intensity(times);
+  std::vector<double> grid(1024);
+  for (std::size_t i = 0; i < grid.size(); ++i) grid[i] = close * (static_cast<double>(i) + 0.5) / 1024;
+  const std::vector<double> rates = thinning->intensity(grid);
   return close < DBL_MAX ? rate * std::accumulate(rates.begin(), rates.end(), 0.0) / 1024 : NAN;
 }
 
@@ -28,13 +34,14 @@ Arrivals::Arrivals(const ArrivalLaw& law, std::vector<Feed>& feeds, double close
       gaps_(&feeds[law.gaps]),
       guard_(&guard),
       close_(std::min(close, DBL_MAX)),
-      is_renewal_(!law.steps && !law.thinning && !law.batch && !law.needs_grid),
+      is_renewal_(!law.steps && !law.thinning && !law.batch && !law.needs_grid && !law.times),
       most_sum_(close_) {
   if (law.steps) most_sum_ = inverse_.emplace(*law.steps).total_at(close_);
 }
 
 void Arrivals::start() {
   sum_ = time_ = candidate_time_ = left_in_batch_ = 0;
+  listed_ = 0;
   kept_.clear();
 }
 
@@ -99,6 +106,8 @@ double Arrivals::next_by_thinning() {
 }
 
 double Arrivals::next_in_general() {
+  if (const auto& times = law_->times)
+    return listed_ < times->size() && (*times)[listed_] <= close_ ? (*times)[listed_++] : EventList::never;
   while (left_in_batch_ == 0) {
     double time = law_->thinning ? next_by_thinning() : 0;
     if (law_->thinning ? time == EventList::never : take_sums(1, 1, &time) == 0) return EventList::never;
@@ -111,7 +120,7 @@ double Arrivals::next_in_general() {
 }
 
 std::size_t Arrivals::take(std::size_t most, std::size_t stride, double* out) {
-  if (!law_->thinning && !law_->batch) return take_sums(most, stride, out);
+  if (!law_->thinning && !law_->batch && !law_->times) return take_sums(most, stride, out);
   for (std::size_t i = 0; i < most; ++i) {
     if ((out[i * stride] = next()) == EventList::never) return i;
   }

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <functional>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -29,6 +30,8 @@ struct ArrivalLaw {
   std::optional<Thinning> thinning;
   /// How many come together.
   std::optional<InputId> batch;
+  /// In place of all that, the time of each customer, in rising order.
+  std::shared_ptr<const std::vector<double>> times;
 
   /// The gaps have inexact atoms, so their sums are kept `on_grid`.
   bool needs_grid = false;
@@ -50,6 +53,8 @@ class Arrivals {
     sum_ += (*gaps_)();
     return sum_ <= most_sum_ ? sum_ : EventList::never;
   }
+  /// Of the latest time, in the law's list.
+  [[nodiscard]] std::size_t row() const { return listed_ - 1; }
   /// Up to `most` times, `stride` apart. Returns how many there were.
   std::size_t take(std::size_t most, std::size_t stride, double* out);
 
@@ -73,6 +78,7 @@ class Arrivals {
   double most_sum_;
   double time_ = 0;
   double left_in_batch_ = 0;
+  std::size_t listed_ = 0;
   /// The candidates that thinning has kept, the last first, and the time of the latest candidate.
   std::vector<double> kept_;
   double candidate_time_ = 0;

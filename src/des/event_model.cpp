@@ -40,7 +40,10 @@ std::unique_ptr<Simulator> EventModel::simulator() const {
 
 std::vector<std::size_t> EventModel::wanted_columns() const {
   std::set<std::size_t> wanted;
-  const auto add = [&](const Output& output) { wanted.insert({output.column, output.per.value_or(output.column)}); };
+  const auto add = [&](const Output& output) {
+    for (std::size_t i = 0; i < output.width(); ++i)
+      wanted.insert({output.column + i, output.per.value_or(output.column)});
+  };
   std::ranges::for_each(outputs, add);
   for (const Control& control : controls) {
     if (control.value) add(*control.value);

@@ -27,19 +27,28 @@ double ask_law(const Input& input, double if_unknown, const auto& question) {
 
 }  // namespace
 
+bool Input::allows(double value) const {
+  if (rule == Rule::any || rule == Rule::number) return rule == Rule::any || !std::isnan(value);
+  return value >= 0 &&
+         value <= (rule == Rule::probability     ? 1
+                   : rule == Rule::time_or_never ? HUGE_VAL
+                                                 : DBL_MAX) &&
+         (rule != Rule::count || value == std::floor(value));
+}
+
 std::size_t Input::first_violation(const double* values, std::size_t count) const {
   if (rule == Rule::any) return count;
-  const std::size_t first = simd::first_outside(values, 0, rule == Rule::time_or_never ? HUGE_VAL : DBL_MAX, count);
-  if (rule != Rule::count) return first;
-  return std::find_if(values, values + first, [](double x) { return x != std::floor(x); }) - values;
+  if (is_time() || rule == Rule::amount)
+    return simd::first_outside(values, 0, rule == Rule::time_or_never ? HUGE_VAL : DBL_MAX, count);
+  return std::find_if(values, values + count, [&](double value) { return !allows(value); }) - values;
 }
 
 std::string Input::violation(double value) const {
   const std::string start = fmt::format("{} {} {:.6g}", quote(name), source == nullptr ? "is" : "drew", value);
+  if (rule == Rule::probability) return start + ", but a probability is from 0 to 1";
   if (value >= 0 && std::isfinite(value)) return start + ", but it must be a whole number";
   if (!(value < 0)) return start + ", but it must be finite";
-  return fmt::format("{}, but {} cannot be negative{}", start,
-                     rule == Rule::time || rule == Rule::time_or_never ? "a time" : "it",
+  return fmt::format("{}, but {} cannot be negative{}", start, is_time() ? "a time" : "it",
                      source == nullptr ? "" : "; write truncate(..., lower = 0) around the distribution");
 }
 
@@ -65,7 +74,7 @@ double Input::most(double tail) const {
 }
 
 bool Input::can_be_infinite() const {
-  if (is_constant()) return constant == HUGE_VAL;
+  if (is_constant()) return formula || constant == HUGE_VAL;
   return ask_law(*this, 1, [](const Distribution& law) { return law.cdf({}, 1e300); }) < 1 - 1e-9;
 }
 

@@ -8,7 +8,9 @@
 
 namespace simbatch {
 
-/// A role in an event model that is filled by a distribution or a number.
+struct Situation;
+
+/// A role in an event model that is filled by a distribution, a number or a formula.
 struct Input {
   enum class Rule {
     any,
@@ -18,7 +20,11 @@ struct Input {
     time_or_never,
     amount,
     count,
+    probability,
+    /// Not NaN.
+    number,
   };
+  using Formula = std::function<double(const Situation&)>;
 
   std::string name;
   Rule rule = Rule::any;
@@ -28,9 +34,14 @@ struct Input {
   Stream stream;
   /// Adds the place in the job to a message.
   std::function<std::string(const std::string&)> explain;
+  /// In a queue, it may be worked out for each customer. It has no source then, and its `constant` is NaN. What the
+  /// formula draws are inputs of their own. Each thread must call its own copy.
+  Formula formula;
 
   /// The first value that breaks the rule, or `count`.
   [[nodiscard]] std::size_t first_violation(const double* values, std::size_t count) const;
+  [[nodiscard]] bool allows(double value) const;
+  [[nodiscard]] bool is_time() const { return rule == Rule::time || rule == Rule::time_or_never; }
   [[nodiscard]] std::string violation(double value) const;
   /// Its values recur, so times that are made of them can tie.
   [[nodiscard]] bool has_atoms() const { return source == nullptr || source->site().distribution->is_discrete(); }

@@ -138,7 +138,8 @@ std::span<const double> Chunk::values(const Output& output) {
   const std::size_t count = replications_.size();
   if (!output.per) return {values_[output.column], count};
   for (std::size_t i = 0; i < count; ++i)
-    scratch_[i] = values_[*output.per][i] == 0 ? NAN : values_[output.column][i] / values_[*output.per][i];
+    scratch_[i] =
+        output.ladder || values_[*output.per][i] == 0 ? NAN : values_[output.column][i] / values_[*output.per][i];
   return {scratch_.data(), count};
 }
 
@@ -148,7 +149,7 @@ void Chunk::refuse_non_finite() const {
     for (std::size_t i = 0; i < series_.size(); ++i) {
       if (std::isfinite(series_[i][lane])) continue;
       const Control* control = i < description.columns ? nullptr : &point_.controls[i - description.columns];
-      const auto uses_it = [&](const Output& output) { return output.column == i || output.per == i; };
+      const auto uses_it = [&](const Output& output) { return i - output.column < output.width() || output.per == i; };
       const std::string message = fmt::format(
           "{}the {} {} is {} in replication {}", std::isfinite(values_[i][lane]) ? "with its weight, " : "",
           control != nullptr ? "control" : "output",

@@ -29,7 +29,7 @@ class Writer {
   void optional(const std::optional<std::size_t>& value) {
     window.values.push_back(value ? static_cast<std::int64_t>(*value) + 1 : 0);
   }
-  static bool goes_on() { return true; }
+  static bool goes_on(bool has_more = true) { return has_more; }
 
   Window window;
 };
@@ -57,8 +57,8 @@ class Reader {
   void optional(std::optional<std::size_t>& value) {
     if (const std::int64_t word = next(); word != 0) value = word - 1;
   }
-  /// A description of the first edition ends early.
-  [[nodiscard]] bool goes_on() const { return place_ < window_.end(); }
+  /// A description ends early if it is of the first edition, or has no ladders.
+  [[nodiscard]] bool goes_on(bool /*has_more*/ = true) const { return place_ < window_.end(); }
 
  private:
   std::int64_t next() { return window_.at(place_++); }
@@ -108,6 +108,17 @@ void transfer(Coder& coder, Described& description) {
     coder.real(check.estimate);
     coder.real(check.log_error);
     coder.whole(check.is_lower_bound);
+  }
+  if (!coder.goes_on(!description.findings.ladders.empty())) return;
+  for (auto& output : description.outputs) coder.optional(output.ladder);
+  coder.size(description.findings.ladders);
+  for (auto& ladder : description.findings.ladders) {
+    coder.whole(ladder.centre);
+    coder.real(ladder.probability);
+    coder.whole(ladder.rough);
+    coder.whole(ladder.atoms);
+    coder.size(ladder.rungs);
+    for (auto& rung : ladder.rungs) coder.real(rung);
   }
 }
 

@@ -44,6 +44,7 @@ Interval Confidence::interval(const Estimate& estimate) {
   if (estimate.degrees_of_freedom < 1) return {NAN, NAN};
   const auto [factor, is_new] = factors_.try_emplace(estimate.degrees_of_freedom);
   if (is_new) factor->second = student_factor(level_, estimate.degrees_of_freedom);
+  if (estimate.interval) return estimate.interval(factor->second);
   return {estimate.value - factor->second * estimate.std_error, estimate.value + factor->second * estimate.std_error};
 }
 
@@ -172,6 +173,8 @@ Extended Estimator::unseen_error(const Output& output, const Linear& linear, Ext
 Estimate Estimator::estimate(std::size_t output) const {
   if (replications_ == 0) return {};
   const Output& wanted = description_.outputs[output];
+  if (const std::vector<Ladder>& ladders = description_.findings.ladders; wanted.ladder)
+    return ladders.empty() ? Estimate{} : quantile(wanted, ladders[*wanted.ladder], controls_);
   const Linear linear = linearise(wanted);
   Estimate estimate = regress(linear, controls_);
   if (std::isnan(estimate.value)) return estimate;
@@ -219,6 +222,7 @@ Estimate Estimator::estimate(std::size_t output) const {
 
 Estimate Estimator::difference(std::size_t output) const {
   if (replications_ == 0 || !layout_.counterparts[output]) return {};
+  if (description_.outputs[output].ladder) return difference_of_quantiles(output);
   Linear linear = linearise(description_.outputs[output]);
   const Linear baseline = linearise(*layout_.counterparts[output]);
   linear.value -= baseline.value;
@@ -268,6 +272,11 @@ std::optional<std::string> note_on(const Estimate& estimate, const Output& outpu
     return fmt::format("{} was 0 in every replication, or below 1e-308 with its weight, so it has no estimate.", name);
   if (std::isnan(estimate.value))
     return fmt::format("{} has no value: no replication had anything to average it over.", name);
+  if (output.ladder) {
+    if (std::isfinite(estimate.value) && !std::isinf(estimate.std_error)) return std::nullopt;
+    return fmt::format(
+        "{} has no upper bound: too few customers lie beyond it, or it is far above all that a pilot saw.", name);
+  }
   if (output.per && output.is_target && !output.is_constant && estimate.std_error == 0 &&
       (estimate.value == 0 || estimate.value == 1))
     return fmt::format("{} was {} in every replication. Its error of 0 says only that no exception was seen.", name,

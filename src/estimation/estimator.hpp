@@ -2,6 +2,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <optional>
 #include <string>
@@ -28,6 +29,8 @@ struct Estimate {
   bool has_varied = false;
   /// The replications varied, but the units did not.
   bool error_is_a_bound = false;
+  /// For an interval that is not symmetric, from the multiple of a standard error that it is to match.
+  std::function<Interval(double)> interval;
 };
 
 /// Intervals at one level.
@@ -73,6 +76,8 @@ class Estimator {
                                       bool units_agree) const;
   [[nodiscard]] Extended noise_of(std::size_t control) const;
   void offer_controls();
+  [[nodiscard]] Estimate quantile(const Output& output, const Ladder& ladder, const ControlVariates& controls) const;
+  [[nodiscard]] Estimate difference_of_quantiles(std::size_t output) const;
 
   const Description& description_;
   const SumLayout& layout_;

@@ -17,6 +17,12 @@ std::vector<std::size_t> columns_of(const Output& output) {
   return {output.column};
 }
 
+/// Of a quantile's columns, one stands for all where it is set beside others. Until its pilot has run, any will do.
+Output at_centre(const Output& output, const Description& description) {
+  const std::vector<Ladder>& ladders = description.findings.ladders;
+  return output.ladder && !ladders.empty() ? output.at_rung(ladders[*output.ladder].centre) : output;
+}
+
 void append(std::vector<std::size_t>& to, const std::vector<std::size_t>& more) {
   to.insert(to.end(), more.begin(), more.end());
 }
@@ -66,23 +72,36 @@ SumLayout::SumLayout(const Description& own, const PointSet& points, const Descr
   if (baseline != nullptr) {
     units.columns += baseline->series();
     counterparts = counterparts_of(own, *baseline);
+    baseline_ladders = baseline->findings.ladders;
     baseline_controls = controls_of(*baseline, own.series());
   }
   for (std::size_t i = 0; i < own.outputs.size(); ++i) {
-    std::vector<std::size_t> group = columns_of(own.outputs[i]);
+    std::vector<std::size_t> group = columns_of(at_centre(own.outputs[i], own));
     append(group, controls);
     if (counterparts[i]) {
-      append(group, columns_of(*counterparts[i]));
+      append(group, columns_of(at_centre(*counterparts[i], *baseline)));
       append(group, baseline_controls);
     }
     units.relate(group);
+  }
+  for (std::size_t i = 0; i < own.outputs.size(); ++i) {
+    for (std::size_t rung = 0; own.outputs[i].ladder && rung < Ladder::size; ++rung) {
+      for (const std::optional<Output>& output : {std::optional(own.outputs[i]), counterparts[i]}) {
+        if (!output) continue;
+        std::vector<std::size_t> group = columns_of(output->at_rung(rung));
+        append(group, controls);
+        append(group, baseline_controls);
+        units.relate(group);
+      }
+    }
   }
   if (points.is_plain() && !own.has_magnitudes) return;
   root_of_weight = own.series();
   magnitudes = root_of_weight + (own.is_weighted ? 1 : 0);
   plain.emplace().columns = magnitudes + (own.has_magnitudes ? own.columns : 0);
   for (const Output& output : own.outputs) {
-    plain->relate(own.is_weighted && !output.per ? std::vector{output.column, root_of_weight} : columns_of(output));
+    plain->relate(own.is_weighted && !output.per ? std::vector{output.column, root_of_weight}
+                                                 : columns_of(at_centre(output, own)));
   }
 }
 

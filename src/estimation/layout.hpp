@@ -61,6 +61,7 @@ struct SumLayout {
   std::size_t magnitudes = 0;
   /// For each output, the baseline's of the same name, with its columns as the units have them.
   std::vector<std::optional<Output>> counterparts;
+  std::vector<Ladder> baseline_ladders;
   /// Columns of the units.
   std::vector<std::size_t> controls;
   std::vector<std::size_t> baseline_controls;

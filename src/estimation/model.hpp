@@ -13,6 +13,7 @@
 #include "core/results.hpp"
 #include "core/score.hpp"
 #include "core/trace.hpp"
+#include "estimation/ladder.hpp"
 #include "random/sampling.hpp"
 
 namespace simbatch {
@@ -34,6 +35,14 @@ struct Output {
   /// Its true value lies between these, and intervals are cut to them.
   double least = -HUGE_VAL;
   double most = HUGE_VAL;
+  /// For a quantile of values that come many to a replication, its number among the ladders of the `Findings`. The
+  /// columns from `column` on then count the values up to each rung, and `per` counts them all.
+  std::optional<std::size_t> ladder;
+  /// It says more about the output of this name, and is listed whenever that is. This is not stored.
+  std::string detail_of;
+
+  [[nodiscard]] std::size_t width() const { return ladder ? Ladder::size : 1; }
+  [[nodiscard]] Output at_rung(std::size_t rung) const { return {.column = column + rung, .per = per}; }
 };
 
 /// The output that a model with fits adds. It is 1 in a replication in which one of them did not converge.
@@ -67,6 +76,7 @@ struct Findings {
   std::vector<Fact> facts;
   Words notes;
   std::vector<Check> checks;
+  std::vector<Ladder> ladders;
 };
 
 /// One thread's means to run a model.

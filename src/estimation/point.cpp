@@ -5,6 +5,7 @@
 #include <cmath>
 #include <map>
 #include <optional>
+#include <utility>
 
 namespace simbatch {
 
@@ -53,7 +54,8 @@ Point::Point(const Scenarios& scenarios, std::size_t index, Seed seed, const Tec
   };
   description.outputs = model->outputs;
   for (Output& output : description.outputs) {
-    output.column = place_of(output.column);
+    const std::size_t first = std::exchange(output.column, place_of(output.column));
+    for (std::size_t rung = 1; rung < output.width(); ++rung) place_of(first + rung);
     // The weights jump at the edges of the bins.
     if (importance.map) output.has_kinks = output.has_jumps = true;
     if (output.per) output.per = place_of(*output.per);

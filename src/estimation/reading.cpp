@@ -26,7 +26,7 @@ Description description_in(const ExperimentFrame& frame, const SparseSums& sums,
   if (const Window& recorded = sums.at(description_key(point, Edition::first)); !recorded.values.empty())
     return completed(Description::decode(recorded), *frame.scenarios, point);
   Description description = frame.of_reference;
-  if (point != frame.reference_number()) description.findings = {};
+  if (point != frame.reference_number()) description.findings = {.ladders = description.findings.ladders};
   return description;
 }
 

@@ -86,6 +86,8 @@ class NoteBook {
   std::size_t left_out_ = 0;
 };
 
+bool has_quantiles(const Output& output) { return output.name != unconverged_fits && !output.ladder; }
+
 class TableMaker {
  public:
   TableMaker(const ExperimentFrame& frame, const Stopping* stopping, const State& state)
@@ -157,8 +159,10 @@ class TableMaker {
                 quote(output.name)),
             point);
       if (output.per && !plan_.quantiles.empty())
-        notes_.add("The quantiles of an average are those of each replication's average, not of single customers.",
-                   point);
+        notes_.add(
+            "The quantiles of an average are those of each replication's average, not of single customers. In a queue, "
+            "'customer_quantiles' gives those, in rows such as wait.customers.q0.95.",
+            point);
       distributions_.add_histogram(names_.size(), bins[i]);
       distributions_.add_raw(names_.size(), state_.sparse.at(key_of(Kept::raw_values, point, 0, i)),
                              state_.sparse.at(key_of(Kept::raw_values, point, 0, outputs)));
@@ -170,7 +174,7 @@ class TableMaker {
         differences_.add(0, 0, {0, 0});
       else if (plan_.baseline)
         add_difference(estimator.difference(i), output, estimate.has_varied, point);
-      if (output.name == unconverged_fits) continue;
+      if (!has_quantiles(output)) continue;
       for (const double p : plan_.quantiles) {
         add_row(fmt::format("{}.q{}", output.name, p), point, estimator.replications(), {});
         add_quantile(description.is_weighted ? weighted_quantile(weighted_bins[i], p, output, point)
@@ -193,7 +197,7 @@ class TableMaker {
     const std::vector<Output>& baseline = frame_.of_reference.outputs;
     if (const auto other = std::ranges::find(baseline, output.name, &Output::name); other != baseline.end())
       differences_.confine(output.least - other->most, output.most - other->least);
-    if (has_varied && difference.value == 0 && difference.std_error == 0)
+    if (has_varied && !output.ladder && difference.value == 0 && difference.std_error == 0)
       notes_.add(fmt::format("{} equalled the baseline's in every replication. A rare difference would not show.",
                              quote(output.name)),
                  point);
@@ -255,9 +259,9 @@ class TableMaker {
       counts.push_back(static_cast<std::int64_t>(estimator.replications()));
       for (std::size_t i = 0; i < estimates.size(); ++i) estimates[i].push_back(estimator.estimate(i));
     }
-    for (std::size_t i = 0; i < estimates.size(); ++i) {
-      trace_rows_.insert(trace_rows_.end(), counts.size(),
-                         static_cast<std::int64_t>(names_.size() + i * (1 + plan_.quantiles.size())));
+    for (std::size_t i = 0, row = names_.size(); i < estimates.size(); ++i) {
+      trace_rows_.insert(trace_rows_.end(), counts.size(), static_cast<std::int64_t>(row));
+      row += 1 + (has_quantiles(reading.description.outputs[i]) ? plan_.quantiles.size() : 0);
       trace_counts_.insert(trace_counts_.end(), counts.begin(), counts.end());
       for (const Estimate& estimate : estimates[i]) {
         trace_.add(estimate, confidence_);

@@ -72,7 +72,7 @@ class Search {
       finders_.emplace_back(site.distribution);
     }
     for (const Output& output : model_->outputs) {
-      if (output.is_target && targets_.size() < most_targets) targets_.push_back(output.column);
+      if (output.is_target && !output.ladder && targets_.size() < most_targets) targets_.push_back(output.column);
     }
     size_ = std::bit_floor(static_cast<std::size_t>(std::clamp(1e7 / plan.cost, 64.0, 1024.0)));
     draws_.resize(sources_.size());

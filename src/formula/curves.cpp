@@ -5,7 +5,7 @@
 #include "formula/expressions.hpp"
 #include "formula/inner_scope.hpp"
 
-// Formulas in one variable, as functions that C++ can call.
+// Formulas in one variable or a few, as functions that C++ can call.
 namespace simbatch::formula {
 namespace {
 
@@ -53,6 +53,22 @@ Curve Expressions::curve_of(const Expression& expression, const Words& names) {
   const auto curve =
       std::make_shared<SharedProgram>(inner.finish({Expressions(inner, inner_scope).number_of(expression)}));
   return {[curve](std::span<const double> x, double* y) { evaluate_curve(*curve, x, y); }};
+}
+
+std::function<double(std::span<const double>)> function_in(const Expression& expression, const Words& names,
+                                                           const Constants& parameters) {
+  Builder builder({});
+  ParameterScope outer(parameters);
+  InnerScope scope(outer, [](const Expression& /*name*/, const Value& outside) { return outside; });
+  for (const std::string& name : names) scope.variables[name] = builder.input();
+  const auto program =
+      std::make_shared<SharedProgram>(builder.finish({Expressions(builder, scope).number_of(expression)}));
+  return [program, machine = std::shared_ptr<Machine>()](std::span<const double> values) mutable {
+    if (!machine) machine = program->borrow();
+    for (std::size_t i = 0; i < values.size(); ++i) *machine->input(i) = values[i];
+    machine->run(0, 1, Interrupt());
+    return machine->output(0)[0];
+  };
 }
 
 Curve curve_in(const Expression& expression, const Words& names, const Constants& parameters) {

@@ -98,6 +98,9 @@ void for_each_part(const Expression& expression, const std::function<void(const 
 /// A number or vector that is a formula in the parameters.
 Value evaluate_value(const Expression& expression, const Constants& parameters);
 double evaluate(const Expression& expression, const Constants& parameters);
+/// A formula in some `names`, for one value of each at a time. A thread must call its own copy, made before any call.
+std::function<double(std::span<const double>)> function_in(const Expression& expression, const Words& names,
+                                                           const Constants& parameters);
 Curve curve_in(const Expression& expression, const Words& names, const Constants& parameters);
 
 }  // namespace simbatch::formula

@@ -60,7 +60,7 @@ void merge_settings(Setting& table, Setting changes) {
 }
 
 bool leads_into_named_tables(const Setting& root, const Words& path) {
-  if (path.size() < 2 || (path[0] != "station" && path[0] != "source")) return false;
+  if (path.size() < 2 || (path[0] != "station" && path[0] != "source" && path[0] != "resource")) return false;
   const Setting* given = root.find(path[0]);
   return given != nullptr && (given->is_table() || (given->is_list() && !given->children.empty()));
 }

@@ -9,7 +9,7 @@ namespace simbatch {
 /// Puts the entries of `changes` into a table. Where both have a table under one key, those merge in turn.
 void merge_settings(Setting& table, Setting changes);
 
-/// Whether a path of keys leads into the [[station]] or [[source]] tables of a job.
+/// Whether a path of keys leads into the [[station]], [[source]] or [[resource]] tables of a job.
 bool leads_into_named_tables(const Setting& root, const Words& path);
 
 /// For such a path. It is `station.NAME.KEY...`, or `station.KEY...` if there is only one station. A table without a

@@ -33,7 +33,11 @@ void collect_words(const std::string& text, std::set<std::string>& names) {
 }
 
 void collect_names(const Setting& setting, std::set<std::string>& names) {
-  static const Words not_formulas{"slurm", "kind", "generator", "library", "file", "outputs", "name", "class"};
+  static const Words not_formulas{"slurm", "kind", "generator", "library", "file", "outputs", "name"};
+  // A class is a name, unless it is chosen by a formula or by probabilities.
+  if (setting.key == "class" && setting.is_text() && setting.text().find('(') == std::string::npos &&
+      !setting.path.starts_with("parameters.") && !setting.path.starts_with("streams."))
+    return;
   if (!setting.path.starts_with("parameters.") && !setting.path.starts_with("streams.") &&
       std::ranges::count(not_formulas, setting.key) > 0)
     return;

@@ -129,7 +129,7 @@ class RecursionSimulator final : public CohortSimulator {
     for (std::size_t i = 0; i < states_.size(); ++i) {
       const auto sum = [&](std::size_t which) { return states_[i].sums[which][lane]; };
       double* own = &totals_.values[Totals::of_station(i)];
-      own[M::served] = sum(Q::served);
+      own[M::arrivals] = own[M::served] = sum(Q::served);
       customers[M::wait] += own[M::wait] = sum(Q::wait);
       customers[M::time] += own[M::time] = sum(Q::time);
       own[M::delayed] = sum(Q::delayed);
@@ -146,7 +146,8 @@ class RecursionSimulator final : public CohortSimulator {
            Totals::counts_servers(network_.stations[i]) && server < network_.stations[i].servers; ++server)
         totals_.values[totals_.of_servers(i) + server] = states_[i].served_by[server][lane];
     }
-    totals_.complete_without_losses(spans_.at(lane));
+    customers[M::arrivals] = customers[M::served];
+    totals_.complete(spans_.at(lane));
   }
 
   const QueueModel& model_;
@@ -181,6 +182,8 @@ class RecursionSimulator final : public CohortSimulator {
 }  // namespace
 
 std::optional<std::string> obstacle_to_recursion(const Network& network) {
+  if (!network.is_plain) return "it has more than plain stations and routes";
+  if (network.details) return "it is to give quantiles, histograms, profiles or flows of single customers";
   if (network.needs_grid) return "its times can tie, and rounding would part them";
   if (network.sources.size() > 1) return "it has more than one source";
   for (const Station& station : network.stations) {

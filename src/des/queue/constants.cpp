@@ -226,7 +226,23 @@ class Prover {
 
 }  // namespace
 
+/// All that is proved in a network that is not plain: at a station where nobody waits, a fixed service is the stay.
+void QueueModel::mark_fixed_delays() {
+  for (Output& output : outputs) {
+    const std::size_t number = output.column / Measures::count - 1;
+    if (number >= network.stations.size()) continue;
+    const Station& station = network.stations[number];
+    const double fixed = inputs[station.service[0]].most();
+    const auto is_same = [&](InputId id) { return inputs[id].least() == fixed && inputs[id].most() == fixed; };
+    const std::size_t measure = output.column % Measures::count;
+    output.is_constant = station.is_plain && station.servers == 0 && std::ranges::all_of(station.service, is_same) &&
+                         (measure == Measures::time || (fixed == 0 && measure == Measures::present_area));
+  }
+  if (!found_warmup) mark_if_deterministic();
+}
+
 void QueueModel::mark_constants() {
+  if (!network.is_plain) return mark_fixed_delays();
   const Prover prover(*this);
   const Totals totals(network);
   std::vector<bool> is_constant(columns);

@@ -1,65 +1,100 @@
-#include "des/queue/deadlock.hpp"
-
-#include <fmt/format.h>
+#include <fmt/ranges.h>
 #include <algorithm>
-#include <cstddef>
+#include <cfloat>
+#include <map>
+#include <set>
 
 #include "core/text.hpp"
+#include "des/queue/engine.hpp"
 
+// Replications in which some customers can never leave. That shows when arrivals are over, or when the memory is full.
 namespace simbatch {
 
-namespace {
-
-[[noreturn]] void name_deadlock(std::span<const std::uint32_t> stuck, std::span<const StationState> stations,
-                                double time) {
-  Words names;
-  for (const std::uint32_t place : stuck) names.push_back(quote(stations[place].plan->name));
-  throw RandomFault(
-      fmt::format("there is a deadlock at time {:.6g}: every server of {} holds a customer for a station that is "
-                  "full. Give one of them more capacity, or when_full = \"loss\"",
-                  time, list_words(names)));
-}
-
-/// Whether a customer of the station `from` waits for room at this one.
-bool holds_up(const StationState& station, std::uint32_t from, std::span<const Customer> customers) {
-  std::uint32_t id = station.held.head;
-  while (id != Customer::nobody && customers[id].station != from) id = customers[id].next;
-  return id != Customer::nobody;
-}
-
-}  // namespace
-
-void refuse_deadlock(std::uint32_t first, std::span<const StationState> stations, std::span<const Customer> customers,
-                     double time, std::vector<std::uint32_t>& stuck) {
-  stuck.assign(1, first);
-  for (std::size_t i = 0; i < stuck.size(); ++i) {
-    const StationState& station = stations[stuck[i]];
-    const Station& plan = *station.plan;
-    const std::uint64_t most_served = plan.has_limited_staff() ? plan.servers : plan.capacity;
-    if (station.blocked < most_served || plan.servers == 0 || (station.waiting > 0 && !plan.patience.empty())) return;
-    for (const std::uint32_t place : plan.route.places) {
-      if (place != Route::exit && holds_up(stations[place], stuck[i], customers) &&
-          std::ranges::find(stuck, place) == stuck.end())
-        stuck.push_back(place);
+/// Shifts and breakdowns may go on for ever around those who are stuck.
+bool Engine::is_stuck() {
+  if (open_sources_ > 0 || inside_ == 0 || !ends_.empty() || !patience_.empty()) return false;
+  if (first_arrival_ > scheduled_.size() && !is_closing_) return false;
+  for (PoolState* pool : pools_) {
+    const bool may_change = pool->shift && calendar_.at(pool->shift_timer) < never;
+    const std::uint32_t staff = may_change ? pool->pool->servers : pool->on_duty;
+    double within_reach = may_change && pool->pool->has_infinite_shift() ? HUGE_VAL : pool->idle.count_below(staff);
+    for (std::uint32_t i = 0; pool->pool->breakdowns && i < pool->pool->servers; ++i) {
+      const Unit& unit = units_[pool->first_unit + i];
+      if (unit.is_down && unit.holder != nobody && journeys_[unit.holder].phase == Phase::halted) return false;
+      if (unit.is_down && unit.holder == nobody && i < staff) ++within_reach;
     }
+    if (pool->is_plain && pool->waiting > 0 && within_reach >= 1) return false;
+    if (pool->queued == 0) continue;
+    const Id id = first_in_line(*pool);
+    if (within_reach >= network_.stations[customers_[id].station].claims[journeys_[id].claim].count) return false;
   }
-  name_deadlock(stuck, stations, time);
+  return true;
 }
 
-void name_the_stranded(std::span<const StationState> stations, double time) {
-  std::vector<std::uint32_t> stuck;
-  for (std::uint32_t place = 0; place < stations.size(); ++place) {
-    const StationState& station = stations[place];
-    if (station.blocked > 0) stuck.push_back(place);
-    if (station.waiting == 0 || station.on_duty > 0) continue;
-    throw RandomFault(fmt::format("station {} is left with {} and no server on duty. {}", quote(station.plan->name),
-                                  counted(station.waiting, "customer"),
-                                  station.last_staff == 0
-                                      ? "Its first shift with a server must start before 'close'"
-                                      : "Their patience has no end, so the last shift needs a server"));
+void Engine::name_the_stuck() const {
+  for (std::uint32_t i = 0; i < pools_.size(); ++i) {
+    const PoolState& pool = *pools_[i];
+    const std::uint64_t waiting = pool.is_plain ? pool.waiting : pool.queued;
+    if (waiting == 0 || pool.on_duty > 0) continue;
+    throw RandomFault(
+        fmt::format("{} is left with {} and no server on duty. {}", network_.title(i), counted(waiting, "customer"),
+                    pool.last_staff == 0 ? "Its first shift with a server must start before 'close'"
+                                         : "Their patience has no end, so the last shift needs a server"));
   }
-  if (stuck.empty()) throw RandomFault("the clock has overflowed");
-  name_deadlock(stuck, stations, time);
+  // Those who hold nothing only wait behind the others, unless there are no others.
+  std::map<std::string, std::uint64_t> groups;
+  std::map<std::string, std::uint64_t> bystanders;
+  const auto note = [&](Id id, const std::string& wish) {
+    const Customer& customer = customers_[id];
+    std::set<std::string> held;
+    if (customer.server != nobody) held.insert("a server");
+    for (Id holder = id; mode_ == Mode::rich && holder != nobody; holder = journeys_[holder].whole) {
+      for (std::uint32_t unit = journeys_[holder].held; unit != nobody; unit = units_[unit].next) {
+        if (unit >= servers_) held.insert(quote(pools_[units_[unit].pool]->pool->name));
+      }
+    }
+    const bool takes_room = network_.stations[customer.station].blocks;
+    ++(held.empty() && !takes_room
+           ? bystanders
+           : groups)[fmt::format("at {}{} waiting for {}", quote(network_.stations[customer.station].name),
+                                 held.empty() ? "" : " holding " + list_words({held.begin(), held.end()}) + ",", wish)];
+  };
+  for (const StationState& station : stations_) {
+    for (Id id = station.blocked.head; id != nobody; id = customers_[id].next)
+      note(id, "room at " + quote(station.plan->name));
+  }
+  for (Id id = 0; mode_ == Mode::rich && id < customers_.size(); ++id) {
+    if (journeys_[id].phase != Phase::asking) continue;
+    note(id, network_.title(network_.stations[customers_[id].station].claims[journeys_[id].claim].pool));
+  }
+  Words lines;
+  for (const auto& [text, count] : groups.empty() ? bystanders : groups) {
+    if (lines.size() < 20) lines.push_back(counted(count, "customer") + " " + text);
+  }
+  if (lines.empty()) throw RandomFault("the clock has overflowed");
+  throw RandomFault(fmt::format(
+      "there is a deadlock: {}. {}", fmt::join(lines, "; "),
+      network_.resources.empty() ? "Give one of these stations more capacity, or when_full = \"loss\""
+                                 : "Have all steps take their resources in one order, and release each that is taken"));
+}
+
+void Engine::name_the_longest_queue() {
+  const StationState& longest = *std::ranges::max_element(stations_, {}, &StationState::present);
+  const RandomFault fault(fmt::format(
+      "the queue at station {} has grown to {} by time {:.6g}, past the memory limit of {}. If it is not overloaded, "
+      "raise 'memory' under [limits]",
+      quote(longest.plan->name), counted(longest.present, "customer"), now_,
+      format_bytes(static_cast<double>(model_.limits.memory))));
+  // To tell a deadlock from an overload, those inside get their chance to leave.
+  const bool may_lock = !resources_.empty() || std::ranges::any_of(network_.stations, &Station::blocks);
+  if (may_lock && open_sources_ > 0 && !network_.forks && !network_.has_population && census_ == nullptr) {
+    --inside_;
+    log_.reset();
+    end_arrivals();
+    run_until(DBL_MAX);
+    if (inside_ > 0) name_the_stuck();
+  }
+  throw RandomFault(fault);
 }
 
 }  // namespace simbatch

@@ -30,19 +30,20 @@ void note_overloads(const QueueModel& model, Words& notes) {
     return;
   const std::vector<double> loads = network.loads(model.inputs);
   for (std::size_t i = 0; i < loads.size(); ++i) {
-    const Station& station = network.stations[i];
-    if (!(loads[i] >= 1 - 1e-9) || station.capacity != UINT64_MAX) continue;
+    if (!(loads[i] >= 1 - 1e-9)) continue;
     notes.push_back(
-        fmt::format("Station {} has a load of {:.3g}. At 1 or more there is no steady state: waits and queue lengths "
+        fmt::format("{} {} has a load of {:.3g}. At 1 or more there is no steady state: waits and queue lengths "
                     "grow with the length of a replication.",
-                    quote(station.name), loads[i]));
+                    i < network.stations.size() ? "Station" : "Resource", quote(network.pool(i).name), loads[i]));
   }
 }
 
 void note_empty_shifts(const Network& network, Words& notes) {
-  for (const Station& station : network.stations) {
+  for (std::size_t i = 0; i < network.stations.size() + network.resources.size(); ++i) {
+    const Pool& station = network.pool(i);
     if (!network.ends_unstaffed(station)) continue;
-    notes.push_back(fmt::format("Station {} has no server in its last shift, so {}.", quote(station.name),
+    notes.push_back(fmt::format("{} {} has no server in its last shift, so {}.",
+                                i < network.stations.size() ? "Station" : "Resource", quote(station.name),
                                 station.recalls_staff
                                     ? "the last staff on duty serve those who are inside when arrivals end"
                                     : "those who wait then stay until their patience ends"));
@@ -72,6 +73,7 @@ void note_short_span(const QueueModel& model, Words& notes) {
 Findings QueueModel::findings(const Interrupt& interrupt) const {
   Findings findings;
   if (found_warmup) note_warmup(warmup(interrupt), findings);
+  if (found_ladders) findings.ladders = ladders(interrupt);
   note_overloads(*this, findings.notes);
   note_empty_shifts(network, findings.notes);
   if (!found_warmup || warmup(interrupt).kind != Warmup::Kind::steady) note_short_span(*this, findings.notes);

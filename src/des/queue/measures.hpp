@@ -1,17 +1,17 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
 
-#include <array>
 #include "des/queue/customers.hpp"
 #include "des/queue/network.hpp"
 
 namespace simbatch {
 
-/// What a replication adds up for the whole network, for a station or for a class.
+/// What a replication adds up for the whole network, for a station, for a class or for a resource.
 ///
 /// Sums over customers take in those who enter the network from the end of the warm-up on, until they leave. Integrals
 /// over time run from the end of the warm-up until arrivals end.
@@ -21,6 +21,7 @@ struct Measures {
     served,
     lost,
     abandoned,
+    overflowed,
     /// These four are over those who are served.
     wait,
     time,
@@ -30,10 +31,12 @@ struct Measures {
     waiting_area,
     busy_area,
     blocked_area,
+    down_area,
     departures,
     last_departure,
-    /// From here on they are derived from the others.
+    /// The three areas above are added to it at the end.
     present_area,
+    /// From here on they are derived from the others.
     staffed_area,
     span,
     overtime,
@@ -72,17 +75,34 @@ class Totals {
 
   [[nodiscard]] static std::size_t of_station(std::size_t station) { return (1 + station) * Measures::count; }
   [[nodiscard]] std::size_t of_class(std::size_t kind) const { return of_station(network_->stations.size() + kind); }
+  [[nodiscard]] std::size_t of_pool(std::size_t pool) const {
+    return of_station(pool < network_->stations.size() ? pool : pool + network_->classes.size());
+  }
+  /// The columns before those of any `Details`.
+  [[nodiscard]] std::size_t width() const { return width_; }
+  /// Whether a column is a station's sum over its customers, and whether it is a span of time.
+  [[nodiscard]] bool is_of_visits(std::size_t column) const {
+    return (column >= server_columns_[0] && column < width_) ||
+           (column >= of_station(0) && column < of_class(0) && column % Measures::count <= Measures::within_target);
+  }
+  [[nodiscard]] bool is_a_span(std::size_t column) const {
+    const std::size_t measure = column % width_ % Measures::count;
+    return column < width_ * (1 + (network_->details ? network_->details->slices : 0)) &&
+           column % width_ < server_columns_[0] && (measure == Measures::span || measure == Measures::staffed_area);
+  }
   /// The customers served by each server of a station. There are columns for them if `counts_servers`.
   [[nodiscard]] std::size_t of_servers(std::size_t station) const { return server_columns_[station]; }
   [[nodiscard]] static bool counts_servers(const Station& station) {
-    return station.has_unlike_servers || (station.servers >= 2 && station.servers <= 32 && station.has_limited_staff());
+    return station.has_unlike_servers ||
+           (station.servers >= 2 && station.servers <= 32 && station.has_limited_staff() && !station.shares());
   }
 
   void clear() { std::ranges::fill(values, 0); }
-  /// Derives the rest from the stations' and classes' measures, and the network's `departures`.
-  void complete(const Span& span);
-  /// The same where all who arrive are served, and arrivals have not been counted.
-  void complete_without_losses(const Span& span);
+  /// Derives the rest from the stations' and classes' measures, and the network's `departures`. Returns the span's end.
+  double complete(const Span& span);
+  /// The two parts of that, for the columns from `whole` on: a stretch of the span, and then the sums of sums.
+  void add_span(double* whole, double from, double to) const;
+  void add_up(double* whole) const;
   /// Those that can vary in this network, or that are asked for by a target.
   [[nodiscard]] std::vector<Output> outputs() const;
 
@@ -91,6 +111,7 @@ class Totals {
  private:
   const Network* network_;
   std::vector<std::size_t> server_columns_;
+  std::size_t width_;
 };
 
 /// The length of [from, to] that lies within [warmup, close].

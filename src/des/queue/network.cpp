@@ -9,7 +9,15 @@ bool Network::serves_all_in_order() const {
   const auto serves_all = [](const Station& station) {
     return !station.staffing && station.patience.empty() && station.capacity == UINT64_MAX;
   };
-  return std::ranges::all_of(stations, serves_all) && std::ranges::max(classes, {}, &CustomerClass::rank).rank == 0;
+  return is_plain && std::ranges::all_of(stations, serves_all) &&
+         std::ranges::max(classes, {}, &CustomerClass::rank).rank == 0;
+}
+
+bool Network::allows_look_ahead() const {
+  const auto suits = [](const Station& station) {
+    return station.servers == 0 ? station.route.places == std::vector{Route::exit} : station.servers <= 32;
+  };
+  return !needs_grid && serves_all_in_order() && std::ranges::all_of(stations, suits);
 }
 
 double Network::mean_rate(const std::vector<Input>& inputs) const {
@@ -29,6 +37,14 @@ bool Network::can_come_at_once(const std::vector<Input>& inputs) const {
 }
 
 bool Network::rounds_ties(const std::vector<Input>& inputs) const {
+  if (!is_plain) {
+    // So many things can bring events together that any time which recurs is enough.
+    return std::ranges::any_of(sources, [](const CustomerSource& source) { return source.law.needs_grid; }) ||
+           std::ranges::any_of(inputs, [](const Input& input) {
+             return input.is_time() && input.has_atoms() && (input.formula || input.most() > 0) &&
+                    input.least() != HUGE_VAL;
+           });
+  }
   const auto recurs = [&](InputId id) {
     return inputs[id].has_atoms() && (inputs[id].source != nullptr || inputs[id].constant < EventList::never);
   };
@@ -52,17 +68,6 @@ bool Network::rounds_ties(const std::vector<Input>& inputs) const {
                              [&](const Station& station) { return std::ranges::any_of(station.service, recurs); });
 }
 
-std::vector<bool> Network::leads_to(std::uint32_t goal) const {
-  std::vector<bool> leads(stations.size());
-  for (bool has_grown = true; std::exchange(has_grown, false);) {
-    for (std::size_t i = stations.size(); i-- > 0;) {
-      const auto is_way = [&](std::uint32_t place) { return place == goal || (place != Route::exit && leads[place]); };
-      if (!leads[i] && std::ranges::any_of(stations[i].route.places, is_way)) leads[i] = has_grown = true;
-    }
-  }
-  return leads;
-}
-
 bool Network::can_return_to(std::uint32_t station) const {
   std::vector<bool> is_reached(stations.size());
   for (std::vector<std::uint32_t> ahead{station}; !ahead.empty() && !is_reached[station];) {
@@ -80,48 +85,65 @@ bool Network::can_return_to(std::uint32_t station) const {
 std::vector<double> Network::loads(const std::vector<Input>& inputs) const {
   // Flows are by station, and then by class.
   using Flows = std::vector<std::vector<double>>;
-  const auto send = [](const Route& route, std::size_t kind, double flow, Flows& flows) {
-    for (std::size_t i = 0; i < route.places.size(); ++i) {
-      if (route.places[i] != Route::exit) flows[route.places[i]][kind] += flow * route.probability(i);
+  const auto send = [](const Change& change, const Route& onward, std::size_t before, double flow, Flows& flows) {
+    const Route* kinds = change.kind ? &change.kind->of(true, before) : nullptr;
+    for (std::size_t k = 0; k < (kinds != nullptr ? kinds->places.size() : 1); ++k) {
+      const std::size_t kind = kinds != nullptr ? kinds->places[k] : before;
+      const Route& route = onward.of(true, kind);
+      for (std::size_t i = 0; i < route.places.size(); ++i) {
+        if (route.places[i] != Route::exit)
+          flows[route.places[i]][kind] += flow * route.probability(i) * (kinds != nullptr ? kinds->probability(k) : 1);
+      }
     }
+  };
+  const auto staff_of = [&](const Pool& own) {
+    const double staff = !own.has_limited_staff() ? HUGE_VAL : own.staffing ? own.staffing->mean(close) : own.servers;
+    const double down =
+        own.breakdowns ? inputs[own.breakdowns->repair_time].mean() / inputs[own.breakdowns->uptime].mean() : 0;
+    return staff * static_cast<double>(own.most_batch) / (1 + down);
   };
   Flows outside(stations.size(), std::vector<double>(classes.size()));
   for (const CustomerSource& source : sources)
-    send(source.route, source.kind, source.law.mean_rate(inputs, close), outside);
+    send(source.change, source.route, source.kind, source.law.mean_rate(inputs, close), outside);
 
+  // A customer's mean service, and what a station's servers can do.
   Flows work;
+  std::vector<double> staff;
   for (const Station& station : stations) {
-    const double staff = !station.has_limited_staff() ? HUGE_VAL
-                         : station.staffing           ? station.staffing->mean(close)
-                                                      : station.servers;
     double speed = 0;
     for (std::size_t i = 0; station.has_unlike_servers && i < station.servers; ++i)
       speed += 1 / inputs[station.service[i]].mean();
+    staff.push_back(staff_of(station));
     std::vector<double>& by_class = work.emplace_back();
     for (std::size_t kind = 0; kind < classes.size(); ++kind)
-      by_class.push_back(station.has_unlike_servers ? station.servers / (speed * staff)
-                                                    : inputs[station.service[kind]].mean() / staff);
+      by_class.push_back(station.has_unlike_servers ? station.servers / speed : inputs[station.service[kind]].mean());
   }
-
-  std::vector<double> loads(stations.size());
   Flows flows = outside;
+  const auto work_at = [&](std::size_t i, bool only_patient) {
+    double sum = 0;
+    for (std::size_t kind = 0; kind < classes.size() && !stations[i].admit && !stations[i].joins; ++kind) {
+      if (flows[i][kind] != 0 && (!only_patient || stations[i].patience.empty() ||
+                                  inputs[stations[i].patience[kind]].constant == EventList::never))
+        sum += flows[i][kind] * work[i][kind];
+    }
+    return sum;
+  };
   for (int turn = 0; turn < 2000; ++turn) {
     Flows next = outside;
     for (std::size_t i = 0; i < stations.size(); ++i) {
-      loads[i] = 0;
-      for (std::size_t kind = 0; kind < classes.size(); ++kind)
-        loads[i] += flows[i][kind] == 0 ? 0 : flows[i][kind] * work[i][kind];
       // An overloaded station passes on only what it can serve.
-      for (std::size_t kind = 0; kind < classes.size(); ++kind)
-        send(stations[i].route, kind, flows[i][kind] / std::max(1.0, loads[i]), next);
+      const double excess = std::max(1.0, work_at(i, false) / staff[i]);
+      for (std::size_t kind = 0; kind < classes.size() && !stations[i].admit && !stations[i].joins; ++kind)
+        send(stations[i].change, stations[i].route, kind, flows[i][kind] / excess, next);
     }
     if (std::exchange(flows, next) == next) break;
   }
+  std::vector<double> loads(stations.size() + resources.size());
   for (std::size_t i = 0; i < stations.size(); ++i) {
-    if (stations[i].patience.empty()) continue;
-    loads[i] = 0;
-    for (std::size_t kind = 0; kind < classes.size(); ++kind) {
-      if (inputs[stations[i].patience[kind]].constant == EventList::never) loads[i] += flows[i][kind] * work[i][kind];
+    if (stations[i].capacity != UINT64_MAX) continue;
+    loads[i] = work_at(i, true) / staff[i];
+    for (const PoolClaim& claim : stations[i].claims) {
+      if (claim.pool != i) loads[claim.pool] += claim.count * work_at(i, true) / staff_of(pool(claim.pool));
     }
   }
   return loads;

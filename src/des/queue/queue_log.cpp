@@ -20,9 +20,17 @@ void QueueLog::event(double time, std::string_view what, const Customer& custome
               network_.stations[customer.station].name, server_of(customer), static_cast<double>(present)});
 }
 
-void QueueLog::staffing(double time, std::size_t station, double on_duty, std::uint64_t present) {
+void QueueLog::staffing(double time, const PoolState& pool, double on_duty) {
   if (!trace_.by_customer)
-    trace_.row({time, "staffing", NAN, "", network_.stations[station].name, on_duty, static_cast<double>(present)});
+    trace_.row({time, "staffing", NAN, "", pool.pool->name, on_duty, static_cast<double>(pool.present)});
+}
+
+void QueueLog::resource(double time, std::string_view what, const Customer* customer, const PoolState& pool,
+                        std::uint32_t unit) {
+  if (trace_.by_customer) return;
+  trace_.row({time, what, customer != nullptr ? static_cast<double>(customer->number + 1) : NAN,
+              customer != nullptr ? std::string_view(network_.classes[customer->kind].name) : "", pool.pool->name,
+              unit + 1.0, static_cast<double>(pool.present)});
 }
 
 void QueueLog::leave(double time, std::string_view outcome, const Customer& customer) {

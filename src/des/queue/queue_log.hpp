@@ -7,8 +7,7 @@
 #include <vector>
 
 #include "core/trace.hpp"
-#include "des/queue/customers.hpp"
-#include "des/queue/network.hpp"
+#include "des/queue/state.hpp"
 
 namespace simbatch {
 
@@ -19,8 +18,11 @@ class QueueLog {
 
   /// `present` are at the customer's station afterwards.
   void event(double time, std::string_view what, const Customer& customer, std::uint64_t present);
-  void staffing(double time, std::size_t station, double on_duty, std::uint64_t present);
-  /// `outcome` is "served", "lost" or "abandoned".
+  void staffing(double time, const PoolState& pool, double on_duty);
+  /// What happens to one unit, perhaps through a customer.
+  void resource(double time, std::string_view what, const Customer* customer, const PoolState& pool,
+                std::uint32_t unit);
+  /// `outcome` is "served", "lost", "abandoned" or, for a member of a population, "closed".
   void leave(double time, std::string_view outcome, const Customer& customer);
 
  private:

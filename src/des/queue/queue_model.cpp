@@ -6,21 +6,21 @@
 #include <cstddef>
 #include <vector>
 
-#include "simd/cohort.hpp"
+#include "des/queue/engine.hpp"
 
 namespace simbatch {
 
 namespace {
 
-/// Waits with the pilot until it is asked to run, since only then can that be interrupted.
-class WarmingSimulator final : public Simulator {
+/// Waits with the pilots until it is asked to run, since only then can they be interrupted.
+class PilotedSimulator final : public Simulator {
  public:
-  explicit WarmingSimulator(const QueueModel& model) : model_(model) {}
+  explicit PilotedSimulator(const QueueModel& model) : model_(model) {}
 
   void run(std::uint64_t first, std::size_t count, Account& account, const Interrupt& interrupt) override {
     if (!simulator_) {
-      warmed_ = model_.warmed(interrupt);
-      simulator_ = warmed_->simulator();
+      piloted_ = model_.piloted(interrupt);
+      simulator_ = piloted_->simulator();
     }
     simulator_->run(first, count, account, interrupt);
   }
@@ -29,7 +29,7 @@ class WarmingSimulator final : public Simulator {
 
  private:
   const QueueModel& model_;
-  std::unique_ptr<QueueModel> warmed_;
+  std::unique_ptr<QueueModel> piloted_;
   std::unique_ptr<Simulator> simulator_;
 };
 
@@ -46,7 +46,7 @@ bool has_misordered_ties(const Network& network, const std::vector<Input>& input
       std::ranges::any_of(network.stations, [&](const Station& station) {
         return station.staffing || station.blocks || (station.servers > 0 && !has_smooth_service(station));
       });
-  const bool looks_ahead = allows_look_ahead(network);
+  const bool looks_ahead = network.allows_look_ahead();
   for (std::uint32_t number = 0; events_coincide && number < network.stations.size(); ++number) {
     const Station& station = network.stations[number];
     if (has_smooth_service(station)) continue;
@@ -67,36 +67,26 @@ void QueueModel::complete() {
   const Totals totals(network);
   columns = totals.values.size();
   outputs = totals.outputs();
-  if (uses_recursion) least_lanes = simd::cohort_lanes;
 }
 
 std::unique_ptr<Simulator> QueueModel::simulator() const {
-  if (found_warmup) return std::make_unique<WarmingSimulator>(*this);
+  if (found_warmup || found_ladders) return std::make_unique<PilotedSimulator>(*this);
   if (uses_recursion) return simulate_by_recursion(*this);
-  if (allows_look_ahead(network)) return simulate_by_look_ahead(*this);
-  return simulate_events(*this, nullptr);
+  return event_simulator(nullptr);
 }
 
 void QueueModel::trace(Trace& trace, Account& account, const Interrupt& interrupt) const {
-  if (found_warmup) return warmed(interrupt)->trace(trace, account, interrupt);
+  if (found_warmup || found_ladders) return piloted(interrupt)->trace(trace, account, interrupt);
   EventModel::trace(trace, account, interrupt);
 }
 
 std::unique_ptr<EventSimulator> QueueModel::event_simulator(Trace* trace) const {
-  return simulate_events(*this, trace);
+  return std::make_unique<Engine>(*this, trace);
 }
 
 bool QueueModel::averages_over_time() const {
-  return std::ranges::any_of(wanted_columns(), [](std::size_t column) {
-    return column % Measures::count == Measures::span || column % Measures::count == Measures::staffed_area;
-  });
-}
-
-RandomFault QueueModel::queue_too_long(const Station& station, std::uint64_t customers, double time) const {
-  return RandomFault(fmt::format(
-      "the queue at station {} has grown to {} by time {:.6g}, past the memory limit of {}. If it is not overloaded, "
-      "raise 'memory' under [limits]",
-      quote(station.name), counted(customers, "customer"), time, format_bytes(static_cast<double>(limits.memory))));
+  const Totals totals(network);
+  return std::ranges::any_of(wanted_columns(), [&](std::size_t column) { return totals.is_a_span(column); });
 }
 
 std::optional<std::string> QueueModel::correction() const {

@@ -28,10 +28,18 @@ struct Warmup {
   double time = 0;
 };
 
-/// The pilot runs when it is first needed. Models of the same point share it.
-struct FoundWarmup {
-  std::mutex mutex;
-  std::optional<Warmup> warmup;
+/// What a pilot finds. It runs when that is first needed, and the models of one point share it.
+template <class Finding>
+class Found {
+ public:
+  const Finding& get(const std::function<Finding()>& find) {
+    const std::scoped_lock lock(mutex_);
+    return finding_ ? *finding_ : finding_.emplace(find());
+  }
+
+ private:
+  std::mutex mutex_;
+  std::optional<Finding> finding_;
 };
 
 class QueueModel : public EventModel {
@@ -45,18 +53,21 @@ class QueueModel : public EventModel {
   void trace(Trace& trace, Account& account, const Interrupt& interrupt) const override;
   [[nodiscard]] Findings findings(const Interrupt& interrupt) const override;
   [[nodiscard]] std::optional<std::string> correction() const override;
-  /// These three are for a model with a `found_warmup`.
+  /// These two are for a model with a `found_warmup`.
   [[nodiscard]] Warmup warmup(const Interrupt& interrupt) const;
   /// Whether the network may have a steady state, or one that repeats, as far as its settings show.
   [[nodiscard]] bool may_settle() const;
-  /// The same model with the warm-up in its network.
-  [[nodiscard]] std::unique_ptr<QueueModel> warmed(const Interrupt& interrupt) const;
+  /// For a model with `found_ladders`: one for each scale of a quantile.
+  [[nodiscard]] const std::vector<Ladder>& ladders(const Interrupt& interrupt) const;
+  /// The same model with what its pilots have found in its network.
+  [[nodiscard]] std::unique_ptr<QueueModel> piloted(const Interrupt& interrupt) const;
   [[nodiscard]] bool averages_over_time() const;
-  [[nodiscard]] RandomFault queue_too_long(const Station& station, std::uint64_t customers, double time) const;
 
   Network network;
-  /// In place of the network's. `make_pilot` builds the same model on other streams and with no variance reduction.
-  std::shared_ptr<FoundWarmup> found_warmup;
+  /// Null unless a pilot is to find them. `make_pilot` builds the same model on other streams and with no variance
+  /// reduction.
+  std::shared_ptr<Found<Warmup>> found_warmup;
+  std::shared_ptr<Found<std::vector<Ladder>>> found_ladders;
   std::function<std::unique_ptr<QueueModel>(Sampling&)> make_pilot;
   Seed pilot_seed;
   bool uses_recursion = false;
@@ -64,10 +75,11 @@ class QueueModel : public EventModel {
  protected:
   [[nodiscard]] std::unique_ptr<EventSimulator> event_simulator(Trace* trace) const override;
   [[nodiscard]] bool has_customers() const override { return true; }
-};
 
-/// By the event list, which serves for any network.
-std::unique_ptr<EventSimulator> simulate_events(const QueueModel& model, Trace* trace);
+ private:
+  void mark_fixed_delays();
+  void take_warmup(const Warmup& found);
+};
 
 /// The customers present in one long replication, at even times.
 struct Census {
@@ -77,12 +89,6 @@ struct Census {
   std::vector<std::vector<double>> present;
   std::uint64_t events = 0;
 };
-/// Fills in `present` and `events`.
-void take_census(const QueueModel& model, Census& census, const Interrupt& interrupt);
-
-/// With fewer events, for stations that serve everyone in order. It takes the same variates as `simulate_events`.
-bool allows_look_ahead(const Network& network);
-std::unique_ptr<Simulator> simulate_by_look_ahead(const QueueModel& model);
 
 /// Why the waiting-time recursion does not serve for a network, if it does not. It needs every station to see its
 /// customers in the order in which they entered, and to serve them all in that order.

@@ -22,10 +22,10 @@ Span SpanFinder::find(std::uint64_t replication) {
   for (Supply& supply : supplies_) supply.start(replication, 1);
   for (Feed& feed : feeds_) feed.start(0);
   guard_.start();
-  next_.clear();
-  for (Arrivals& source : sources_) {
-    source.start();
-    if (sources_.size() > 1) next_.push_back(source.next());
+  next_.reset(sources_.size());
+  for (std::size_t i = 0; i < sources_.size(); ++i) {
+    sources_[i].start();
+    if (sources_.size() > 1) next_.set(i, sources_[i].next());
   }
   begin_ = end_ = passed_ = standing_ = 0;
   time_ = 0;
@@ -80,11 +80,10 @@ bool SpanFinder::refill(std::uint64_t most) {
   if (standing_ > network_.most_simultaneous_events()) return false;
   const std::size_t wanted = std::min<std::uint64_t>(most, batch_size);
   begin_ = 0;
-  end_ = next_.empty() ? sources_[0].take(wanted, 1, times_.data()) : 0;
+  end_ = sources_.size() == 1 ? sources_[0].take(wanted, 1, times_.data()) : 0;
   while (!next_.empty() && end_ < wanted) {
-    const auto first = std::ranges::min_element(next_);
-    if (*first == EventList::never) break;
-    times_[end_++] = std::exchange(*first, sources_[first - next_.begin()].next());
+    times_[end_++] = next_.earliest();
+    next_.set(next_.first(), sources_[next_.first()].next());
   }
   return end_ > 0;
 }

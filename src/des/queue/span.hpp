@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "des/queue/queue_model.hpp"
+#include "des/queue/timers.hpp"
 
 namespace simbatch {
 
@@ -31,7 +32,7 @@ class SpanFinder {
   /// Empty if there is nothing to find.
   std::vector<Arrivals> sources_;
   /// Where there are several sources, the next time of each.
-  std::vector<double> next_;
+  Timers next_;
   /// Those from `begin_` to `end_` have not been passed.
   Batch times_{};
   std::size_t begin_ = 0;

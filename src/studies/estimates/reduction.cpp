@@ -184,6 +184,8 @@ void Reduction::complete(const Bindings& bindings, Sampling& sampling, Model& mo
       names.push_back(output.name);
       if (output.name == entry.key) control.value = output;
     }
+    if (control.value && control.value->ladder)
+      entry.reject_key("a quantile cannot be a control, since it is no average");
     if (control.value) continue;
     for (const Source* source : sources_named(entry, sampling, false, names))
       control.sources.push_back(source->number());

@@ -143,7 +143,11 @@ class JobScenarios : public Scenarios {
     std::vector<Output> chosen;
     std::set<std::size_t> taken;
     for (const Setting& name : outputs_) {
-      for (const std::size_t i : outputs_named(name, outputs)) {
+      std::vector<std::size_t> named = outputs_named(name, outputs);
+      for (std::size_t i = 0; i < outputs.size(); ++i) {
+        if (outputs[i].detail_of == name.key) named.push_back(i);
+      }
+      for (const std::size_t i : named) {
         if (taken.insert(i).second) chosen.push_back(outputs[i]);
       }
     }

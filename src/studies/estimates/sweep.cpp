@@ -88,7 +88,7 @@ Words split_at_dots(const std::string& name) {
 std::vector<Setting> dotted_entries(const Setting& table, const std::string& prefix = "") {
   std::vector<Setting> entries;
   for (const Setting& entry : table.entries()) {
-    const bool may_nest = !prefix.empty() || entry.key == "station" || entry.key == "source";
+    const bool may_nest = !prefix.empty() || entry.key == "station" || entry.key == "source" || entry.key == "resource";
     if (may_nest && entry.is_table() && !entry.children.empty() && entry.find("from") == nullptr) {
       std::ranges::move(dotted_entries(entry, prefix + entry.key + "."), std::back_inserter(entries));
     } else {

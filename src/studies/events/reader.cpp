@@ -145,6 +145,15 @@ InputId EventReader::at_rate(const std::string& name, double rate, const Setting
              setting);
 }
 
+InputId EventReader::draw(const std::string& name, const Setting& setting, SharedDistribution distribution) {
+  return add({name}, std::move(distribution), setting);
+}
+
+InputId EventReader::formula(const std::string& name, const Setting& setting, Input::Rule rule,
+                             Input::Formula formula) {
+  return add({.name = name, .rule = rule, .constant = NAN, .formula = std::move(formula)}, nullptr, setting);
+}
+
 InputId EventReader::uniforms(const std::string& name, const Setting& setting) {
   const InputId id = model_.inputs.size();
   // A tilt for all draws passes these by, since the model makes choices of them.

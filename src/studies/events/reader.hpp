@@ -30,6 +30,8 @@ class EventReader {
   InputId input(const std::string& name, const Setting& setting, Input::Rule rule);
   /// Exponential, or never if the rate is 0. `setting` is where the rate comes from.
   InputId at_rate(const std::string& name, double rate, const Setting& setting);
+  InputId draw(const std::string& name, const Setting& setting, SharedDistribution distribution);
+  InputId formula(const std::string& name, const Setting& setting, Input::Rule rule, Input::Formula formula);
   InputId uniforms(const std::string& name, const Setting& setting);
 
   /// From one of `rate_key`, `interarrival` and `intensity`, with `bound` and `batch`. `prefix` starts the inputs'
