@@ -53,6 +53,13 @@ def used_by(plan):
     return [name for name, count in plan.get("use", {}).items() for _ in range(count)]
 
 
+def staff_of(plan, time):
+    staff = plan.get("servers", plan.get("count", math.inf))
+    if not isinstance(staff, dict):
+        return staff
+    return staff["count"][sum(start <= time % staff["period"] for start in staff["from"]) - 1]
+
+
 def shares(plan):
     return plan.get("discipline") == "processor_sharing"
 
@@ -64,7 +71,7 @@ class Audit:
         self.job, self.parts, self.rule = job, parts, rule
         self.stations = {plan["name"]: plan for plan in job["station"]}
         self.pools = self.stations | {plan["name"]: plan for plan in job.get("resource", [])}
-        self.on_duty = {name: plan.get("servers", plan.get("count", math.inf)) for name, plan in self.pools.items()}
+        self.on_duty = {name: staff_of(plan, 0) for name, plan in self.pools.items()}
         self.entered = {row["customer"]: row["arrival"] for row in customers}
         self.visits, self.holders, self.down, self.batches = {}, {}, set(), []
         self.sums, self.waits = defaultdict(float), defaultdict(float)
@@ -144,7 +151,7 @@ class Audit:
                 assert self.job["classes"][holder.kind] <= best[0], f"nobody is pre-empted at {name} at {self.now}"
 
     def advance(self, time):
-        width = math.gcd(*self.job["profile"].values())
+        """Shifts and slices change only at whole times."""
         start, end = max(self.now, self.job["warmup"]), min(time, self.job["close"])
         heights = {"span": 1}
         for name, plan in self.pools.items():
@@ -155,7 +162,6 @@ class Audit:
             waiting = [visit for visit in here if visit.state == "waiting"]
             heights |= {
                 f"{name}.busy": busy,
-                f"{name}.staff": self.on_duty[name],
                 f"{name}.present": len(here),
                 f"{name}.waiting": len(waiting if name in self.stations else self.line(name)),
                 f"{name}.blocked": sum(visit.state == "blocked" for visit in here),
@@ -165,10 +171,11 @@ class Audit:
                 visit.work += (time - self.now) * (busy / len(served) if shares(plan) else 1)
             for visit in waiting:
                 visit.waited += time - self.now
-        for piece in range(int(start // width), math.ceil(end / width)) if start < end else []:
-            length = min(end, (piece + 1) * width) - max(start, piece * width)
+        for piece in range(int(start), math.ceil(end)) if start < end else []:
+            heights |= {f"{name}.staff": staff_of(plan, piece) for name, plan in self.pools.items()}
             for key, height in heights.items():
-                self.add(key, (piece + 0.5) * width, height * length)
+                if height:
+                    self.add(key, piece, height * (min(end, piece + 1) - max(start, piece)))
         self.now = time
 
     def add(self, key, when, value=1):
@@ -182,6 +189,7 @@ class Audit:
                 self.add(f"{name}.{key}", when, value)
 
     def on_staffing(self, row, _):
+        assert self.now >= self.job["close"] or row["server"] == staff_of(self.pools[row["station"]], self.now)
         self.on_duty[row["station"]] = row["server"]
 
     def on_failure(self, row, _):

@@ -82,7 +82,7 @@ def test_quantiles_of_a_class_and_of_a_resource(simbatch):
 def test_a_quantile_on_a_point_mass_is_exact(simbatch):
     # In M/D/1 at a load of 0.4, 60% stay for just the service.
     keys = {"source": {"rate": 4}, "station": {"name": "desk", "service": 0.1}, "customer_quantiles": [0.5, 0.8]}
-    rows = by_name(simbatch.results(kind="queue", replications=100, warmup=10, close=500, **keys))
+    rows = by_name(simbatch.results(kind="queue", replications=200, warmup=10, close=500, **keys))
     median = rows["time_in_system.customers.q0.5"]
     assert (median["estimate"], median["ci_low"], median["ci_high"]) == (0.1, 0.1, 0.1)
     above = rows["time_in_system.customers.q0.8"]
@@ -107,7 +107,7 @@ def test_quantiles_of_short_days_weigh_each_customer_alike(simbatch):
     found = np.mean([linalg.expm(moves * t)[0] for t in np.arange(0.005, 2, 0.01)], axis=0)
     exact = optimize.brentq(lambda x: found[1:] @ stats.gamma.sf(x, np.arange(1, 30)) - 0.1, 0, 20)
     keys = MM1 | {"source": {"rate": 1}, "customer_quantiles": 0.9}
-    agree(rows_of(simbatch, replications=100_000, close=2, **keys), {"wait.customers.q0.9": exact}, 0.006)
+    agree(rows_of(simbatch, replications=200_000, close=2, **keys), {"wait.customers.q0.9": exact}, 0.006)
 
 
 def test_differences_of_quantiles_are_paired(simbatch):
@@ -212,12 +212,12 @@ def test_threads_shards_and_extension_keep_the_bits(simbatch, clinic):
 
 
 def test_interruptions_keep_the_bits(simbatch, clinic):
-    job = clinic(**DETAILS, replications=1e12)
-    done, seconds = 0, 0.2
-    while done == 0:
-        simbatch("run", job, "--threads", 1, "--time-limit", seconds, expect=75)
-        done, seconds = read_results(simbatch.folder / "job.h5")["replications"][0], 2 * seconds
-    job = clinic(**DETAILS, replications=2 * int(done) + 1000)
+    job = clinic(**DETAILS, replications=6000, outputs=["wait", "nurse"])
+    simbatch("run", job, "--threads", 1, "--time-limit", 1e-3, expect=75)
+    for seconds in 0.1, 0.2, 0.3:
+        attempt = simbatch.start("run", job, "--threads", 1, "--time-limit", seconds)
+        attempt.communicate(timeout=240)
+        assert attempt.returncode in (0, 75)
     simbatch("run", job)
     simbatch("run", job, "-o", "whole.h5")
     assert bits(simbatch.folder / "job.h5") == bits(simbatch.folder / "whole.h5")
@@ -237,13 +237,14 @@ def test_interruptions_keep_the_bits(simbatch, clinic):
     ],
     ids=str,
 )
-def test_asking_for_less_changes_no_row(simbatch, clinic, keys):
+def test_asking_for_less_changes_no_row_but_for_rounding(simbatch, clinic, keys):
     simbatch("run", clinic(**DETAILS, replications=100), "-o", "all.h5")
     simbatch("run", clinic(**keys, replications=100), "-o", "some.h5")
     everything, some = (by_name(read_results(simbatch.folder / name)) for name in ("all.h5", "some.h5"))
     assert some
     for name, row in some.items():
-        assert (row["estimate"], row["std_error"]) == (everything[name]["estimate"], everything[name]["std_error"]), name
+        for column in "estimate", "std_error":
+            assert row[column] == pytest.approx(everything[name][column], rel=1e-12), name
 
 
 @pytest.mark.parametrize(

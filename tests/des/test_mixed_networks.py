@@ -189,6 +189,24 @@ def recomputed(sums, name):
     return top / bottom if bottom else None
 
 
+@pytest.mark.parametrize(
+    ("told", "words"),
+    [
+        ({"discipline": "lifo"}, "out of order"),
+        ({"servers": 2}, "is idle"),
+        ({"preempt": "resume"}, "nobody is pre-empted"),
+        ({"service": 0.8}, "wrong amount"),
+        ({"patience": 1}, "beyond its patience"),
+    ],
+)
+def test_the_audit_notices_another_rule(simbatch, told, words):
+    desk = {"name": "s0", "servers": 1, "service": 0.9}
+    job = {key: value for key, value in Designer(0).job().items() if key != "resource"}
+    events = read_trace(simbatch("trace", simbatch.job(**job | {"station": [desk]})).stdout)
+    with pytest.raises(AssertionError, match=words):
+        Audit(job | {"station": [desk | told]}, [], PARTS, "resume").follow(events)
+
+
 @pytest.mark.parametrize("seed", NETWORKS)
 def test_the_trace_keeps_the_rules_and_gives_the_results(simbatch, seed):
     designer = Designer(seed)

@@ -114,6 +114,25 @@ def test_a_fork_waits_for_its_last_part_and_keeps_its_resources(simbatch):
     assert leavers(simbatch, arrivals, *stations, resource={"name": "bed", "count": 2}) == [(4, 0), (7, 2), (14, 2)]
 
 
+@pytest.mark.parametrize(("uptime", "expected"), [(99, [(5, 0), (9, 5)]), (1.5, [(12.5, 7.5), (28.5, 24.5)])])
+def test_the_whole_customer_gets_what_a_part_has_taken(simbatch, uptime, expected):
+    # The failing bed is down from 1.5, after the part has ended, and from 7, 12.5, 18 and 23.5, each time for 4.
+    stations = [
+        {"name": "door", "to": ["a", "b"]},
+        {"name": "a", "take": "bed", "service": 1, "to": "meet"},
+        {"name": "b", "servers": math.inf, "service": 2, "to": "meet"},
+        {"name": "meet", "join": True, "servers": math.inf, "service": 3, "release": "bed"},
+    ]
+    resource = {"name": "bed", "breakdowns": {"uptime": uptime, "repair_time": 4, "clock": "busy"}}
+    assert leavers(simbatch, [(0, "low", 1)] * 2, *stations, resource=resource) == expected
+
+
+def test_patience_runs_while_a_failure_keeps_the_service_from_starting(simbatch):
+    stations = [desk(take="bed", to="ward"), {"name": "ward", "servers": 1, "service": 1, "patience": 2}]
+    resource = {"name": "bed", "breakdowns": {"uptime": 1, "repair_time": 50}}
+    assert leavers(simbatch, [(0, "low", 1)], *stations, resource=resource) == [(3, 2)]
+
+
 def test_a_member_counts_the_visits_that_begin_within_the_span(simbatch):
     # Work starts at 0, 3, 6 and 9, and rest at 1, 4, 7 and 10.
     stations = [{"name": "work", "service": 1, "to": "rest"}, {"name": "rest", "service": 2, "to": "work"}]
