@@ -39,7 +39,9 @@ Arrivals::Arrivals(const ArrivalLaw& law, std::vector<Feed>& feeds, double close
   if (law.steps) most_sum_ = inverse_.emplace(*law.steps).total_at(close_);
 }
 
-void Arrivals::start() {
+void Arrivals::start(std::uint64_t needed) {
+  needed_ = law_->times || law_->thinning || law_->batch ? 0 : needed;
+  ready_ = ahead_end_ = 0;
   sum_ = time_ = candidate_time_ = left_in_batch_ = 0;
   listed_ = 0;
   kept_.clear();
@@ -70,6 +72,15 @@ std::size_t Arrivals::take_sums(std::size_t most, std::size_t stride, double* ou
     out[at] = time = std::max(time, std::min(out[at], close_));
   time_ = time;
   return count;
+}
+
+double Arrivals::work_ahead() {
+  const std::size_t wanted = std::min<std::uint64_t>(needed_, ahead_.size());
+  ahead_end_ = take_sums(wanted, 1, ahead_.data());
+  needed_ -= wanted;
+  if (ahead_end_ < wanted) ahead_[ahead_end_++] = EventList::never;
+  ready_ = 1;
+  return ahead_[0];
 }
 
 /// Work that yields no arrival must not escape the limits.

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
+#include <cstdint>
 #include <functional>
 #include <memory>
 #include <optional>
@@ -46,9 +48,12 @@ class Arrivals {
   /// None comes after `close`.
   Arrivals(const ArrivalLaw& law, std::vector<Feed>& feeds, double close, Guard& guard);
 
-  void start();
+  /// The first `needed` times are sure to be asked for, so they can be worked out ahead and many at once.
+  void start(std::uint64_t needed = 0);
   /// Infinite if there are no more.
   double next() {
+    if (ready_ != ahead_end_) return ahead_[ready_++];
+    if (needed_ > 0) return work_ahead();
     if (!is_renewal_) return next_in_general();
     sum_ += (*gaps_)();
     return sum_ <= most_sum_ ? sum_ : EventList::never;
@@ -61,6 +66,7 @@ class Arrivals {
  private:
   /// The same, but one for each batch.
   std::size_t take_sums(std::size_t most, std::size_t stride, double* out);
+  double work_ahead();
   double next_in_general();
   double next_by_thinning();
   void count_idle_turn();
@@ -79,6 +85,10 @@ class Arrivals {
   double time_ = 0;
   double left_in_batch_ = 0;
   std::size_t listed_ = 0;
+  std::uint64_t needed_ = 0;
+  std::size_t ready_ = 0;
+  std::size_t ahead_end_ = 0;
+  std::array<double, 64> ahead_{};
   /// The candidates that thinning has kept, the last first, and the time of the latest candidate.
   std::vector<double> kept_;
   double candidate_time_ = 0;

@@ -235,7 +235,9 @@ void QueueModel::mark_fixed_delays() {
     const double fixed = inputs[station.service[0]].most();
     const auto is_same = [&](InputId id) { return inputs[id].least() == fixed && inputs[id].most() == fixed; };
     const std::size_t measure = output.column % Measures::count;
-    output.is_constant = station.is_plain && station.servers == 0 && std::ranges::all_of(station.service, is_same) &&
+    const auto blocks = [&](std::uint32_t place) { return place != Route::exit && network.stations[place].blocks; };
+    output.is_constant = std::ranges::none_of(station.route.places, blocks) && station.is_plain &&
+                         station.servers == 0 && std::ranges::all_of(station.service, is_same) &&
                          (measure == Measures::time || (fixed == 0 && measure == Measures::present_area));
   }
   if (!found_warmup) mark_if_deterministic();

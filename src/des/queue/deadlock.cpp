@@ -13,7 +13,7 @@ namespace simbatch {
 /// Shifts and breakdowns may go on for ever around those who are stuck.
 bool Engine::is_stuck() {
   if (open_sources_ > 0 || inside_ == 0 || !ends_.empty() || !patience_.empty()) return false;
-  if (first_arrival_ > scheduled_.size() && !is_closing_) return false;
+  if (has_batches_ && (!is_closing_ || !gathering_.empty())) return false;
   for (PoolState* pool : pools_) {
     const bool may_change = pool->shift && calendar_.at(pool->shift_timer) < never;
     const std::uint32_t staff = may_change ? pool->pool->servers : pool->on_duty;
@@ -65,7 +65,13 @@ void Engine::name_the_stuck() const {
   }
   for (Id id = 0; mode_ == Mode::rich && id < customers_.size(); ++id) {
     if (journeys_[id].phase != Phase::asking) continue;
-    note(id, network_.title(network_.stations[customers_[id].station].claims[journeys_[id].claim].pool));
+    const Station& station = network_.stations[customers_[id].station];
+    const PoolClaim& claim = station.claims[journeys_[id].claim];
+    if (claim.count > pools_[claim.pool]->on_duty)
+      throw RandomFault(fmt::format("station {} needs {} of {}, but its last shift has {}", quote(station.name),
+                                    counted(claim.count, "unit"), network_.title(claim.pool),
+                                    pools_[claim.pool]->on_duty));
+    note(id, network_.title(claim.pool));
   }
   Words lines;
   for (const auto& [text, count] : groups.empty() ? bystanders : groups) {

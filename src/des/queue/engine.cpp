@@ -11,7 +11,7 @@ std::uint64_t Engine::run_until(double time) {
 }
 
 template <Engine::Mode mode>
-[[gnu::flatten]] std::uint64_t Engine::take_events(double until) {
+std::uint64_t Engine::take_events(double until) {
   constexpr bool rich = mode == Mode::rich;
   for (std::uint64_t count = 0;; ++count) {
     const double end = ends_.earliest();
@@ -19,23 +19,27 @@ template <Engine::Mode mode>
     const double time = std::min(std::min(end, planned), mode == Mode::ahead ? never : patience_.earliest());
     if (time > until) return count;
     now_ = time;
-    if (--until_poll_ == 0) [[unlikely]] {
-      until_poll_ = Guard::period;
-      guard_.poll(time);
-    }
+    count_event();
     if (end <= time) {
       const std::size_t unit = fired_ = ends_.first();
       if (needs_grid_) grid_.fire(unit);
-      mode == Mode::ahead ? move_ahead(unit) : end_service<rich>(units_[unit].holder);
+      mode == Mode::ahead ? move_ahead(unit) : end_service<rich>(units_[unit].holder, units_[unit].pool);
       if (fired_ == unit) ends_.cancel(unit);
     } else if (mode == Mode::ahead || planned <= time) {
       const std::size_t timer = calendar_.first();
       if (needs_grid_) grid_.fire(units_.size() + timer);
-      timer >= first_arrival_ ? arrive<mode>(timer - first_arrival_) : keep_calendar(timer);
+      timer - first_arrival_ < arrivals_.size() ? arrive<mode>(timer - first_arrival_) : keep_calendar(timer);
     } else {
       abandon<rich>(static_cast<Id>(patience_.first()));
     }
   }
+}
+
+void Engine::count_event() {
+  if (--until_poll_ != 0) [[likely]]
+    return;
+  until_poll_ = Guard::period;
+  guard_.poll(now_);
 }
 
 void Engine::await_arrival(std::size_t source) {
@@ -87,6 +91,13 @@ void Engine::visit_ahead(Id id, std::uint32_t place, std::size_t from) {
   Customer& customer = customers_[id];
   std::vector<double>& free_at = station.free_at;
   const double now = now_;
+  if (!station.exits.empty() && station.exits[station.oldest] > now) {
+    feeds_[plan.service[customer.kind]]();
+
+    customer.station = place;
+    station.sums[M::arrivals] += customer.is_measured() ? 1 : 0;
+    return give_up<false>(id, M::lost);
+  }
   double start = plan.servers == 0 ? now : std::max(now, free_at[0]);
   std::size_t server = 0;
   for (std::size_t other = 1; other < plan.servers; ++other) {
@@ -102,6 +113,10 @@ void Engine::visit_ahead(Id id, std::uint32_t place, std::size_t from) {
   const double end = start + feeds_[plan.service[plan.has_unlike_servers ? server : customer.kind]]();
   if (plan.servers > 0) free_at[server] = end;
   customer.waited += start - now;
+  if (!station.exits.empty()) {
+    station.exits[station.oldest] = end;
+    station.oldest = station.oldest + 1 == station.exits.size() ? 0 : station.oldest + 1;
+  }
 
   const bool ends_in_span = over_time_ && end >= span_.start && end <= span_.end;
   double* sums = station.sums;
@@ -124,6 +139,7 @@ void Engine::visit_ahead(Id id, std::uint32_t place, std::size_t from) {
     if (station.onward[server].empty()) set_end(station.first_unit + server, end);
     return station.onward[server].push(customers_.data(), id);
   }
+  if (counts_twice_) count_event();
   if (ends_in_span) ++totals_.values[M::departures];
   if (customer.is_measured()) {
     count_service(class_sums_ + customer.kind * M::count, customer.waited, network_.target);
@@ -212,7 +228,7 @@ double Engine::await_end(Id id, StationState& station) {
   return end;
 }
 
-[[gnu::noinline]] void Engine::await_unnumbered(StationState& station) {
+void Engine::await_unnumbered(StationState& station) {
   KeyedLine& ends = station.unnumbered;
   if (!station.is_plain) ends.prune(journeys_, station.present);
   const std::size_t unit = station.first_unit + station.plan->servers;
@@ -237,9 +253,9 @@ void Engine::serve_next(StationState& station, std::uint32_t server) {
 }
 
 template <bool rich>
-void Engine::end_service(Id id) {
+void Engine::end_service(Id id, std::uint32_t from) {
   Customer& customer = customers_[id];
-  const std::uint32_t from = customer.station;
+
   StationState& station = stations_[from];
   const bool shares = rich && station.plan->shares();
   if (customer.server == nobody) [[unlikely]] {
@@ -284,7 +300,7 @@ void Engine::move_on(Id id, StationState& station) {
 
 /// Room at one station can make room at those before it.
 template <bool rich>
-[[gnu::noinline]] void Engine::admit_blocked(std::uint32_t first) {
+void Engine::admit_blocked(std::uint32_t first) {
   for (with_room_.assign(1, first); !with_room_.empty();) {
     StationState& station = stations_[with_room_.back()];
     if (station.blocked.empty() || station.present >= station.plan->capacity) {
@@ -306,10 +322,10 @@ void Engine::abandon(Id id) {
   Customer& customer = customers_[id];
   const std::uint32_t place = customer.station;
   StationState& station = stations_[place];
-  if (rich && !station.is_plain)
-    leave_line(id);
-  else
+  if (!rich || station.is_plain)
     station.lines[network_.classes[customer.kind].rank].remove(customers_.data(), id);
+  else if (journeys_[id].phase == Phase::asking)
+    leave_line(id);
   --station.waiting;
   --station.present;
   add_area<rich>(station.sums, M::waiting_area, customer.arrived);

@@ -28,7 +28,7 @@ class Engine final : public EventSimulator {
 
  private:
   enum class Mode {
-    /// Every station serves all its customers in order, so a departure is known on arrival and a visit is one event.
+    /// Every station serves its customers in order, so a departure is known on arrival and a visit is one event.
     ahead,
     plain,
     rich,
@@ -46,7 +46,8 @@ class Engine final : public EventSimulator {
   /// Returns the count of events.
   std::uint64_t run_until(double time);
   template <Mode mode>
-  std::uint64_t take_events(double until);
+  [[gnu::flatten, gnu::noinline]] std::uint64_t take_events(double until);
+  void count_event();
   void await_arrival(std::size_t source);
   void end_arrivals();
   void note_end_of_arrivals();
@@ -65,16 +66,16 @@ class Engine final : public EventSimulator {
   template <bool rich>
   void start_service(Id id, StationState& station, std::uint32_t server);
   double await_end(Id id, StationState& station);
-  void await_unnumbered(StationState& station);
+  [[gnu::noinline]] void await_unnumbered(StationState& station);
   template <bool rich>
   void serve_next(StationState& station, std::uint32_t server);
   template <bool rich>
-  void end_service(Id id);
+  void end_service(Id id, std::uint32_t from);
   /// From the station to the next, or out of the network.
   template <bool rich>
   void move_on(Id id, StationState& station);
   template <bool rich>
-  void admit_blocked(std::uint32_t first);
+  [[gnu::noinline]] void admit_blocked(std::uint32_t first);
   template <bool rich>
   void abandon(Id id);
   /// `outcome` is the measure of those who are served, who are lost or who abandon.
@@ -131,7 +132,9 @@ class Engine final : public EventSimulator {
   double placed(std::size_t timer, double time) {
     return needs_grid_ ? std::max(now_, grid_.place(timer, time)) : time;
   }
-  [[nodiscard]] std::size_t own_timer(Id id) const { return units_.size() + first_arrival_ + arrivals_.size() + id; }
+  [[nodiscard]] std::size_t own_timer(Id id) const { return units_.size() + closing_timer() + 1 + id; }
+  [[nodiscard]] std::size_t batch_timer() const { return first_arrival_ + arrivals_.size(); }
+  [[nodiscard]] std::size_t closing_timer() const { return batch_timer() + 1; }
   void set_end(std::size_t unit, double time) {
     fired_ = unit == fired_ ? SIZE_MAX : fired_;
     ends_.set(unit, time);
@@ -171,6 +174,8 @@ class Engine final : public EventSimulator {
   bool over_time_ = model_.averages_over_time();
   bool by_station_ = false;
   bool counts_flows_ = false;
+  /// Looking ahead past a capacity, an end of service that takes no event still counts as one.
+  bool counts_twice_ = false;
   std::vector<std::size_t> wanted_ = model_.wanted_columns();
   std::uint64_t first_ = 0;
   /// For a steady state, and to look ahead. Otherwise the span's end is set when it comes.
@@ -182,8 +187,8 @@ class Engine final : public EventSimulator {
   std::optional<QueueLog> log_;
 
   /// Events of one time come in the order of these lists, and within each by their timers. `ends_` has a timer for each
-  /// server, from the last station to the first. `calendar_` has shifts, then failures and repairs, the end of
-  /// arrivals, and the sources. `patience_` has a timer for each customer.
+  /// server, from the last station to the first. `calendar_` has shifts, failures and repairs, the sources, and two for
+  /// batches. `patience_` has a timer for each customer.
   Timers ends_;
   Timers calendar_;
   Timers patience_;
@@ -200,6 +205,10 @@ class Engine final : public EventSimulator {
   std::size_t open_sources_ = 0;
   /// Arrivals are over, so a batch no longer waits to be filled.
   bool is_closing_ = false;
+  bool has_batches_ = std::ranges::any_of(network_.stations, &Station::serves_batches);
+  /// A batch that is not full starts only when all who come at this time have come.
+  std::vector<PoolState*> gathering_;
+  bool have_gathered_ = false;
 
   std::vector<StationState> stations_;
   std::vector<PoolState> resources_;

@@ -76,6 +76,8 @@ Findings QueueModel::findings(const Interrupt& interrupt) const {
   if (found_ladders) findings.ladders = ladders(interrupt);
   note_overloads(*this, findings.notes);
   note_empty_shifts(network, findings.notes);
+  if (network.preempts && std::ranges::max(network.classes, {}, &CustomerClass::rank).rank == 0)
+    findings.notes.emplace_back("Nobody is pre-empted, since all classes have the same priority.");
   if (!found_warmup || warmup(interrupt).kind != Warmup::Kind::steady) note_short_span(*this, findings.notes);
   return findings;
 }

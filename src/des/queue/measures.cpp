@@ -35,6 +35,12 @@ bool loses(const Network& network, std::uint32_t number) {
   return turns_away(network, number) && (!overflow || std::ranges::any_of(overflow->places, may_end));
 }
 
+bool is_blocked(const Network& network, std::size_t number) {
+  return std::ranges::any_of(network.stations[number].route.places, [&](std::uint32_t place) {
+    return place != Route::exit && place != number && network.stations[place].blocks;
+  });
+}
+
 /// What can happen at a station, or anywhere in the network.
 struct Traits {
   bool waits = false;
@@ -47,6 +53,7 @@ struct Traits {
   /// The most customers who can be waiting, and present.
   double waiting_room = 0;
   double room = 0;
+  bool takes_time = true;
 
   [[nodiscard]] double most_utilization() const { return loses_staff ? HUGE_VAL : 1; }
 };
@@ -68,7 +75,8 @@ Traits traits_of(const Network& network, std::uint32_t number) {
           .has_servers = station.has_limited_staff(),
           .loses_staff = station.has_limited_staff() && station.staffing && station.staffing->falls(),
           .waiting_room = waits && least_staff < room ? room - least_staff : 0,
-          .room = room};
+          .room = room,
+          .takes_time = !station.is_instant || waits || is_blocked(network, number)};
 }
 
 class OutputList {
@@ -94,7 +102,7 @@ class OutputList {
 
   void of_customers(const Traits& traits, const char* time, double most_served) {
     if (traits.waits) ratio("wait", M::wait, M::served);
-    ratio(time, M::time, M::served);
+    if (traits.takes_time) ratio(time, M::time, M::served);
     if (traits.waits) ratio("delayed", M::delayed, M::served, 1);
     if (traits.has_target) ratio("within_target", M::within_target, M::arrivals, 1);
     if (traits.loses) ratio("loss", M::lost, M::arrivals, 1);
@@ -114,7 +122,7 @@ class OutputList {
   /// Without a `number`, nobody enters or leaves.
   void over_time(const Traits& traits, const char* number, bool is_open) {
     if (traits.waits) ratio("queue_length", M::waiting_area, M::span, traits.waiting_room);
-    if (number != nullptr) ratio(number, M::present_area, M::span, traits.room);
+    if (number != nullptr && traits.takes_time) ratio(number, M::present_area, M::span, traits.room);
     if (traits.has_servers) ratio("utilization", M::busy_area, M::staffed_area, traits.most_utilization());
     if (number != nullptr) ratio("throughput", M::departures, M::span);
     if (network_.closes() && is_open)
@@ -222,10 +230,8 @@ std::vector<Output> Totals::outputs() const {
     if (station.overflow) list.ratio("overflow", M::overflowed, M::arrivals, 1);
     list.over_time(traits[i], "number_in_station", is_open);
     if (station.breakdowns) list.ratio("down", M::down_area, M::span, station.servers);
-    const auto blocks = [&](std::uint32_t place) {
-      return place != Route::exit && place != i && network.stations[place].blocks;
-    };
-    if (traits[i].has_servers && !station.shares() && std::ranges::any_of(station.route.places, blocks))
+
+    if (traits[i].has_servers && !station.shares() && is_blocked(network, i))
       list.ratio("blocked", M::blocked_area, M::staffed_area, traits[i].most_utilization());
   }
   for (std::size_t i = 0; i < network.resources.size(); ++i) {

@@ -50,6 +50,9 @@ struct Route {
 
 /// What happens to a customer on entering the network, or at the end of a service.
 struct Change {
+  /// For a class whose attribute stays as it is.
+  static constexpr InputId none = SIZE_MAX;
+
   std::optional<Route> kind;
   /// In the order in which they are set: an attribute's number, and its value by class.
   std::vector<std::pair<std::size_t, std::vector<InputId>>> attributes;
@@ -108,6 +111,8 @@ struct Station : Pool {
   /// By class. For unlike servers it is by server.
   std::vector<InputId> service;
   bool has_unlike_servers = false;
+  /// The job gives it no service.
+  bool is_instant = false;
   /// The service is drawn when it starts, and the way on when it ends. Otherwise both are drawn on arrival.
   bool draws_late = false;
   bool chooses_late = false;

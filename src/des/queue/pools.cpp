@@ -125,6 +125,10 @@ void Engine::serve_line(PoolState& pool) {
       if (pool.pool->preempt && preempts(pool, id)) continue;
       return;
     }
+    if (pool.queued < pool.pool->most_batch && !have_gathered_) {
+      gathering_.push_back(&pool);
+      return set_calendar(batch_timer(), now_);
+    }
     leave_line(id);
     grant(id, pool);
     Id last = id;
@@ -245,10 +249,12 @@ void Engine::keep_calendar(std::size_t timer) {
   } else if (timer < scheduled_.size()) {
     fail_or_repair(scheduled_[timer]);
   } else {
-    is_closing_ = true;
-    unsettled_ = pools_;
+    is_closing_ = is_closing_ || timer == closing_timer();
+    unsettled_ = timer == closing_timer() ? pools_ : std::exchange(gathering_, {});
+    have_gathered_ = true;
   }
   settle();
+  have_gathered_ = false;
   if (is_stuck()) name_the_stuck();
 }
 

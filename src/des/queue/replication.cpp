@@ -27,6 +27,7 @@ Engine::Engine(const QueueModel& model, Trace* trace, Census* census, Samples* s
     mode_ = Mode::rich;
   else if (trace == nullptr && census == nullptr && network_.allows_look_ahead())
     mode_ = Mode::ahead;
+  counts_twice_ = mode_ == Mode::ahead && !network_.serves_all_in_order();
   by_station_ =
       details_ || std::ranges::any_of(wanted_, [&](std::size_t column) { return totals_.is_of_visits(column); });
   if (trace != nullptr) log_.emplace(network_, *trace);
@@ -70,7 +71,7 @@ void Engine::lay_out_pools() {
     for (std::uint32_t i = 0; state->pool->breakdowns && i < state->pool->servers; ++i)
       scheduled_.push_back(state->first_unit + i);
   }
-  first_arrival_ = scheduled_.size() + (std::ranges::any_of(network_.stations, &Station::serves_batches) ? 1 : 0);
+  first_arrival_ = scheduled_.size();
 }
 
 void Engine::run(std::uint64_t first, std::size_t count, Account& account, const Interrupt& interrupt) {
@@ -103,10 +104,11 @@ void Engine::reset() {
   totals_.clear();
   grid_.reset();
   ends_.reset(servers_);
-  calendar_.reset(first_arrival_ + arrivals_.size());
+  calendar_.reset(has_batches_ ? closing_timer() + 1 : batch_timer());
   patience_.reset(0);
   customers_.clear();
   unsettled_.clear();
+  gathering_.clear();
   now_ = last_exit_ = 0;
   until_poll_ = Guard::period;
   free_ = nobody;
@@ -127,13 +129,16 @@ void Engine::reset() {
     station.blocked = {};
     station.unnumbered.clear();
     if (mode_ != Mode::ahead) continue;
+    station.exits.assign(station.plan->capacity == UINT64_MAX ? 0 : station.plan->capacity, 0);
+    station.oldest = 0;
     station.free_at.assign(station.plan->servers, 0);
     station.onward.assign(station.plan->servers, {});
   }
   for (std::size_t i = 0; mode_ == Mode::rich && i < units_.size(); ++i) units_[i] = {units_[i].pool};
   open_sources_ = arrivals_.size();
   for (std::size_t source = 0; source < arrivals_.size(); ++source) {
-    arrivals_[source].start();
+    const bool has_no_count = network_.customers == UINT64_MAX;
+    arrivals_[source].start(!network_.steady && (has_no_count || arrivals_.size() == 1) ? network_.customers : 0);
     await_arrival(source);
   }
   for (std::size_t timer = 0; timer < shifts_; ++timer) {
@@ -170,8 +175,7 @@ bool Engine::have_arrivals_ended() const {
 }
 
 void Engine::note_end_of_arrivals() {
-  if (first_arrival_ > scheduled_.size())
-    set_calendar(scheduled_.size(), have_arrivals_ended() ? now_ : network_.close);
+  if (has_batches_) set_calendar(closing_timer(), have_arrivals_ended() ? now_ : network_.close);
   for (std::size_t timer = 0; timer < shifts_ && have_arrivals_ended(); ++timer) {
     if (pools_[scheduled_[timer]]->awaits_recall(network_.close)) set_calendar(timer, now_);
   }

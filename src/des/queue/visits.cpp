@@ -40,8 +40,8 @@ std::uint32_t Engine::choose(const Route& route, Id id) {
 void Engine::change(const Change& change, Id id) {
   if (change.kind && change.is_class_first) customers_[id].kind = static_cast<std::uint16_t>(choose(*change.kind, id));
   for (const auto& [attribute, by_class] : change.attributes) {
-    attributes_[journeys_[id].root * network_.attributes.size() + attribute] =
-        value_of(by_class[customers_[id].kind], id);
+    if (const InputId input = by_class[customers_[id].kind]; input != Change::none)
+      attributes_[journeys_[id].root * network_.attributes.size() + attribute] = value_of(input, id);
   }
   if (change.kind && !change.is_class_first) customers_[id].kind = static_cast<std::uint16_t>(choose(*change.kind, id));
 }
@@ -56,7 +56,7 @@ void Engine::arrive_in_full(Id id, std::size_t source) {
 
 void Engine::go_to(Id id, std::size_t origin, std::uint32_t place) {
   const Journey& journey = journeys_[id];
-  if (journey.is_member) {
+  if (journeys_[journey.root].is_member) {
     // For a member, it is each visit that counts or not.
     if (now_ > network_.close) return depart<true>(id, M::count);
     customers_[id].turn = now_ < network_.warmup ? Turn::early : Turn::measured;
@@ -100,12 +100,17 @@ void Engine::fork(Id id, std::size_t origin) {
 }
 
 void Engine::end_part(Id id, std::uint32_t place, std::size_t outcome) {
-  give_back(id, [](const Unit&) { return true; });
-  settle();
   Customer& part = customers_[id];
   const Id whole = journeys_[id].whole;
   Customer& customer = customers_[whole];
   Journey& journey = journeys_[whole];
+  // What a part brings to the join, the whole customer has from there on.
+  for (std::uint32_t& held = journeys_[id].held; held != nobody;) {
+    units_[held].holder = whole;
+    const std::uint32_t unit = held;
+    held = std::exchange(units_[unit].next, std::exchange(journey.held, unit));
+  }
+  journey.broken += journeys_[id].broken;
   part.next = std::exchange(free_, id);
   --inside_;
   if (outcome != M::served) journey.failure = static_cast<std::uint8_t>(outcome);
@@ -135,8 +140,7 @@ void Engine::begin_visit(Id id, StationState& station, double patience) {
   ++station.waiting;
   ask(id);
   if (!unsettled_.empty()) settle();
-  if (journey.phase == Phase::asking && !journey.has_started && patience < never)
-    patience_.set(id, placed(own_timer(id), now_ + patience));
+  if (!journey.has_started && patience < never) patience_.set(id, placed(own_timer(id), now_ + patience));
 }
 
 void Engine::end_wait(Id id, StationState& station) {
@@ -157,9 +161,9 @@ void Engine::begin_service(Id id) {
   Journey& journey = journeys_[id];
   StationState& station = stations_[customer.station];
   const Station& plan = *station.plan;
-  if (!plan.patience.empty()) patience_.cancel(id);
   journey.phase = Phase::halted;
   if (journey.broken > 0) return;
+  if (!plan.patience.empty()) patience_.cancel(id);
   end_wait(id, station);
   if (std::isnan(journey.work))
     journey.work = customer.service =

@@ -168,6 +168,8 @@ class NodeMaker {
     const bool is_station = pool < words_.names.stations.size();
     if (what.name == "waiting")
       return [pool](const Situation& at) { return static_cast<double>(at.pools[pool]->waiting); };
+    if (what.name == "free" && number_among(words_.names.without_servers, owner.name))
+      throw Fault(what.offset, "this station has no servers of its own; ask its resource what is free");
     if (what.name == "free") return [pool](const Situation& at) { return at.pools[pool]->free(); };
     if (what.name == (is_station ? "present" : "in_use"))
       return [pool](const Situation& at) { return static_cast<double>(at.pools[pool]->present); };
@@ -175,7 +177,7 @@ class NodeMaker {
                                         : "a resource has the counts in_use, waiting and free");
   }
 
-  std::string next_stream() { return ++streams_ == 1 ? name_ : fmt::format("{}.{}", name_, streams_); }
+  std::string next_stream() { return ++streams_ == 1 ? name_ : fmt::format("{}.draw.{}", name_, streams_); }
 
   /// A distribution whose parameters vary is inverted, so that each customer takes one random number.
   Node draw(const Expression& law) {

@@ -16,6 +16,8 @@ struct NetworkNames {
   /// A network without classes has one with an empty name.
   Words classes;
   Words attributes;
+  /// The stations that have only resources.
+  Words without_servers;
 };
 
 /// Whether a setting is a formula that chooses, and not one of the `names` or a misspelling.

@@ -46,6 +46,7 @@ void NetworkReader::read_servers(const Setting& table, std::uint32_t number, Sta
       (to != nullptr && !has("servers") && (!to->is_text() || is_a_choice(*to, names_.stations)));
   const Setting instant{"service", table.path + ".service", table.key_place, table.place, 0.0, {}};
   const Setting& service = !has("service") && may_be_instant ? instant : table.at("service");
+  station.is_instant = !has("service");
   if (has("servers")) {
     read_count(table.at("servers"), "station", station);
   } else if (service.is_list()) {
@@ -162,6 +163,8 @@ void NetworkReader::check_service(std::uint32_t number, bool may_be_halted) {
   for (const PoolClaim& claim : station.claims) {
     const Pool& pool = network_.pool(claim.pool);
     is_interrupted = is_interrupted || pool.breakdowns || (pool.preempt && !claim.is_kept);
+    // One who has been pre-empted no longer gives up.
+    station.recalls_staff = station.recalls_staff || (pool.preempt && !claim.is_kept);
     if (station.has_unlike_servers && pool.preempt && pool.preempt != Interruption::redraw && !claim.is_kept)
       table.at("service").reject(
           "a customer who is pre-empted may go on with another of these unlike servers, so 'preempt' must be "

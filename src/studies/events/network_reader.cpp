@@ -51,6 +51,8 @@ void NetworkReader::read() {
     table.allow(keys);
     names_.stations.push_back(new_name(table.at("name")));
     network_.is_plain = network_.is_plain && !has_any(table, rich_keys);
+    if (has_any(table, {"use", "take"}) && !has_any(table, {"servers"}))
+      names_.without_servers.push_back(names_.stations.back());
   }
   for (const Setting& table : resources_) {
     table.allow({"name", "count", "discipline", "preempt", "breakdowns"});
@@ -126,8 +128,15 @@ void NetworkReader::read_classes() {
     const Setting& table = sources_[i];
     const Setting* named = table.find("class");
     const Setting* column = table.find("class_column");
-    if (column == nullptr &&
-        (named == nullptr || !(named->is_table() || (declared != nullptr && is_a_choice(*named, names_.classes))))) {
+    const bool is_formula =
+        named != nullptr && is_a_choice(*named, names_.classes) && named->text().find("ifelse") != std::string::npos;
+    if (is_formula && declared == nullptr)
+      named->reject(
+          "name the classes that this chooses from at the top of the job, as in classes = [\"young\", \"old\"]");
+    if (column == nullptr && (named == nullptr || !(named->is_table() || is_formula))) {
+      // A misspelt class would be served last.
+      if (named != nullptr && declared != nullptr && declared->is_table() && table.find("priority") == nullptr)
+        place_of(named->label(), named->place, {Goal::kind});
       kinds_.push_back(named != nullptr ? class_named(named->label(), named->place)
                                         : class_named(source_name(i), table.place));
       if (const Setting* given = table.find("priority")) rank(kinds_.back(), *given);
@@ -239,15 +248,15 @@ std::vector<InputId> NetworkReader::by_class(const Setting& given, const std::st
   if (names_.classes[0].empty())
     given.reject("a table here gives a distribution for each class, but no source has a 'class'");
   given.allow(names_.classes);
-  std::vector<InputId> inputs(names_.classes.size(), SIZE_MAX);
+  std::vector<InputId> inputs(names_.classes.size(), Change::none);
   for (std::size_t kind = 0; kind < inputs.size(); ++kind) {
     const std::string& own = names_.classes[kind];
-    if (station && given.find(own) == nullptr && !given.entries().empty())
-      lacking_[{*station, kind}] = &given;
-    else
+    if (given.find(own) != nullptr || given.entries().empty())
       inputs[kind] = formulas_.number(fmt::format("{}.{}", name, own), given.at(own), rule);
+    else if (station)
+      lacking_[{*station, kind}] = &given;
   }
-  std::ranges::replace(inputs, SIZE_MAX, std::ranges::min(inputs));
+  if (station) std::ranges::replace(inputs, Change::none, InputId{std::ranges::min(inputs)});
   return inputs;
 }
 

@@ -48,7 +48,8 @@ class NetworkReader {
   void read_listed_arrivals(std::size_t i, CustomerSource& source);
   Station read_station(std::uint32_t number);
   void read_room(const Setting& table, std::uint32_t number, Station& station);
-  /// A value for each class. At a station, a table may leave out those that never come there.
+  /// A value for each class. A table may leave out those that never come to the `station`. Without one they get
+  /// `Change::none`.
   std::vector<InputId> by_class(const Setting& given, const std::string& name, Input::Rule rule,
                                 std::optional<std::uint32_t> station);
 

@@ -36,14 +36,25 @@ class Ways {
       if (place == Route::exit || is_reached[node(place, kind)]) return;
       is_reached[ahead.emplace_back(node(place, kind))] = true;
     };
+    // A customer comes to a join in the class that it had at the fork, whatever its parts have become.
+    const bool parts_may_change =
+        std::ranges::any_of(network_.stations, [](const Station& station) { return station.change.kind.has_value(); });
+    const auto go_on = [&](const Change& change, const Route& route, std::size_t before) {
+      for_next(change, route, before, reach);
+      for_classes(change, before, [&](std::size_t kind) {
+        for (std::uint32_t i = 0; parts_may_change && route.of(true, kind).forks && i < network_.stations.size(); ++i) {
+          if (network_.stations[i].joins) reach(i, kind);
+        }
+      });
+    };
     for (const CustomerSource& source : network_.sources) {
-      if (source.is_closed == closed_sources) for_next(source.change, source.route, source.kind, reach);
+      if (source.is_closed == closed_sources) go_on(source.change, source.route, source.kind);
     }
     while (!ahead.empty()) {
       const Station& station = network_.stations[ahead.back() / classes_];
       const std::size_t kind = ahead.back() % classes_;
       ahead.pop_back();
-      for_next(station.change, station.route, kind, reach);
+      go_on(station.change, station.route, kind);
       if (station.overflow) for_next({}, *station.overflow, kind, reach);
     }
     return is_reached;
@@ -205,8 +216,9 @@ void NetworkReader::read_change(const Setting& table, const Choosing& owner, Cha
   }
   const Setting* attributes = table.find("attributes");
   for (const Setting& entry : attributes != nullptr ? std::span(attributes->entries()) : std::span<const Setting>()) {
-    change.attributes.emplace_back(std::ranges::find(names_.attributes, entry.key) - names_.attributes.begin(),
-                                   by_class(entry, owner.stream + "." + entry.key, Input::Rule::number, std::nullopt));
+    change.attributes.emplace_back(
+        std::ranges::find(names_.attributes, entry.key) - names_.attributes.begin(),
+        by_class(entry, owner.stream + ".attributes." + entry.key, Input::Rule::number, std::nullopt));
   }
 }
 
