@@ -15,6 +15,7 @@ from . import (
     many_features,
     maps,
     matrices,
+    networks,
     own_statistics,
     power,
     precision,
@@ -30,6 +31,7 @@ from .program import Program
 PARTS = [
     "speed",
     "models",
+    "networks",
     "matrices",
     "formulas",
     "genotypes",
@@ -83,6 +85,8 @@ def main() -> None:
                 everything = contests(program, options.golub) if part == "speed" else models(program)
                 rows = [row for row in everything if any(text in row.name for text in options.only.split(","))]
                 (speed.report if part == "speed" else speed.report_models)(program, rows, options.repeats)
+            elif part == "networks":
+                networks.report(program, options.only.split(","), options.repeats)
             elif part == "matrices":
                 matrices.report(program, options.only.split(","), options.repeats)
             elif part == "bootstrap":

@@ -157,7 +157,6 @@ def contests(program: Program, golub: Path | None) -> list[Contest]:
         ),
         mm1("by the recursion", 128),
         mm1("by the event list", 32, "method=events"),
-        mm1("with every event", 16, "station=[{ name = 'desk', service = 'exponential(rate = 1)', capacity = 1e9 }]"),
         against_cpp("single_server", 2e6),
         against_cpp("insurance", 1.5e6),
         against_cpp("repair", 6e6),
