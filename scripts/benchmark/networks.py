@@ -113,7 +113,7 @@ def report(program: Program, only: list[str], repeats: int) -> None:
         against_cpp(program, "M/M/1 with a capacity", "mm1_capacity", 75, 2e5),
         against_cpp(program, "call centre", "call_centre", 6000, 1230),
         against_python(program, "urgent_care", 20_000, 60, 227.1),
-        against_python(program, "stroke_pathway", 1000, 20, 4806),
+        against_python(program, "stroke_pathway", 2000, 20, 4806),
     ]
     if chosen := [contest for contest in contests if any(text in contest.name for text in only)]:
         print(f"Times are for one customer. Ciw is {version('ciw')}.\n")
