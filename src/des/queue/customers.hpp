@@ -74,6 +74,15 @@ struct Journey {
   double waited = 0;
   double work = 0;
   double ends = 0;
+
+  /// The rest is left clear by the customer who had this place before, or is set with each visit.
+  void begin(std::uint32_t its_root, std::uint32_t its_whole, bool as_member) {
+    root = its_root;
+    whole = its_whole;
+    broken = 0;
+    is_member = as_member;
+    failure.reset();
+  }
 };
 
 /// Customers by rank, then by a key, and then by ticket. One leaves it by giving up the ticket.

@@ -68,7 +68,10 @@ void Engine::arrive(std::size_t source) {
   customer.number = entered_++;
   customer.turn = span_.turn_of(customer.number, now_, network_);
   awaited_ += customer.turn == Turn::late ? 0 : 1;
-  if constexpr (mode == Mode::rich) arrive_in_full(id, source);
+  if constexpr (mode == Mode::rich)
+    arrive_in_full(id, source);
+  else if (plan.change.kind)
+    customer.kind = static_cast<std::uint16_t>(plan.change.kind->choose(feeds_.data()));
   if (customer.is_measured() && (mode != Mode::rich || !plan.is_closed)) {
     add<mode == Mode::rich>(class_sums_ + customer.kind * M::count, M::arrivals, now_);
     if (++measured_ == 1) first_measured_ = now_;
@@ -80,9 +83,40 @@ void Engine::arrive(std::size_t source) {
     await_arrival(source);
     if (open_sources_ == 0) note_end_of_arrivals();
   }
-  if constexpr (mode == Mode::rich) go_to(id, stations_.size() + source, choose(plan.route, id));
-  if constexpr (mode == Mode::plain) enter<false>(id, plan.route.choose(feeds_.data()));
-  if constexpr (mode == Mode::ahead) visit_ahead(id, plan.route.choose(feeds_.data()), SIZE_MAX);
+  const Route& route = plan.route.of(customer.kind);
+  const std::uint32_t place =
+      mode == Mode::rich && !route.is_by_shares() ? choose(route, id) : route.choose(feeds_.data());
+  if constexpr (mode == Mode::rich) return go_to(id, stations_.size() + source, place);
+  if (counts_flows_ && is_in_span()) count_flow(stations_.size() + source, place);
+  mode == Mode::plain ? enter<false>(id, place) : visit_ahead(id, place, SIZE_MAX);
+}
+
+void Engine::arrive_in_full(Id id, std::size_t source) {
+  const CustomerSource& plan = network_.sources[source];
+  journeys_[id].begin(id, nobody, plan.is_closed);
+  if (network_.attributes.empty() && !plan.change.kind) return;
+  std::fill_n(attributes_.data() + id * network_.attributes.size(), network_.attributes.size(), NAN);
+  situation_.row = arrivals_[source].row();
+  change(plan.change, id);
+}
+
+void Engine::go_to(Id id, std::size_t origin, std::uint32_t place) {
+  const Journey& journey = journeys_[id];
+  if (journeys_[journey.root].is_member) {
+    // For a member, it is each visit that counts or not.
+    if (now_ > network_.close) return depart<true>(id, M::count);
+    customers_[id].turn = now_ < network_.warmup ? Turn::early : Turn::measured;
+  }
+  if (place == Route::fork) return fork(id, origin);
+  if (counts_flows_ && is_in_span()) count_flow(origin, place);
+  if (place == Route::exit) return depart<true>(id, M::served);
+  if (journey.whole != nobody && network_.stations[place].joins) return end_part(id, place, M::served);
+  ++attempts_;
+  enter<true>(id, place);
+}
+
+void Engine::count_flow(std::size_t origin, std::uint32_t place) {
+  ++totals_.values[std::ranges::lower_bound(network_.details->flows[origin], place, {}, &Details::Flow::place)->column];
 }
 
 void Engine::visit_ahead(Id id, std::uint32_t place, std::size_t from) {
@@ -132,7 +166,8 @@ void Engine::visit_ahead(Id id, std::uint32_t place, std::size_t from) {
     sums[M::time] += end - now;
     if (station.served_by != nullptr) ++station.served_by[server];
   }
-  customer.bound_for = plan.route.choose(feeds_.data());
+  customer.bound_for = plan.route.of(customer.kind).choose(feeds_.data());
+  if (counts_flows_ && ends_in_span) count_flow(place, customer.bound_for);
   if (customer.bound_for != Route::exit) {
     ++station.present;
     customer.since = end;
@@ -171,7 +206,7 @@ void Engine::enter(Id id, std::uint32_t place) {
   customer.arrived = now_;
   if (!plan.draws_late) customer.service = draw(plan.service[customer.kind]);
   const double patience = plan.patience.empty() ? never : draw(plan.patience[customer.kind]);
-  if (!rich || !plan.chooses_late) customer.bound_for = plan.route.of(rich, customer.kind).choose(feeds_.data());
+  if (!rich || !plan.chooses_late) customer.bound_for = plan.route.of(customer.kind).choose(feeds_.data());
   if (by_station_ && customer.is_measured()) add<rich>(station.sums, M::arrivals, now_);
   if ((rich && plan.admit && !admits(plan, id)) || station.present >= plan.capacity)
     return rich ? turn_away(id, station) : give_up<false>(id, M::lost);
@@ -295,6 +330,7 @@ void Engine::move_on(Id id, StationState& station) {
       station.idle.toggle(customer.server);
   }
   if constexpr (rich) return go_to(id, customer.station, customer.bound_for);
+  if (counts_flows_ && is_in_span()) count_flow(customer.station, customer.bound_for);
   customer.bound_for == Route::exit ? depart<rich>(id, M::served) : enter<rich>(id, customer.bound_for);
 }
 

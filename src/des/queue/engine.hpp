@@ -62,7 +62,7 @@ class Engine final : public EventSimulator {
   void visit_ahead(Id id, std::uint32_t place, std::size_t from);
   void move_ahead(std::size_t unit);
   template <bool rich>
-  void enter(Id id, std::uint32_t place);
+  [[gnu::flatten]] void enter(Id id, std::uint32_t place);
   template <bool rich>
   void start_service(Id id, StationState& station, std::uint32_t server);
   double await_end(Id id, StationState& station);
@@ -92,6 +92,7 @@ class Engine final : public EventSimulator {
   void arrive_in_full(Id id, std::size_t source);
   /// `origin` is a station's number, or a source's after those.
   void go_to(Id id, std::size_t origin, std::uint32_t place);
+  void count_flow(std::size_t origin, std::uint32_t place);
   bool admits(const Station& plan, Id id);
   void turn_away(Id id, StationState& station);
   void fork(Id id, std::size_t origin);

@@ -9,15 +9,23 @@ bool Network::serves_all_in_order() const {
   const auto serves_all = [](const Station& station) {
     return !station.staffing && station.patience.empty() && station.capacity == UINT64_MAX;
   };
-  return is_plain && std::ranges::all_of(stations, serves_all) &&
-         std::ranges::max(classes, {}, &CustomerClass::rank).rank == 0;
+  return std::ranges::all_of(stations, serves_all) && std::ranges::max(classes, {}, &CustomerClass::rank).rank == 0;
+}
+
+bool Network::is_nearly_plain(const std::vector<Input>& inputs) const {
+  const auto is_simple = [](const Station& station) {
+    return station.is_plain && !station.chooses_late && !station.admit && !station.overflow;
+  };
+  return !forks && !has_population && resources.empty() && attributes.empty() &&
+         std::ranges::all_of(stations, is_simple) &&
+         std::ranges::none_of(inputs, [](const Input& input) { return input.formula != nullptr; });
 }
 
 bool Network::allows_look_ahead() const {
   const auto suits = [](const Station& station) {
     return station.servers == 0 ? station.route.places == std::vector{Route::exit} : station.servers <= 32;
   };
-  if (needs_grid || !is_plain) return false;
+  if (needs_grid) return false;
   if (serves_all_in_order()) return std::ranges::all_of(stations, suits);
   // One station with a capacity. With one server it adds up its customers in the order that the events would.
   const Station& only = stations[0];
@@ -92,10 +100,10 @@ std::vector<double> Network::loads(const std::vector<Input>& inputs) const {
   // Flows are by station, and then by class.
   using Flows = std::vector<std::vector<double>>;
   const auto send = [](const Change& change, const Route& onward, std::size_t before, double flow, Flows& flows) {
-    const Route* kinds = change.kind ? &change.kind->of(true, before) : nullptr;
+    const Route* kinds = change.kind ? &change.kind->of(before) : nullptr;
     for (std::size_t k = 0; k < (kinds != nullptr ? kinds->places.size() : 1); ++k) {
       const std::size_t kind = kinds != nullptr ? kinds->places[k] : before;
-      const Route& route = onward.of(true, kind);
+      const Route& route = onward.of(kind);
       for (std::size_t i = 0; i < route.places.size(); ++i) {
         if (route.places[i] != Route::exit)
           flows[route.places[i]][kind] += flow * route.probability(i) * (kinds != nullptr ? kinds->probability(k) : 1);

@@ -34,9 +34,8 @@ struct Route {
 
   [[nodiscard]] bool is_fixed() const { return places.size() == 1; }
   [[nodiscard]] double probability(std::size_t i) const { return forks ? 1 : shares[i] - (i == 0 ? 0 : shares[i - 1]); }
-  [[nodiscard]] const Route& of(bool may_differ, std::size_t kind) const {
-    return may_differ && !by_class.empty() ? by_class[kind] : *this;
-  }
+  [[nodiscard]] const Route& of(std::size_t kind) const { return by_class.empty() ? *this : by_class[kind]; }
+  [[nodiscard]] bool is_by_shares() const { return !formula && !forks && chances.empty(); }
   /// By the shares.
   [[nodiscard]] std::uint32_t choose(Feed* feeds) const {
     if (is_fixed()) return places[0];
@@ -253,9 +252,11 @@ struct Network {
   [[nodiscard]] std::uint64_t most_simultaneous_events() const {
     return 10'000'000 + (customers == UINT64_MAX ? 0 : 2 * stations.size() * customers);
   }
-  /// It is plain, and has no capacity, abandonment, shifts or priorities.
+  /// No capacity, abandonment, shifts or priorities.
   [[nodiscard]] bool serves_all_in_order() const;
-  /// Whether a departure can be worked out when the customer arrives.
+  /// Beyond a plain network, it may only draw classes at its sources, and route by class.
+  [[nodiscard]] bool is_nearly_plain(const std::vector<Input>& inputs) const;
+  /// For such a network, whether a departure can be worked out when the customer arrives.
   [[nodiscard]] bool allows_look_ahead() const;
   /// Whether two events can fall on one time by sums that are rounded differently.
   [[nodiscard]] bool rounds_ties(const std::vector<Input>& inputs) const;

@@ -23,7 +23,7 @@ Engine::Engine(const QueueModel& model, Trace* trace, Census* census, Samples* s
     if (std::ranges::any_of(wanted_, [&](std::size_t column) { return column >= totals_.width() && column < flows; }))
       details_.emplace(network_, totals_, wanted_, samples);
   }
-  if (!network_.is_plain || details_ || counts_flows_)
+  if (details_ || !network_.is_nearly_plain(model.inputs))
     mode_ = Mode::rich;
   else if (trace == nullptr && census == nullptr && network_.allows_look_ahead())
     mode_ = Mode::ahead;
@@ -107,6 +107,7 @@ void Engine::reset() {
   calendar_.reset(has_batches_ ? closing_timer() + 1 : batch_timer());
   patience_.reset(0);
   customers_.clear();
+  journeys_.clear();
   unsettled_.clear();
   gathering_.clear();
   now_ = last_exit_ = 0;
@@ -157,8 +158,8 @@ void Engine::add_customer() {
   free_ = static_cast<Id>(count - 1);
   customers_.emplace_back();
   if (network_.has_patience) patience_.grow(count);
-  if (mode_ != Mode::rich || count <= journeys_.size()) return;
-  journeys_.resize(count);
+  if (mode_ != Mode::rich) return;
+  journeys_.emplace_back();
   attributes_.resize(count * width);
 }
 

@@ -19,7 +19,7 @@ double Engine::value_of(InputId input, Id id) {
 }
 
 std::uint32_t Engine::choose(const Route& route, Id id) {
-  const Route& own = route.of(true, customers_[id].kind);
+  const Route& own = route.of(customers_[id].kind);
   if (own.formula) return static_cast<std::uint32_t>(value_of(*own.formula, id));
   if (own.forks) journeys_[id].fork = &own;
   if (own.chances.empty()) return own.forks ? Route::fork : own.choose(feeds_.data());
@@ -46,31 +46,6 @@ void Engine::change(const Change& change, Id id) {
   if (change.kind && !change.is_class_first) customers_[id].kind = static_cast<std::uint16_t>(choose(*change.kind, id));
 }
 
-void Engine::arrive_in_full(Id id, std::size_t source) {
-  const CustomerSource& plan = network_.sources[source];
-  journeys_[id] = {.root = id, .is_member = plan.is_closed};
-  std::fill_n(attributes_.data() + id * network_.attributes.size(), network_.attributes.size(), NAN);
-  situation_.row = arrivals_[source].row();
-  change(plan.change, id);
-}
-
-void Engine::go_to(Id id, std::size_t origin, std::uint32_t place) {
-  const Journey& journey = journeys_[id];
-  if (journeys_[journey.root].is_member) {
-    // For a member, it is each visit that counts or not.
-    if (now_ > network_.close) return depart<true>(id, M::count);
-    customers_[id].turn = now_ < network_.warmup ? Turn::early : Turn::measured;
-  }
-  if (place == Route::fork) return fork(id, origin);
-  if (counts_flows_ && is_in_span())
-    ++totals_
-          .values[std::ranges::lower_bound(network_.details->flows[origin], place, {}, &Details::Flow::place)->column];
-  if (place == Route::exit) return depart<true>(id, M::served);
-  if (journey.whole != nobody && network_.stations[place].joins) return end_part(id, place, M::served);
-  ++attempts_;
-  enter<true>(id, place);
-}
-
 bool Engine::admits(const Station& plan, Id id) {
   const double uniform = feeds_[plan.admit->uniforms]();
   return uniform < value_of(plan.admit->chance, id);
@@ -94,7 +69,7 @@ void Engine::fork(Id id, std::size_t origin) {
     const Id part = new_customer();
     customers_[part] = customers_[id];
     customers_[part].waited = 0;
-    journeys_[part] = {.root = journeys_[id].root, .whole = id};
+    journeys_[part].begin(journeys_[id].root, id, false);
     go_to(part, origin, place);
   }
 }

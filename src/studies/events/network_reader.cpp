@@ -303,9 +303,9 @@ Station NetworkReader::read_station(std::uint32_t number) {
   read_claims(table, number, station);
   read_change(table, {Goal::kind, "station", name, name, number}, station.change);
   station.joins = table.flag_or("join", false);
-  const auto is_late = [](const Route& route) { return route.formula || route.forks || !route.chances.empty(); };
-  station.chooses_late = station.change.kind || !station.change.attributes.empty() || is_late(station.route) ||
-                         std::ranges::any_of(station.route.by_class, is_late);
+
+  station.chooses_late = station.change.kind || !station.change.attributes.empty() || !station.route.is_by_shares() ||
+                         !std::ranges::all_of(station.route.by_class, &Route::is_by_shares);
   return station;
 }
 

@@ -17,13 +17,13 @@ class Ways {
   /// Calls `visit(kind)` for each class that one of the class `before` can have after the change.
   static void for_classes(const Change& change, std::size_t before, const std::function<void(std::size_t)>& visit) {
     if (!change.kind) return visit(before);
-    for (const std::uint32_t kind : change.kind->of(true, before).places) visit(kind);
+    for (const std::uint32_t kind : change.kind->of(before).places) visit(kind);
   }
   /// Calls `visit(place, kind)` for each place that can follow, which may be the exit.
   static void for_next(const Change& change, const Route& route, std::size_t before,
                        const std::function<void(std::uint32_t, std::size_t)>& visit) {
     for_classes(change, before, [&](std::size_t kind) {
-      for (const std::uint32_t place : route.of(true, kind).places) visit(place, kind);
+      for (const std::uint32_t place : route.of(kind).places) visit(place, kind);
     });
   }
 
@@ -42,7 +42,7 @@ class Ways {
     const auto go_on = [&](const Change& change, const Route& route, std::size_t before) {
       for_next(change, route, before, reach);
       for_classes(change, before, [&](std::size_t kind) {
-        for (std::uint32_t i = 0; parts_may_change && route.of(true, kind).forks && i < network_.stations.size(); ++i) {
+        for (std::uint32_t i = 0; parts_may_change && route.of(kind).forks && i < network_.stations.size(); ++i) {
           if (network_.stations[i].joins) reach(i, kind);
         }
       });
@@ -210,8 +210,8 @@ void NetworkReader::read_change(const Setting& table, const Choosing& owner, Cha
       kind->reject("at a source, 'class' is a name, a formula, or a table of probabilities");
     const Route& route = change.kind.emplace(
         read_route(*kind, {Goal::kind, owner.role, owner.name, owner.stream + ".class", owner.station}));
-    const auto is_computed = [](const Route& one) { return one.formula || !one.chances.empty(); };
-    change.is_class_first = !is_computed(route) && std::ranges::none_of(route.by_class, is_computed);
+
+    change.is_class_first = route.is_by_shares() && std::ranges::all_of(route.by_class, &Route::is_by_shares);
     network_.is_plain = false;
   }
   const Setting* attributes = table.find("attributes");
@@ -225,8 +225,8 @@ void NetworkReader::read_change(const Setting& table, const Choosing& owner, Cha
 void NetworkReader::check_forks() const {
   const auto check = [&](const Setting& table, const Route& route) {
     for (std::size_t kind = 0; kind < network_.classes.size(); ++kind) {
-      for (const std::uint32_t place : route.of(true, kind).places) {
-        if (route.of(true, kind).forks && network_.stations[place].blocks)
+      for (const std::uint32_t place : route.of(kind).places) {
+        if (route.of(kind).forks && network_.stations[place].blocks)
           table.at("to").reject(fmt::format("a new part holds no server, so {} cannot block it; put a station between",
                                             network_.title(place)));
       }
