@@ -60,14 +60,15 @@ void Engine::arrive(std::size_t source) {
   if (span_.turns_away(entered_, now_, awaited_, network_)) [[unlikely]]
     return end_arrivals();
   const CustomerSource& plan = network_.sources[source];
-  const Id id = new_customer();
-  Customer& customer = customers_[id];
+  Customer passing;
+  const Id id = mode == Mode::ahead ? nobody : new_customer();
+  Customer& customer = mode == Mode::ahead ? passing : customers_[id];
   customer.entered = now_;
   customer.waited = 0;
   customer.kind = static_cast<std::uint16_t>(plan.kind);
   customer.number = entered_++;
   customer.turn = span_.turn_of(customer.number, now_, network_);
-  awaited_ += customer.turn == Turn::late ? 0 : 1;
+  if (mode != Mode::ahead && customer.turn != Turn::late) ++awaited_;
   if constexpr (mode == Mode::rich)
     arrive_in_full(id, source);
   else if (plan.change.kind)
@@ -88,7 +89,7 @@ void Engine::arrive(std::size_t source) {
       mode == Mode::rich && !route.is_by_shares() ? choose(route, id) : route.choose(feeds_.data());
   if constexpr (mode == Mode::rich) return go_to(id, stations_.size() + source, place);
   if (counts_flows_ && is_in_span()) count_flow(stations_.size() + source, place);
-  mode == Mode::plain ? enter<false>(id, place) : visit_ahead(id, place, SIZE_MAX);
+  mode == Mode::plain ? enter<false>(id, place) : visit_ahead(customer, place, SIZE_MAX);
 }
 
 void Engine::arrive_in_full(Id id, std::size_t source) {
@@ -119,18 +120,19 @@ void Engine::count_flow(std::size_t origin, std::uint32_t place) {
   ++totals_.values[std::ranges::lower_bound(network_.details->flows[origin], place, {}, &Details::Flow::place)->column];
 }
 
-void Engine::visit_ahead(Id id, std::uint32_t place, std::size_t from) {
+void Engine::visit_ahead(Customer& customer, std::uint32_t place, std::size_t from) {
   StationState& station = stations_[latest_station_ = place];
   const Station& plan = *station.plan;
-  Customer& customer = customers_[id];
   std::vector<double>& free_at = station.free_at;
   const double now = now_;
   if (!station.exits.empty() && station.exits[station.oldest] > now) {
     feeds_[plan.service[customer.kind]]();
 
-    customer.station = place;
-    station.sums[M::arrivals] += customer.is_measured() ? 1 : 0;
-    return give_up<false>(id, M::lost);
+    if (!customer.is_measured()) return;
+    ++station.sums[M::arrivals];
+    ++station.sums[M::lost];
+    ++class_sums_[customer.kind * M::count + M::lost];
+    return;
   }
   double start = plan.servers == 0 ? now : std::max(now, free_at[0]);
   std::size_t server = 0;
@@ -169,8 +171,11 @@ void Engine::visit_ahead(Id id, std::uint32_t place, std::size_t from) {
   customer.bound_for = plan.route.of(customer.kind).choose(feeds_.data());
   if (counts_flows_ && ends_in_span) count_flow(place, customer.bound_for);
   if (customer.bound_for != Route::exit) {
-    ++station.present;
     customer.since = end;
+    const Id id = new_customer();
+    customers_[id] = customer;
+    ++station.present;
+    if (customer.turn != Turn::late) ++awaited_;
     if (station.onward[server].empty()) set_end(station.first_unit + server, end);
     return station.onward[server].push(customers_.data(), id);
   }
@@ -180,7 +185,6 @@ void Engine::visit_ahead(Id id, std::uint32_t place, std::size_t from) {
     count_service(class_sums_ + customer.kind * M::count, customer.waited, network_.target);
     class_sums_[customer.kind * M::count + M::time] += end - customer.entered;
   }
-  forget(id, {});
 }
 
 void Engine::move_ahead(std::size_t unit) {
@@ -190,7 +194,9 @@ void Engine::move_ahead(std::size_t unit) {
   line.remove(customers_.data(), id);
   --station.present;
   if (!line.empty()) set_end(unit, customers_[line.head].since);
-  visit_ahead(id, customers_[id].bound_for, unit);
+  Customer customer = customers_[id];
+  forget(id, {});
+  visit_ahead(customer, customer.bound_for, unit);
 }
 
 /// Service, patience and the way on are drawn for every arrival where they can be, so that a customer keeps them from

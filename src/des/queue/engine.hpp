@@ -58,8 +58,8 @@ class Engine final : public EventSimulator {
   // A customer's way.
   template <Mode mode>
   void arrive(std::size_t source);
-  /// `from` is the unit that the customer has left.
-  void visit_ahead(Id id, std::uint32_t place, std::size_t from);
+  /// `from` is the unit that the customer has left. Only those who go on to another visit are kept.
+  void visit_ahead(Customer& customer, std::uint32_t place, std::size_t from);
   void move_ahead(std::size_t unit);
   template <bool rich>
   [[gnu::flatten]] void enter(Id id, std::uint32_t place);
