@@ -10,7 +10,7 @@ import h5py
 import numpy as np
 import pytest
 
-pytest.register_assert_rewrite("example_checks")
+pytest.register_assert_rewrite("example_checks", "network_checks")
 
 ROOT = Path(__file__).resolve().parent.parent
 PROGRAM = os.environ.get("SIMBATCH", str(ROOT / "build" / "simbatch"))

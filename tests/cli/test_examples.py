@@ -4,6 +4,7 @@ import os
 import re
 
 import example_checks
+import network_checks
 import numpy as np
 import pytest
 from conftest import ROOT, read_results
@@ -37,7 +38,7 @@ def test_example(simbatch, job):
         return
     assert np.all(np.isfinite(results["std_error"]))
     if "# Exact: " not in text:
-        getattr(example_checks, job.stem)(results)
+        (vars(example_checks) | vars(network_checks))[job.stem](results)
     for row, value in claims(text, "Exact", results["name"]):
         assert abs(results["estimate"][row] - value) < 4 * results["std_error"][row] + 5e-8 * abs(value)
     for row, value in claims(text, "Exact variance_ratio", results["name"]):
