@@ -58,7 +58,7 @@ def urgent_care(results):
 
 
 def stroke_pathway(results):
-    """Erlang's loss formula holds for any law of the stay. With a bed somewhere for all, they leave as a Poisson stream."""
+    """Erlang's loss formula holds for any law of the stay. Both acute wards together discharge a Poisson stream."""
     acute = (0.24 * 7.4 + 0.13 * 4.6 + 0.63 * 7.0) / 1.2 + 1.8 / 9.3 + 4.0 / 3.6 + 3.8 / 3.2
     rehab = (
         (0.24 / 1.2 + 1 / 21.8) * (0.6 * 28.4 + 0.4 * 30.3)
