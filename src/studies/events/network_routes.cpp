@@ -17,13 +17,13 @@ class Ways {
   /// Calls `visit(kind)` for each class that one of the class `before` can have after the change.
   static void for_classes(const Change& change, std::size_t before, const std::function<void(std::size_t)>& visit) {
     if (!change.kind) return visit(before);
-    for (const std::uint32_t kind : change.kind->of(true, before).places) visit(kind);
+    for (const std::uint32_t kind : change.kind->of(before).places) visit(kind);
   }
   /// Calls `visit(place, kind)` for each place that can follow, which may be the exit.
   static void for_next(const Change& change, const Route& route, std::size_t before,
                        const std::function<void(std::uint32_t, std::size_t)>& visit) {
     for_classes(change, before, [&](std::size_t kind) {
-      for (const std::uint32_t place : route.of(true, kind).places) visit(place, kind);
+      for (const std::uint32_t place : route.of(kind).places) visit(place, kind);
     });
   }
 
@@ -36,14 +36,25 @@ class Ways {
       if (place == Route::exit || is_reached[node(place, kind)]) return;
       is_reached[ahead.emplace_back(node(place, kind))] = true;
     };
+    // A customer comes to a join in the class that it had at the fork, whatever its parts have become.
+    const bool parts_may_change =
+        std::ranges::any_of(network_.stations, [](const Station& station) { return station.change.kind.has_value(); });
+    const auto go_on = [&](const Change& change, const Route& route, std::size_t before) {
+      for_next(change, route, before, reach);
+      for_classes(change, before, [&](std::size_t kind) {
+        for (std::uint32_t i = 0; parts_may_change && route.of(kind).forks && i < network_.stations.size(); ++i) {
+          if (network_.stations[i].joins) reach(i, kind);
+        }
+      });
+    };
     for (const CustomerSource& source : network_.sources) {
-      if (source.is_closed == closed_sources) for_next(source.change, source.route, source.kind, reach);
+      if (source.is_closed == closed_sources) go_on(source.change, source.route, source.kind);
     }
     while (!ahead.empty()) {
       const Station& station = network_.stations[ahead.back() / classes_];
       const std::size_t kind = ahead.back() % classes_;
       ahead.pop_back();
-      for_next(station.change, station.route, kind, reach);
+      go_on(station.change, station.route, kind);
       if (station.overflow) for_next({}, *station.overflow, kind, reach);
     }
     return is_reached;
@@ -199,22 +210,23 @@ void NetworkReader::read_change(const Setting& table, const Choosing& owner, Cha
       kind->reject("at a source, 'class' is a name, a formula, or a table of probabilities");
     const Route& route = change.kind.emplace(
         read_route(*kind, {Goal::kind, owner.role, owner.name, owner.stream + ".class", owner.station}));
-    const auto is_computed = [](const Route& one) { return one.formula || !one.chances.empty(); };
-    change.is_class_first = !is_computed(route) && std::ranges::none_of(route.by_class, is_computed);
+
+    change.is_class_first = route.is_by_shares() && std::ranges::all_of(route.by_class, &Route::is_by_shares);
     network_.is_plain = false;
   }
   const Setting* attributes = table.find("attributes");
   for (const Setting& entry : attributes != nullptr ? std::span(attributes->entries()) : std::span<const Setting>()) {
-    change.attributes.emplace_back(std::ranges::find(names_.attributes, entry.key) - names_.attributes.begin(),
-                                   by_class(entry, owner.stream + "." + entry.key, Input::Rule::number, std::nullopt));
+    change.attributes.emplace_back(
+        std::ranges::find(names_.attributes, entry.key) - names_.attributes.begin(),
+        by_class(entry, owner.stream + ".attributes." + entry.key, Input::Rule::number, std::nullopt));
   }
 }
 
 void NetworkReader::check_forks() const {
   const auto check = [&](const Setting& table, const Route& route) {
     for (std::size_t kind = 0; kind < network_.classes.size(); ++kind) {
-      for (const std::uint32_t place : route.of(true, kind).places) {
-        if (route.of(true, kind).forks && network_.stations[place].blocks)
+      for (const std::uint32_t place : route.of(kind).places) {
+        if (route.of(kind).forks && network_.stations[place].blocks)
           table.at("to").reject(fmt::format("a new part holds no server, so {} cannot block it; put a station between",
                                             network_.title(place)));
       }
