@@ -124,7 +124,9 @@ class Audit:
             if line := self.line(name):
                 self.check_line(name, plan, line)
         for batch, plan in self.batches:
-            assert (plan["batch"]["least"] if self.now < self.job["close"] else 1) <= len(batch) <= plan["batch"]["most"]
+            assert (
+                (plan["batch"]["least"] if self.now < self.job["close"] else 1) <= len(batch) <= plan["batch"]["most"]
+            )
         self.batches = []
         for visit in self.visits.values():
             is_down = self.is_halted(visit) or (visit.plan["name"], visit.server) in self.down
@@ -261,7 +263,9 @@ class Audit:
         assert visit.state == "served"
         visit.state = "waiting"
         visit.work *= self.rule == "resume"
-        if self.previous["event"] == "failure" and (self.is_halted(visit) or (row["station"], visit.server) in self.down):
+        if self.previous["event"] == "failure" and (
+            self.is_halted(visit) or (row["station"], visit.server) in self.down
+        ):
             return
         ranks = self.job["classes"]
         pools = [name for name in [row["station"], *used_by(visit.plan)] if "preempt" in self.pools[name]]

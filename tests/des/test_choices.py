@@ -89,7 +89,10 @@ def test_a_service_that_reads_a_count_is_worked_out_at_its_start(simbatch):
         yield (n - 1, n > 2), (n > 0) * (2 if hurried else 1)
 
     exact = {"number_in_system": Chain((0, False), moves).mean(lambda n, _: n)}
-    for service in "ifelse(desk.waiting > 0, 0.5, 1) * exponential(mean = 1)", "exponential(rate = 1 + (desk.present > 1))":
+    for service in (
+        "ifelse(desk.waiting > 0, 0.5, 1) * exponential(mean = 1)",
+        "exponential(rate = 1 + (desk.present > 1))",
+    ):
         steady(simbatch, exact, close=5200, source={"rate": 0.9}, station={"name": "desk", "service": service})
 
 
@@ -210,7 +213,12 @@ def test_two_populations_follow_mean_value_analysis(simbatch):
     stations = [
         delay("think", exponential(4), to="cpu"),
         delay("load", 1, to="cpu"),
-        {"name": "cpu", "discipline": "processor_sharing", "service": {"user": 0.3, "job": "uniform(0, 2.4)"}, "to": "disk"},
+        {
+            "name": "cpu",
+            "discipline": "processor_sharing",
+            "service": {"user": 0.3, "job": "uniform(0, 2.4)"},
+            "to": "disk",
+        },
         {"name": "disk", "service": exponential(0.5), "to": {"user": "think", "job": "load"}},
     ]
     sources = [{"population": 3, "class": "user", "to": "think"}, {"population": 2, "class": "job", "to": "load"}]
@@ -242,6 +250,9 @@ def test_recorded_arrivals_follow_lindleys_recursion(simbatch):
     ],
 )
 def test_dates_count_from_the_midnight_before_the_first(simbatch, stamps, keys):
-    source = {"file": simbatch.table("arrivals.csv", [["time"], *([stamp] for stamp in stamps)]), "unit": "hours"} | keys
+    source = {
+        "file": simbatch.table("arrivals.csv", [["time"], *([stamp] for stamp in stamps)]),
+        "unit": "hours",
+    } | keys
     rows = rows_of(simbatch, replications=2, source=source, station={"name": "desk", "service": 1})
     agree(rows, {"wait": 0.25 / 3, "throughput": 3 / 57})

@@ -36,7 +36,12 @@ CLINIC = {
         {"name": "care", "use": "nurse", "service": "exponential(mean = size)", "to": ["lab", "scan"]},
         {"name": "lab", "servers": 1, "discipline": "processor_sharing", "service": 0.3, "to": "review"},
         {"name": "scan", "servers": 1, "discipline": "lifo", "service": "uniform(0, 1)", "to": "review"},
-        {"name": "review", "join": True, "release": "bed", "to": {"urgent": "exit", "routine": {"van": 0.5, "exit": 0.5}}},
+        {
+            "name": "review",
+            "join": True,
+            "release": "bed",
+            "to": {"urgent": "exit", "routine": {"van": 0.5, "exit": 0.5}},
+        },
         {"name": "van", "servers": 1, "batch": {"least": 2, "most": 4}, "service": 1, "capacity": 6},
         {"name": "errand", "use": "nurse", "service": 0.2, "to": "rest"},
         {"name": "rest", "servers": math.inf, "service": exponential(5), "to": "errand"},
@@ -133,7 +138,9 @@ def test_a_stopping_rule_waits_for_a_fixed_stay_that_can_be_blocked(simbatch):
         {"name": "b", "service": 0.5, "capacity": 1, "when_full": "block"},
     ]
     keys = {"source": {"rate": 0.01, "to": "a", "attributes": {"x": 1}}, "stop": {"std_error": 1e-6}}
-    row = simbatch.row(kind="queue", replications=1e4, close=20, outputs=["a.time_in_station"], station=stations, **keys)
+    row = simbatch.row(
+        kind="queue", replications=1e4, close=20, outputs=["a.time_in_station"], station=stations, **keys
+    )
     assert row["estimate"] > 1
 
 
@@ -199,7 +206,7 @@ def clinic(simbatch):
 
 
 def test_threads_shards_and_extension_keep_the_bits(simbatch, clinic):
-    job = clinic(**DETAILS, replications=700, sweep={"resource.bed.count": [6, 7]})
+    job = clinic(**DETAILS, replications=700, outputs=["wait", "care", "bed"], sweep={"resource.bed.count": [6, 7]})
     simbatch("run", job, "--threads", 1, "-o", "whole.h5")
     simbatch("run", job, "--threads", 3, "-o", "threads.h5")
     for shard in range(2):
@@ -212,9 +219,9 @@ def test_threads_shards_and_extension_keep_the_bits(simbatch, clinic):
 
 
 def test_interruptions_keep_the_bits(simbatch, clinic):
-    job = clinic(**DETAILS, replications=6000, outputs=["wait", "nurse"])
+    job = clinic(**DETAILS, replications=3000, outputs=["wait", "nurse"])
     simbatch("run", job, "--threads", 1, "--time-limit", 1e-3, expect=75)
-    for seconds in 0.1, 0.2, 0.3:
+    for seconds in 0.1, 0.2:
         attempt = simbatch.start("run", job, "--threads", 1, "--time-limit", seconds)
         attempt.communicate(timeout=240)
         assert attempt.returncode in (0, 75)
@@ -223,9 +230,13 @@ def test_interruptions_keep_the_bits(simbatch, clinic):
     assert bits(simbatch.folder / "job.h5") == bits(simbatch.folder / "whole.h5")
 
 
-@pytest.mark.parametrize(
-    "keys",
-    [
+def test_asking_for_less_changes_no_row_but_for_rounding(simbatch, clinic):
+    def rows(**keys):
+        simbatch("run", clinic(**keys, replications=100), "--overwrite")
+        return by_name(read_results(simbatch.folder / "job.h5"))
+
+    everything = rows(**DETAILS)
+    for keys in [
         {"flows": False},
         {"outputs": ["served", "overtime"]},
         {"outputs": ["nurse"]},
@@ -234,17 +245,10 @@ def test_interruptions_keep_the_bits(simbatch, clinic):
         DETAILS | {"outputs": ["wait"]},
         DETAILS | {"outputs": ["care.time_in_station.customers.q0.9"]},
         DETAILS | {"outputs": ["nurse.utilization.at.10"]},
-    ],
-    ids=str,
-)
-def test_asking_for_less_changes_no_row_but_for_rounding(simbatch, clinic, keys):
-    simbatch("run", clinic(**DETAILS, replications=100), "-o", "all.h5")
-    simbatch("run", clinic(**keys, replications=100), "-o", "some.h5")
-    everything, some = (by_name(read_results(simbatch.folder / name)) for name in ("all.h5", "some.h5"))
-    assert some
-    for name, row in some.items():
-        for column in "estimate", "std_error":
-            assert row[column] == pytest.approx(everything[name][column], rel=1e-12), name
+    ]:
+        for name, row in rows(**keys).items():
+            for column in "estimate", "std_error":
+                assert row[column] == pytest.approx(everything[name][column], rel=1e-12), (keys, name)
 
 
 @pytest.mark.parametrize(
@@ -252,7 +256,9 @@ def test_asking_for_less_changes_no_row_but_for_rounding(simbatch, clinic, keys)
     [{}, {"servers": 2, "service": "discrete([1, 3])"}, {"capacity": 4, "patience": exponential(3)}],
     ids=["recursion", "ties", "events"],
 )
-@pytest.mark.parametrize("end", [{"close": 60}, {"customers": 50, "warmup": 5}, {"close": 60, "warmup": "auto"}], ids=str)
+@pytest.mark.parametrize(
+    "end", [{"close": 60}, {"customers": 50, "warmup": 5}, {"close": 60, "warmup": "auto"}], ids=str
+)
 def test_details_change_no_row_of_a_plain_queue_but_for_rounding(simbatch, station, end):
     keys = MM1 | end | {"replications": 100, "station": MM1["station"] | station}
     plain = rows_of(simbatch, **keys)

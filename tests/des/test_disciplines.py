@@ -80,7 +80,9 @@ def test_breakdowns(simbatch, clock, work):
     exact["clerk.down" if as_resource else "desk.down"] = (1 - up) * (1 if clock == "calendar" else 0.4 * first)
     exact["clerk.utilization" if as_resource else "utilization"] = 0.4 * first * (1 if as_resource else up)
     breakdowns = {"uptime": exponential(1 / rate), "repair_time": "uniform(0, 1)", "clock": clock, "work": work}
-    steady(simbatch, exact, 0.006, source={"rate": 0.4}, **desk(as_resource, "discrete([0.2, 1.4])", breakdowns=breakdowns))
+    steady(
+        simbatch, exact, 0.006, source={"rate": 0.4}, **desk(as_resource, "discrete([0.2, 1.4])", breakdowns=breakdowns)
+    )
 
 
 @pytest.mark.parametrize("servers", [1, 3])

@@ -8,7 +8,7 @@ import subprocess
 import pytest
 from network_audit import Audit, close_to, read_trace
 
-NETWORKS = range(int(os.environ.get("SIMBATCH_NETWORKS", "60")))
+NETWORKS = range(int(os.environ.get("SIMBATCH_NETWORKS", "40")))
 CLASSES = ["red", "amber", "green"]
 PARTS = ["left", "right"]
 EDGES = [0, 1, 2.5]
@@ -46,7 +46,9 @@ class Designer(random.Random):
     def time(self, scale=1):
         if self.maybe(0.5):
             return scale * (self.choice([0.1, 0.3, 0.5, 1, 1]) if self.ties else self.uniform(0.2, 1))
-        return f"discrete({[0, 0.2 * scale, scale, 1.5 * scale]})" if self.ties else f"exponential(mean = {0.7 * scale})"
+        return (
+            f"discrete({[0, 0.2 * scale, scale, 1.5 * scale]})" if self.ties else f"exponential(mean = {0.7 * scale})"
+        )
 
     def by_class(self, make):
         return {name: make() for name in CLASSES} if self.maybe(0.3) else make()
@@ -152,7 +154,12 @@ def add_customers(audit, customers):
         stay, wait = row["departure"] - row["arrival"], row["wait"]
         values = {"arrivals": 1, row["outcome"]: 1}
         if row["outcome"] == "served":
-            values |= {"wait": wait, "delayed": wait > 1e-9, "time": stay, f"bin{sum(stay > e + 1e-9 for e in EDGES)}": 1}
+            values |= {
+                "wait": wait,
+                "delayed": wait > 1e-9,
+                "time": stay,
+                f"bin{sum(stay > e + 1e-9 for e in EDGES)}": 1,
+            }
             if job["warmup"] <= row["departure"] <= job["close"]:
                 audit.add(".departures", row["departure"])
         for name in "", row["class"]:

@@ -46,7 +46,10 @@ def test_the_latest_of_the_lowest_is_preempted_but_not_one_who_is_just_done(simb
 
 def test_a_unit_that_is_kept_is_not_preempted(simbatch):
     arrivals = [(0, "low", 4), (1, "high", 1)]
-    assert leavers(simbatch, arrivals, desk(take="bed"), resource={"name": "bed", "preempt": "resume"}) == [(4, 0), (5, 3)]
+    assert leavers(simbatch, arrivals, desk(take="bed"), resource={"name": "bed", "preempt": "resume"}) == [
+        (4, 0),
+        (5, 3),
+    ]
 
 
 def test_one_who_was_preempted_is_served_after_the_last_shift(simbatch):
@@ -66,7 +69,11 @@ def test_disciplines(simbatch, discipline, departures):
 def test_processor_sharing(simbatch):
     # From 1 to 2.5 three share two servers, and each gets 1 done.
     arrivals = [(0, "low", 3), (0, "low", 4), (1, "high", 1)]
-    assert leavers(simbatch, arrivals, desk(servers=2, discipline="processor_sharing")) == [(3.5, 0), (4.5, 0), (2.5, 0)]
+    assert leavers(simbatch, arrivals, desk(servers=2, discipline="processor_sharing")) == [
+        (3.5, 0),
+        (4.5, 0),
+        (2.5, 0),
+    ]
 
 
 @pytest.mark.parametrize(
@@ -128,15 +135,22 @@ def test_the_whole_customer_gets_what_a_part_has_taken(simbatch, uptime, expecte
 
 
 def test_patience_runs_while_a_failure_keeps_the_service_from_starting(simbatch):
-    stations = [desk(take="bed", to="ward"), {"name": "ward", "servers": 1, "service": 1, "patience": 2}]
+    # The bed fails while the parts are away, and the whole comes to the join at 2.
+    stations = [
+        {"name": "door", "take": "bed", "to": ["a", "b"]},
+        *({"name": name, "servers": 1, "service": 2, "to": "meet"} for name in "ab"),
+        {"name": "meet", "join": True, "servers": 1, "service": 1, "patience": 2},
+    ]
     resource = {"name": "bed", "breakdowns": {"uptime": 1, "repair_time": 50}}
-    assert leavers(simbatch, [(0, "low", 1)], *stations, resource=resource) == [(3, 2)]
+    assert leavers(simbatch, [(0, "low", 1)], *stations, resource=resource) == [(4, 2)]
 
 
 def test_a_member_counts_the_visits_that_begin_within_the_span(simbatch):
     # Work starts at 0, 3, 6 and 9, and rest at 1, 4, 7 and 10.
     stations = [{"name": "work", "service": 1, "to": "rest"}, {"name": "rest", "service": 2, "to": "work"}]
-    rows = rows_of(simbatch, replications=2, warmup=0.5, close=9.5, source={"population": 1, "to": "work"}, station=stations)
+    rows = rows_of(
+        simbatch, replications=2, warmup=0.5, close=9.5, source={"population": 1, "to": "work"}, station=stations
+    )
     agree(rows, {"work.served": 3, "rest.served": 3, "work.utilization": 1 / 3, "rest.throughput": 1 / 3})
     assert "wait" not in rows
 

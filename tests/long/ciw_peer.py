@@ -55,11 +55,16 @@ def leavers(stations, customers):
         reneging_time_distributions=for_all(lambda station: Recorded("patience") if "patience" in station else None),
         baulking_functions=for_all(baulking),
         routing=dict.fromkeys(CLASSES, way),
-        number_of_servers=[math.inf if shares else one["servers"] for one, shares in zip(stations, shared, strict=True)],
+        number_of_servers=[
+            math.inf if shares else one["servers"] for one, shares in zip(stations, shared, strict=True)
+        ],
         ps_thresholds=[station["servers"] for station in stations],
         queue_capacities=[station.get("room", math.inf) for station in stations],
         service_disciplines=[orders.get(station["discipline"], ciw.disciplines.FIFO) for station in stations],
-        priority_classes=({kind: rank for rank, kind in enumerate(CLASSES)}, [s.get("preempt", False) for s in stations]),
+        priority_classes=(
+            {kind: rank for rank, kind in enumerate(CLASSES)},
+            [s.get("preempt", False) for s in stations],
+        ),
         class_change_matrices=[changes(station) for station in stations],
     )
     simulation = ciw.Simulation(network, node_class=[ciw.PSNode if shares else Node for shares in shared])

@@ -66,7 +66,10 @@ def job_of(simbatch, stations, customers):
     """A customer's lists are attributes, which move up by one at each station."""
     lists = ["services", "patience", "way"]
     columns = [f"{key}{step}" for key in lists for step in STEPS]
-    rows = [[one["time"], one["class"], *one["services"], *one["patience"], *([0, *one["way"]] + [0] * 4)[:5]] for one in customers]
+    rows = [
+        [one["time"], one["class"], *one["services"], *one["patience"], *([0, *one["way"]] + [0] * 4)[:5]]
+        for one in customers
+    ]
     file = simbatch.table("customers.csv", [["time", "kind", *columns], *rows])
     moves = {f"{key}{step}": f"{key}{step + 1}" if step < 4 else 0 for key in lists for step in STEPS}
     plans, resources = [], []
