@@ -156,8 +156,12 @@ def test_a_stopping_rule_waits_for_a_fixed_stay_that_can_be_blocked(simbatch):
 )
 def test_quantiles_under_variance_reduction(simbatch, reduction):
     keys = {"replications": 512, "warmup": 100, "close": 400, "outputs": ["wait"], "customer_quantiles": 0.9}
-    rows = rows_of(simbatch, variance_reduction=reduction, **keys, **MM1)
-    agree(rows, {"wait.customers.q0.9": wait_quantile(0.9)}, 0.04)
+    results = simbatch.results(
+        kind="queue", variance_reduction=reduction, sweep={"source.rate": [0.6, 0.7]}, **keys, **MM1
+    )
+    row = by_name(results)["wait.customers.q0.9"]
+    assert abs(row["estimate"] - wait_quantile(0.9)) < 4 * row["std_error"] < 1.1
+    assert abs(row["difference"] - wait_quantile(0.9) + wait_quantile(0.9, 0.6)) < 4 * row["difference_std_error"] < 1
 
 
 @pytest.mark.parametrize("period", [None, 6])

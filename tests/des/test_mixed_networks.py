@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 from network_audit import Audit, close_to, read_trace
+from queue_theory import rows_of
 
 NETWORKS = range(int(os.environ.get("SIMBATCH_NETWORKS", "40")))
 CLASSES = ["red", "amber", "green"]
@@ -247,3 +248,37 @@ def test_the_trace_keeps_the_rules_and_gives_the_results(simbatch, seed):
             assert close_to(estimate, expected), name
             checked += 1
     assert checked > 30
+
+
+def simple_job(seed):
+    """A network for which the engine has a quicker way than the one that details need."""
+    dice = Designer(seed)
+    names = [f"s{number}" for number in range(dice.choice([1, 1, 2, 3]))]
+    stations = []
+    for number, name in enumerate(names):
+        onward = [*names, "exit"][number + 1]
+        plan = {"name": name, "servers": dice.choice([1, 1, 1, 2, 3]), "service": dice.by_class(dice.time)}
+        plan["to"] = dice.choice(
+            [onward, onward, {onward: 0.7, names[0]: 0.3}, dict.fromkeys(CLASSES, onward) | {"red": "exit"}]
+        )
+        plan |= {"capacity": plan["servers"] + dice.randint(0, 2)} if dice.maybe(0.5) else {}
+        plan |= {"when_full": "block"} if "capacity" in plan and len(names) == 1 and dice.maybe(0.3) else {}
+        plan |= {"patience": dice.time(2)} if dice.maybe(0.15) else {}
+        stations.append(plan)
+    source = {"interarrival": dice.time(1.5), "to": "s0", "class": {"red": 0.3, "amber": 0.3, "green": 0.4}}
+    if dice.maybe(0.5):
+        sources = [source | ({"batch": 2} if dice.maybe(0.3) else {})]
+    else:
+        sources = [{"interarrival": dice.time(4), "to": "s0", "class": kind} for kind in CLASSES]
+    classes = CLASSES if dice.maybe(0.7) else dict(zip(CLASSES, [1, 2, 3], strict=True))
+    end = dice.choice([{"close": 30}, {"customers": 25}, {"close": 20, "customers": 20}])
+    keys = {"replications": 20, "warmup": dice.choice([0, 5]), "target": 0.5, "flows": dice.maybe(0.5)}
+    return keys | end | {"classes": classes, "source": sources, "station": stations}
+
+
+@pytest.mark.parametrize("seed", NETWORKS)
+def test_the_quicker_ways_agree_with_the_full_engine(simbatch, seed):
+    job = simple_job(seed)
+    quick, full = rows_of(simbatch, **job), rows_of(simbatch, **job, customer_histogram={"time_in_system": [1]})
+    for name, (estimate, _) in quick.items():
+        assert estimate == pytest.approx(full[name][0], rel=1e-9, abs=1e-9, nan_ok=True), name
