@@ -59,7 +59,7 @@ void DetailTotals::observe(const double* sum, double value) {
     // No branch depends on the value.
     const double* edge = scale.edges.data();
     std::size_t left = scale.edges.size();
-    for (; left > 1; left -= left / 2) edge += edge[left / 2 - 1] < value ? left / 2 : 0;
+    for (; left > 1; left -= left / 2) edge += static_cast<std::size_t>(edge[left / 2 - 1] < value) * (left / 2);
     ++totals_.values[scale.column + (edge - scale.edges.data()) + (*edge < value ? 1 : 0)];
   }
 }

@@ -28,7 +28,7 @@ std::uint64_t Engine::take_events(double until) {
     } else if (mode == Mode::ahead || planned <= time) {
       const std::size_t timer = calendar_.first();
       if (needs_grid_) grid_.fire(units_.size() + timer);
-      timer - first_arrival_ < arrivals_.size() ? arrive<mode>(timer - first_arrival_) : keep_calendar(timer);
+      timer - first_arrival_ < sources_ ? arrive<mode>(timer - first_arrival_) : keep_calendar(timer);
     } else {
       abandon<rich>(static_cast<Id>(patience_.first()));
     }
@@ -89,7 +89,7 @@ void Engine::arrive(std::size_t source) {
       mode == Mode::rich && !route.is_by_shares() ? choose(route, id) : route.choose(feeds_.data());
   if constexpr (mode == Mode::rich) return go_to(id, stations_.size() + source, place);
   if (counts_flows_ && is_in_span()) count_flow(stations_.size() + source, place);
-  mode == Mode::plain ? enter<false>(id, place) : visit_ahead(customer, place, SIZE_MAX);
+  mode == Mode::plain ? enter<false>(id, place) : visit_ahead(customer, nobody, place, SIZE_MAX);
 }
 
 void Engine::arrive_in_full(Id id, std::size_t source) {
@@ -120,12 +120,12 @@ void Engine::count_flow(std::size_t origin, std::uint32_t place) {
   ++totals_.values[std::ranges::lower_bound(network_.details->flows[origin], place, {}, &Details::Flow::place)->column];
 }
 
-void Engine::visit_ahead(Customer& customer, std::uint32_t place, std::size_t from) {
+void Engine::visit_ahead(Customer& customer, Id id, std::uint32_t place, std::size_t from) {
   StationState& station = stations_[latest_station_ = place];
   const Station& plan = *station.plan;
   std::vector<double>& free_at = station.free_at;
   const double now = now_;
-  if (!station.exits.empty() && station.exits[station.oldest] > now) {
+  if (from == SIZE_MAX && !station.exits.empty() && station.exits[station.oldest] > now) {
     feeds_[plan.service[customer.kind]]();
 
     if (!customer.is_measured()) return;
@@ -149,7 +149,7 @@ void Engine::visit_ahead(Customer& customer, std::uint32_t place, std::size_t fr
   const double end = start + feeds_[plan.service[plan.has_unlike_servers ? server : customer.kind]]();
   if (plan.servers > 0) free_at[server] = end;
   customer.waited += start - now;
-  if (!station.exits.empty()) {
+  if (from == SIZE_MAX && !station.exits.empty()) {
     station.exits[station.oldest] = end;
     station.oldest = station.oldest + 1 == station.exits.size() ? 0 : station.oldest + 1;
   }
@@ -172,13 +172,16 @@ void Engine::visit_ahead(Customer& customer, std::uint32_t place, std::size_t fr
   if (counts_flows_ && ends_in_span) count_flow(place, customer.bound_for);
   if (customer.bound_for != Route::exit) {
     customer.since = end;
-    const Id id = new_customer();
-    customers_[id] = customer;
+    if (id == nobody) {
+      id = new_customer();
+      customers_[id] = customer;
+      if (customer.turn != Turn::late) ++awaited_;
+    }
     ++station.present;
-    if (customer.turn != Turn::late) ++awaited_;
     if (station.onward[server].empty()) set_end(station.first_unit + server, end);
     return station.onward[server].push(customers_.data(), id);
   }
+  if (id != nobody) forget(id, {});
   if (counts_twice_) count_event();
   if (ends_in_span) ++totals_.values[M::departures];
   if (customer.is_measured()) {
@@ -194,9 +197,7 @@ void Engine::move_ahead(std::size_t unit) {
   line.remove(customers_.data(), id);
   --station.present;
   if (!line.empty()) set_end(unit, customers_[line.head].since);
-  Customer customer = customers_[id];
-  forget(id, {});
-  visit_ahead(customer, customer.bound_for, unit);
+  visit_ahead(customers_[id], id, customers_[id].bound_for, unit);
 }
 
 /// Service, patience and the way on are drawn for every arrival where they can be, so that a customer keeps them from

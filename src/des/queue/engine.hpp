@@ -58,8 +58,8 @@ class Engine final : public EventSimulator {
   // A customer's way.
   template <Mode mode>
   void arrive(std::size_t source);
-  /// `from` is the unit that the customer has left. Only those who go on to another visit are kept.
-  void visit_ahead(Customer& customer, std::uint32_t place, std::size_t from);
+  /// `from` is the unit that the customer has left. One gets an `id` only on going on to a second visit.
+  void visit_ahead(Customer& customer, Id id, std::uint32_t place, std::size_t from);
   void move_ahead(std::size_t unit);
   template <bool rich>
   [[gnu::flatten]] void enter(Id id, std::uint32_t place);
@@ -134,7 +134,7 @@ class Engine final : public EventSimulator {
     return needs_grid_ ? std::max(now_, grid_.place(timer, time)) : time;
   }
   [[nodiscard]] std::size_t own_timer(Id id) const { return units_.size() + closing_timer() + 1 + id; }
-  [[nodiscard]] std::size_t batch_timer() const { return first_arrival_ + arrivals_.size(); }
+  [[nodiscard]] std::size_t batch_timer() const { return first_arrival_ + sources_; }
   [[nodiscard]] std::size_t closing_timer() const { return batch_timer() + 1; }
   void set_end(std::size_t unit, double time) {
     fired_ = unit == fired_ ? SIZE_MAX : fired_;
@@ -203,6 +203,7 @@ class Engine final : public EventSimulator {
   std::size_t shifts_ = 0;
   std::size_t first_arrival_ = 0;
   std::vector<Arrivals> arrivals_;
+  std::size_t sources_ = network_.sources.size();
   std::size_t open_sources_ = 0;
   /// Arrivals are over, so a batch no longer waits to be filled.
   bool is_closing_ = false;

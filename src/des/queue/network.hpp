@@ -42,7 +42,7 @@ struct Route {
     const double uniform = feeds[uniforms]();
     const double* share = shares.data();
     for (std::size_t left = shares.size(); left > 1; left -= left / 2)
-      share += share[left / 2 - 1] <= uniform ? left / 2 : 0;
+      share += static_cast<std::size_t>(share[left / 2 - 1] <= uniform) * (left / 2);
     return places[share - shares.data()];
   }
 };

@@ -57,7 +57,9 @@ void Engine::lay_out_pools() {
     add_units(i, plan.has_limited_staff() && !plan.shares() ? 0 : 1);
     stations_[i].plan = &plan;
     stations_[i].is_plain = plan.is_plain;
-    if (Totals::counts_servers(plan)) stations_[i].served_by = &totals_.values[totals_.of_servers(i)];
+    const auto used = std::ranges::lower_bound(wanted_, totals_.of_servers(i));
+    if (Totals::counts_servers(plan) && used != wanted_.end() && *used < totals_.of_servers(i) + plan.servers)
+      stations_[i].served_by = &totals_.values[totals_.of_servers(i)];
   }
   servers_ = units_.size();
   for (auto i = static_cast<std::uint32_t>(stations_.size()); i < pools_.size(); ++i) add_units(i, 0);
