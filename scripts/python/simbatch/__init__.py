@@ -11,6 +11,7 @@
 from . import plots
 from .command import JobError, RunError, RunWarning
 from .maps import as_map, cluster_job, cluster_test
+from .network_rows import profile
 from .permutation import permutation_job, permutation_test
 from .power_study import power
 from .resampling import bootstrap, tail
@@ -34,6 +35,7 @@ __all__ = [
     "permutation_test",
     "plots",
     "power",
+    "profile",
     "read",
     "run",
     "submit",

@@ -10,6 +10,18 @@ def significant(value: float, digits: int = 3) -> str:
     return "–" if math.isnan(value) else f"{value:.{digits}g}"
 
 
+def rounded(value: float) -> str:
+    """To three digits, and without an exponent up to a million."""
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e6 else significant(value)
+
+
+def percent(share: float) -> str:
+    """Only none is 0% and only all is 100%."""
+    if 0 < share < 0.0005 or 0.9995 <= share < 1 - 1e-9:
+        return "<0.1%" if share < 0.5 else ">99.9%"
+    return f"{100 * share:.1f}%"
+
+
 def to_error(value: float, error: float) -> str:
     """Down to the second digit of the error."""
     if value == 0 or not (0 < error < math.inf and math.isfinite(value)):

@@ -6,6 +6,7 @@ import datetime
 import json
 import os
 import re
+import sys
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -13,6 +14,8 @@ import numpy as np
 import pandas as pd
 
 from .command import JobError
+
+NAMED_TABLES = ("source", "station", "resource")
 
 
 def _quoted(text: str) -> str:
@@ -53,6 +56,18 @@ def job_text(job: Mapping[str, Any]) -> str:
     return "".join(f"{entry}\n" for entry in _entries(job))
 
 
+def written_keys(text: str) -> dict[str, Any]:
+    """Empty if the text is not TOML, since the program says better what is wrong with it."""
+    if sys.version_info >= (3, 11):
+        import tomllib
+    else:
+        import tomli as tomllib
+    try:
+        return dict(tomllib.loads(text))
+    except tomllib.TOMLDecodeError:
+        return {}
+
+
 def assignments(keys: Mapping[str, Any], within: str = "") -> Iterator[str]:
     """As `--set` takes them. A dictionary sets its own keys and leaves the rest of that table."""
     for name, value in keys.items():
@@ -69,5 +84,35 @@ def merged(job: Mapping[str, Any], keys: Mapping[str, Any]) -> dict[str, Any]:
         name, dot, rest = path.partition(".")
         change = {rest: value} if dot else value
         old = whole.get(name)
-        whole[name] = merged(old if isinstance(old, Mapping) else {}, change) if isinstance(change, Mapping) else change
+        if not isinstance(change, Mapping):
+            whole[name] = change
+        elif name in NAMED_TABLES and job.get("kind") == "queue" and (tables := named_tables(name, old)):
+            whole[name] = _merged_by_name(name, tables, change)
+        else:
+            whole[name] = merged(old if isinstance(old, Mapping) else {}, change)
     return whole
+
+
+def named_tables(role: str, given: Any) -> dict[str, Any]:
+    """A queue's sources, stations or resources by name. It is empty unless they are tables, each of its own name."""
+    tables = given if isinstance(given, (list, tuple)) else [given]
+    if not all(isinstance(table, Mapping) for table in tables):
+        return {}
+    named = {
+        str(table.get("name") or f"{role}{number if len(tables) > 1 else ''}"): table
+        for number, table in enumerate(tables, 1)
+    }
+    return named if len(named) == len(tables) else {}
+
+
+def _merged_by_name(role: str, tables: dict[str, Any], keys: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The name can be left out where there is only one table."""
+    for path, value in keys.items():
+        name, dot, rest = path.partition(".")
+        change = {rest: value} if dot else value
+        if name not in tables or not isinstance(change, Mapping):
+            if len(tables) > 1:
+                raise JobError(f"{role}.{path}: the way is {role}.NAME.KEY, with one of the names {list(tables)[:20]}")
+            name, change = next(iter(tables)), {path: value}
+        tables[name] = merged(tables[name], change)
+    return list(tables.values())

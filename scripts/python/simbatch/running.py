@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 import os
 import shutil
-import sys
 import tempfile
 import warnings
 from collections.abc import Mapping
@@ -16,7 +15,7 @@ from typing import Any, Union
 import pandas as pd
 
 from .command import JobError, RunWarning, call
-from .job_text import assignments, job_text, merged
+from .job_text import assignments, job_text, merged, written_keys
 from .result import FilePath, load
 from .staging import Stage, parquet_files
 
@@ -55,18 +54,6 @@ def _located(keys: Any, folder: Path) -> Any:
     return {key: folder / value if key == "file" else _located(value, folder) for key, value in keys.items()}
 
 
-def _written_keys(text: str) -> dict[str, Any]:
-    """Empty if the text is not TOML, since the program says better what is wrong with it."""
-    if sys.version_info >= (3, 11):
-        import tomllib
-    else:
-        import tomli as tomllib
-    try:
-        return dict(tomllib.loads(text))
-    except tomllib.TOMLDecodeError:
-        return {}
-
-
 def _prepare(job: Job, overrides: Mapping[str, Any], within: Path) -> _Prepared:
     within.mkdir(parents=True, exist_ok=True)
     draft = Path(tempfile.mkdtemp(dir=within))
@@ -78,7 +65,7 @@ def _prepare(job: Job, overrides: Mapping[str, Any], within: Path) -> _Prepared:
             prepared = _Prepared(folder, folder / "job.toml", [])
         else:
             text = Path(job).read_text(encoding="utf-8-sig", errors="replace")
-            written = _written_keys(text)
+            written = written_keys(text)
             changes = merged(parquet_files(written, Path(job).absolute().parent), overrides)
             keys = Stage(draft, changes.get("kind", written.get("kind")), written).job(changes)
             folder = within / _digest(draft, str(Path(job).absolute()), text, job_text(keys))
