@@ -18,7 +18,7 @@ class Load:
     """Shares of the time on duty. The load is the time that is busy or down, and lies from `low` to `high`.
 
     Blocked time is not part of it, since its cause lies at the next station. `may_overlap` marks a resource whose
-    down time is in part counted as busy too.
+    down time is in part counted as busy too, and `lacks_down` breakdowns whose share is not known.
     """
 
     name: str
@@ -29,6 +29,7 @@ class Load:
     low: float
     high: float
     may_overlap: bool
+    lacks_down: bool
 
     @property
     def total(self) -> float:
@@ -47,14 +48,20 @@ def _load(network: Network, name: str, busy: Estimate) -> Load:
     if breakdowns and not (is_resource and breakdowns.get("clock") == "busy"):
         units = max(network.units(name))
         down = Estimate(*(value / units for value in point.estimates.get(f"{name}.down", [math.nan] * 4)))
-        if math.isnan(down.value):
-            down = Estimate(0, 0, 0, 1)
+    if lacks_down := math.isnan(down.value):
+        down = Estimate(0, 0, 0, 1)
     may_overlap = is_resource and down.value > 0
-    most = max(1, busy.high)
-    low, high = max(busy.low, down.low) if may_overlap else busy.low + down.low, min(busy.high + down.high, most)
-    share = min(down.value, max(1 - busy.value, 0)) if may_overlap else down.value
-    blocked = point.value(f"{name}.blocked", 0)
-    return Load(name, "resource" if is_resource else "station", busy.value, share, blocked, low, high, may_overlap)
+    return Load(
+        name=name,
+        role="resource" if is_resource else "station",
+        busy=busy.value,
+        down=min(down.value, max(1 - busy.value, 0)) if may_overlap else down.value,
+        blocked=point.value(f"{name}.blocked", 0),
+        low=max(busy.low, down.low) if may_overlap else busy.low + down.low,
+        high=min(busy.high + down.high, max(1, busy.high)),
+        may_overlap=may_overlap,
+        lacks_down=lacks_down,
+    )
 
 
 def loads_of(network: Network) -> list[Load]:
@@ -69,20 +76,22 @@ def leaders(loads: list[Load]) -> list[Load]:
     return [load for load in loads if load is loads[0] or not load.high < loads[0].low - 1e-9]
 
 
-def listed(texts: list[str], word: str = "and", most: int = MOST_NAMED) -> str:
+def listed(texts: list[str], most: int = MOST_NAMED) -> str:
     if len(texts) > most + 1:
         texts = [*texts[:most], f"{len(texts) - most:,} more"]
-    return f"{', '.join(texts[:-1])} {word} {texts[-1]}" if len(texts) > 1 else texts[0]
+    return f"{', '.join(texts[:-1])} and {texts[-1]}" if len(texts) > 1 else texts[0]
 
 
 def _use(load: Load) -> str:
     busy = f"{'in use' if load.role == 'resource' else 'busy'} for {percent(load.busy)} of its time"
+    if load.lacks_down:
+        return f"{busy} and down for a share that is not known"
     return busy + (f" and down for {'up to another ' * load.may_overlap}{percent(load.down)}" if load.down else "")
 
 
 def verdict(network: Network, loads: list[Load]) -> str:
     if not network.pools():
-        return "There is no bottleneck, since no station or resource has a limited count."
+        return "No bottleneck can be named, since no station or resource has a limited count at all times."
     if not loads:
         return "No bottleneck can be named, since the results have no utilisation of a station or resource."
     first = leaders(loads)
@@ -92,8 +101,8 @@ def verdict(network: Network, loads: list[Load]) -> str:
         subject = f"The results give the utilisation of only {covered}. Among these, the bottleneck"
     if len(first) == 1:
         return f"{subject} is {first[0].title}, which is {_use(first[0])}."
-    names = listed([f"{load.title} ({percent(load.total)})" for load in first], "or one of" if len(first) > 5 else "or")
-    return f"{subject} is {names}. This run cannot tell their loads apart."
+    names = listed([f"{load.title} ({percent(load.total)})" for load in first])
+    return f"{subject} is one of {len(first):,} whose loads this run cannot tell apart: {names}."
 
 
 def remarks(network: Network, loads: list[Load]) -> Iterator[str]:

@@ -64,22 +64,19 @@ def _mean(slot: Slot, links: list[tuple[Slot, float]]) -> float:
     return sum(other.across * weight for other, weight in links) / sum(w for _, w in links) if links else slot.across
 
 
-def _median(links: list[tuple[Slot, float]]) -> float:
-    ordered = sorted((other.across, weight) for other, weight in links)
-    sums = list(accumulate(weight for _, weight in ordered))
-    return next(across for (across, _), total in zip(ordered, sums) if total >= sums[-1] / 2)
-
-
 def _spread(layer: list[Slot], wishes: list[float]) -> None:
-    """Puts the slots as near to their wishes as their order and sizes allow, by pooling those that collide."""
-    steps = [(one.size[1] + other.size[1]) / 2 + GAP for one, other in zip(layer, layer[1:])]
-    offsets = [0, *accumulate(steps)]
-    blocks: list[list[float]] = []
-    for wish, offset in zip(wishes, offsets):
-        blocks.append([wish - offset])
-        while len(blocks) > 1 and sum(blocks[-2]) / len(blocks[-2]) > sum(blocks[-1]) / len(blocks[-1]):
-            blocks[-2:] = [blocks[-2] + blocks[-1]]
-    for slot, offset, start in zip(layer, offsets, (sum(block) / len(block) for block in blocks for _ in block)):
+    """Puts the slots as near to their wishes as their order and sizes allow. Those on light edges give way."""
+    offsets = [0, *accumulate((one.size[1] + other.size[1]) / 2 + GAP for one, other in zip(layer, layer[1:]))]
+    # Slots that collide move as one block, which has a start, a weight and a count.
+    blocks: list[tuple[float, float, int]] = []
+    for slot, wish, offset in zip(layer, wishes, offsets):
+        start, weight, count = wish - offset, max((own for _, own in slot.before + slot.after), default=1), 1
+        while blocks and blocks[-1][0] > start:
+            other, its_weight, its_count = blocks.pop()
+            start = (start * weight + other * its_weight) / (weight + its_weight)
+            weight, count = weight + its_weight, count + its_count
+        blocks.append((start, weight, count))
+    for slot, offset, start in zip(layer, offsets, (start for start, _, count in blocks for _ in range(count))):
         slot.across = start + offset
 
 
@@ -92,15 +89,13 @@ def _arrange(layers: list[list[Slot]]) -> None:
             _spread(layer, [wishes[slot] for slot in layer])
         tried.append((_crossings(layers), [list(layer) for layer in layers]))
     layers[:] = min(tried, key=lambda one: one[0])[1]
-    for sweep in range(60):
+    for sweep in range(300):
         for layer in layers[:: -1 if sweep % 2 else 1]:
-            links = [slot.before + slot.after or [(slot, 1)] for slot in layer]
-            # Means centre the whole, and medians then straighten the heavy edges.
-            _spread(layer, [_mean(slot, own) if sweep < 50 else _median(own) for slot, own in zip(layer, links)])
+            _spread(layer, [_mean(slot, slot.before + slot.after) for slot in layer])
 
 
 def lay_out(sizes: Sequence[Pair], edges: Sequence[tuple[int, int]], weights: Sequence[float], label: Pair) -> Layout:
-    """An edge joins two different nodes, by their numbers. The flow starts at the first nodes."""
+    """An edge joins two different nodes, by their numbers, and is the straighter the greater its weight."""
     nodes = [Slot(size) for size in sizes]
     order = _without_loops(len(nodes), edges)
     forward = [sorted(edge, key=order.index) for edge in edges]
@@ -127,7 +122,7 @@ def lay_out(sizes: Sequence[Pair], edges: Sequence[tuple[int, int]], weights: Se
             slot.along = along + depth / 2
         # An edge needs room to bend in.
         bend = max((abs(slot.across - other.across) for slot in layer for other, _ in slot.after), default=0)
-        along += depth + 0.2 + min(0.15 * bend, 0.4)
+        along += depth + 0.2 + min(0.2 * bend, 0.4)
     top = min(slot.across - slot.size[1] / 2 for slot in slots)
     for slot in slots:
         slot.across -= top

@@ -60,6 +60,8 @@ class Network:
     def pools(self) -> list[str]:
         """The stations and resources that can run short."""
         names = [*self.stations, *self.resources]
+        if "outputs" not in self.point.job:
+            return [name for name in names if f"{name}.utilization" in self.point.estimates]
         return [name for name in names if (units := self.units(name)) and math.inf not in units]
 
     def _shares(self, choice: Any, places: Collection[str]) -> dict[str, float]:
@@ -104,12 +106,16 @@ class Network:
 
     def _overflows(self, others: list[Way], places: Collection[str]) -> list[Way]:
         """The rows give an overflow as a share of the station's arrivals, who are all that flows into it."""
-        ways = [
-            Way(name, end, share, is_overflow=True)
-            for name, table in self.stations.items()
-            if "overflow" in table
-            for end, share in self._shares(table["overflow"], places).items()
-        ]
+        ways = []
+        for name, table in self.stations.items():
+            shares = self._shares(table.get("overflow", "exit"), places)
+            shares.pop("exit", None)
+            # One who is sent back to a station that has refused counts as lost, which upsets the probabilities.
+            total = math.nan if any("overflow" in self.stations[end] for end in shares) else sum(shares.values())
+            ways += [
+                Way(name, end, share / total if len(shares) > 1 else 1, is_overflow=True)
+                for end, share in shares.items()
+            ]
         into = defaultdict(list)
         for way in others + ways:
             # Members of a population enter once, and a join makes one arrival of several parts.

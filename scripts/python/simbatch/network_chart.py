@@ -52,7 +52,7 @@ def _lines(network: Network, name: str, load: Load | None) -> list[str]:
         lines.append(", ".join(filter(None, [down, f"{percent(load.blocked)} blocked" * (load.blocked > 0)])))
     if not math.isnan(wait := point.value(f"{name}.wait")):
         lines.append(f"mean wait {rounded(wait)}")
-    leaving = {"lost": point.value(f"{name}.loss"), "leave": point.value(f"{name}.abandonment")}
+    leaving = {"lost": point.value(f"{name}.loss"), "abandon": point.value(f"{name}.abandonment")}
     lines.append(", ".join(f"{percent(share)} {word}" for word, share in leaving.items() if share > 0))
     if isinstance(table.get("to"), list):
         lines.append("forks")

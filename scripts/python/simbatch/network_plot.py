@@ -77,7 +77,7 @@ class _Picture:
                 for key, (along, across) in zip(chart.boxes, self.sizes)
             ],
             [(self.numbers[way.start], self.numbers[way.end]) for way in self.arrows],
-            [0.2 + self._share(way) for way in self.arrows],
+            [(0.4 + self._share(way)) ** 4 for way in self.arrows],
             self._turned((0.4, 0.12)),
         )
         self.width, self.height = self._turned(self.layout.size)
@@ -102,19 +102,21 @@ class _Picture:
         """The control points of cubic curves, which run straight through each layer of boxes."""
         depths = self.layout.depths
         first, last = self._port(slots[0], slots[1]), self._port(slots[-1], slots[-2])
-        stops = [first, (slots[0].along + depths[slots[0].layer] / 2, first[1])]
+        # Between its boxes a label keeps to the plain curve, if that takes it only a little from its place.
+        if len(slots) == 3 and abs((first[1] + last[1]) / 2 - slots[1].across) < 0.07:
+            slots[1].across = (first[1] + last[1]) / 2
+        stops = [first, (slots[0].along + depths[slots[0].layer] / 2 + 0.1, first[1])]
         for slot in slots[1:-1]:
-            reach = 0 if slot.layer % 2 else depths[slot.layer] / 2
-            # A label between two boxes lies on the way from one to the other, if nothing is near it.
-            is_free = len(slots) == 3 and abs((first[1] + last[1]) / 2 - slot.across) < 0.07
-            slot.across = (first[1] + last[1]) / 2 if is_free else slot.across
-            stops += [(slot.along - reach, slot.across), (slot.along + reach, slot.across)]
-        stops += [(slots[-1].along - depths[slots[-1].layer] / 2 - 0.08, last[1]), last]
-        stops[1] = (stops[1][0] + 0.08, stops[1][1])
+            reach = depths[slot.layer] / 2
+            stops += [(slot.along + step, slot.across) for step in ([0] if slot.layer % 2 else [-reach, reach])]
+        stops += [(slots[-1].along - depths[slots[-1].layer] / 2 - 0.1, last[1]), last]
+        slopes = [(d - b) / (c - a) for (a, b), (c, d) in zip(stops, stops[1:])]
+        # With the harmonic mean of the slopes on both sides of a stop, a curve never overshoots.
+        tangents = [0, *(2 * s * t / (s + t) if s * t > 0 else 0 for s, t in zip(slopes, slopes[1:])), 0]
         points = [first]
-        for (a, b), (c, d) in zip(stops, stops[1:]):
-            if c > a:
-                points += [((2 * a + c) / 3, b), ((a + 2 * c) / 3, d), (c, d)]
+        for (a, b), (c, d), s, t in zip(stops, stops[1:], tangents, tangents[1:]):
+            step = (c - a) / 3
+            points += [(a + step, b + s * step), (c - step, d - t * step), (c, d)]
         return points
 
     def _draw_arrow(self, axes: Axes, way: Way, points: list[Pair], middle: Pair) -> None:

@@ -77,7 +77,7 @@ def _over_the_sweep(result: Result) -> str:
     firsts = (leaders(loads_of(Network(point))) for point in points_of(result))
     tally = Counter(first[0].title if len(first) == 1 else "unclear" for first in firsts)
     if len(tally) == 1:
-        return f"That holds at all {count:,} points of the sweep." * ("unclear" not in tally)
+        return f"The bottleneck is the same at all {count:,} points of the sweep." * ("unclear" not in tally)
     counts = listed([f"{title} at {points:,}" for title, points in tally.most_common()])
     return f"Over the {count:,} points of the sweep, the bottleneck is {counts}."
 
@@ -85,22 +85,24 @@ def _over_the_sweep(result: Result) -> str:
 def _lacks(network: Network) -> Iterator[str]:
     """What to add to the job for a whole picture."""
     point = network.point
-    unknown = [way for way in network.ways() if math.isnan(way.flow) and way.start in network.stations]
-    entries = [
-        way
+    unknown = [
+        way.start
         for way in network.ways()
-        if math.isnan(way.flow) and "population" not in network.sources.get(way.start, {"population": 0})
+        if math.isnan(way.flow) and not way.is_overflow and "population" not in network.sources.get(way.start, {})
     ]
+    asked = names_in(point.job.get("outputs"))
     if "outputs" in point.job:
         tables = network.stations | network.resources
         needs = {name: ["utilization", *["down"] * ("breakdowns" in tables[name])] for name in network.pools()}
+        needs |= {name: ["overflow"] for name, table in tables.items() if "overflow" in table and name not in needs}
         names = [name for name, rows in needs.items() if any(f"{name}.{row}" not in point.estimates for row in rows)]
-        names += [way.start for way in unknown + entries]
-        if names:
-            some = listed([value_text(name) for name in dict.fromkeys(names)], most=8)
+        names += [name for name in unknown if name in network.stations]
+        if missing := [value_text(name) for name in dict.fromkeys(names) if name not in asked]:
+            some = listed(missing, most=8)
             yield f"The job's outputs leave out rows that the picture needs. Remove that key, or add {some} to it."
-    if any(not way.is_overflow for way in unknown + entries) and not _is_like(point.rows, FLOW).any():
-        yield "An arrow without a number has no known flow. With flows = true, the job measures them."
+    if rest := [name for name in unknown if name in network.sources or name in asked or not asked]:
+        also = f" and {value_text(rest[0])} among its outputs" if asked and rest[0] not in asked else ""
+        yield f"An arrow without a number has no known flow. With flows = true{also}, the job measures it."
 
 
 def _customers(point: Point, at: int) -> Iterator[str]:
@@ -110,12 +112,13 @@ def _customers(point: Point, at: int) -> Iterator[str]:
     if not kinds and not binned:
         return
     yield element("h2", "Single customers")
-    if waits := queue_plots.quantiles_of(point, "wait").get("wait"):
-        share, own = max(waits.items())
-        if math.isfinite(own.value):
-            value, low, high = (to_error(one, own.error) for one in (own.value, own.low, own.high))
-            interval = f"{100 * result.confidence:g}% interval {low} to {high}"
-            yield element("p", f"Of the customers who are served, {100 * share:g}% wait at most {value} ({interval}).")
+    waits = queue_plots.quantiles_of(point, "wait").get("wait", {})
+    if bounded := [share for share, own in waits.items() if math.isfinite(own.value + own.high)]:
+        own = waits[max(bounded)]
+        value, low, high = (to_error(one, own.error) for one in (own.value, own.low, own.high))
+        interval = f"{100 * result.confidence:g}% interval {low} to {high}"
+        share = f"{100 * max(bounded):.10g}%"
+        yield element("p", f"Of the customers who are served, {share} wait at most {value} ({interval}).")
     quantiles = [queue_plots.customer_quantiles(result, of, at) for of in kinds]
     yield gallery([*quantiles, *(queue_plots.customer_histogram(result, name, at) for name in binned)])
     yield _folded(point, "quantiles and bins", QUANTILE, BIN)
@@ -146,8 +149,8 @@ def _offers(point: Point) -> str:
         "a profile for the course of the day": _is_like(point.rows, SLICE),
     }
     absent = [text for text, rows in keys.items() if not rows.any()]
-    listing = ', with "wait" among its outputs' * ("outputs" in point.job and "wait" not in point.estimates)
-    return f"The report shows more if the job has {' and '.join(absent)}{listing}." if absent else ""
+    listing = " They come only for the averages in its outputs." * ("outputs" in point.job)
+    return f"The report shows more if the job has {', and '.join(absent)}.{listing}" if absent else ""
 
 
 def _two_quantiles(result: Result) -> str:
@@ -158,6 +161,17 @@ def _two_quantiles(result: Result) -> str:
         if name
         else ""
     )
+
+
+def bottleneck_answer(result: Result) -> str:
+    """Nothing for any other kind of job."""
+    try:
+        point = point_of(result)
+    except ValueError:
+        return ""
+    network = Network(point)
+    text = verdict(network, loads_of(network))
+    return element("p", f"At {point.where}, {text[0].lower()}{text[1:]}" if point.swept else text, "answer")
 
 
 def network_sections(result: Result) -> Iterator[str]:
@@ -174,9 +188,8 @@ def network_sections(result: Result) -> Iterator[str]:
     yield element("h2", "The network")
     if point.swept:
         which = "the baseline" if point.where == result.rules.get("baseline") else "the first point"
-        yield element("p", f"Up to the table of outputs, all is about {which} of the sweep, {point.where}.", "quiet")
-    yield element("p", verdict(network, loads), "answer")
-    if sentences := " ".join(filter(None, [_over_the_sweep(result) if loads else "", *remarks(network, loads)])):
+        yield element("p", f"This shows {which} of the sweep, {point.where}. The outputs below have all.", "quiet")
+    if sentences := " ".join(filter(None, [_over_the_sweep(result) if len(loads) > 1 else "", *remarks(network, loads)])):
         yield element("p", sentences)
     yield gallery([network_plot(result, at), *([queue_plots.utilization(result, at)] if len(loads) > 1 else [])])
     yield from (element("p", text, "quiet") for text in [*_lacks(network), _offers(point)] if text)

@@ -101,14 +101,16 @@ def customer_quantiles(source: Source, of: str = "wait", at: int | None = None) 
     figure, axes = new_axes(point.title(title, 45), _with_intervals(point, f"{of} of one customer"), "", height)
     nothing = Estimate(*[math.nan] * 4)
     series = {"mean": [point.estimates.get(name, nothing) for name in names]}
-    series |= {f"{100 * p:g}% within": [found[name].get(p, nothing) for name in names] for p in shares}
+    series |= {f"{100 * p:.10g}% within": [found[name].get(p, nothing) for name in names] for p in shares}
     ends = np.array(list(series.values()))[..., [0, 2, 3]]
     axes.set_xlim(0, 1.08 * ends[np.isfinite(ends)].max(initial=0) or 1)
     colours = [GREY, *([BLUE] if len(shares) == 1 else colormaps["viridis"](np.linspace(0.75, 0, len(shares))))]
     handles = [
         _draw_marks(axes, list(np.arange(len(names)) + shift), marks, colour, "d" if key == "mean" else "o")
-        for (key, marks), colour, shift in zip(series.items(), colours, np.linspace(-0.2, 0.2, len(series)))
+        for (key, marks), colour, shift in zip(series.items(), colours, 0.05 * np.linspace(-1, 1, len(series)) * len(series))
     ]
+    for row in range(0, len(names), 2):
+        axes.axhspan(row - 0.5, row + 0.5, color="#f3f5f7", linewidth=0, zorder=0)
     _name_rows(axes, [name.rpartition(".")[0] or "whole network" for name in names])
     _legend(axes, handles, list(series))
     return figure
@@ -133,7 +135,7 @@ def customer_histogram(source: Source, name: str | None = None, at: int | None =
         raise ValueError(f"{point.result.path} has no customer_histogram of {name!r}")
     words, (share, _, low, high) = list(found[name]), np.array(list(found[name].values())).T
     figure, axes = new_axes(
-        point.title(f"Customers by their {name}", 55),
+        point.title(f"{name} of single customers", 55),
         "each bin holds its upper end",
         _with_intervals(point, "share"),
     )

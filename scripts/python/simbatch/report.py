@@ -20,7 +20,7 @@ from .drawing import Source, result_of
 from .formatting import p_value, point, significant, to_error
 from .markup import counts_table, definitions, element, gallery, table
 from .methods import methods_paragraph
-from .network_report import network_sections, without_details
+from .network_report import bottleneck_answer, network_sections, without_details
 from .p_value_plots import at_floor, by_significance
 from .result import Result, ResultFileError
 from .swept_tests import by_point, sweep_answer
@@ -80,6 +80,7 @@ def _estimates(whole: Result) -> Iterator[str]:
     rows = result.table
     for answer in _power_answers(result) or [_estimate_answer(result)]:
         yield element("p", answer, "answer")
+    yield bottleneck_answer(whole)
     yield from _warnings(result)
     yield _section("Power", partial(plots.power_curves, result))
     yield from network_sections(whole)

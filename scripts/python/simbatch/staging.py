@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .command import JobError
+from .job_text import named_tables
 from .matrix_files import is_sparse, write_anndata, write_dataset
 
 # Keys whose values are paths, which count from the current folder.
@@ -70,6 +71,8 @@ def _write_with_annotations(path: Path, values: Any, samples: Any, annotations: 
 
 def parquet_files(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Those keys of a job file in `folder` that name a Parquet file, which the program cannot read itself."""
+    if keys.get("kind") == "queue":
+        keys = {"source": named_tables("source", keys.get("source"))}
     found = {name: parquet_files(table, folder) for name, table in keys.items() if isinstance(table, Mapping)}
     own = {"file": folder / keys["file"]} if _is_parquet(keys.get("file")) else {}
     return {name: table for name, table in found.items() if table} | own
