@@ -78,7 +78,7 @@ class _Picture:
             ],
             [(self.numbers[way.start], self.numbers[way.end]) for way in self.arrows],
             [(0.4 + self._share(way)) ** 4 for way in self.arrows],
-            self._turned((0.4, 0.12)),
+            self._turned((0.42, 0.17)),
         )
         self.width, self.height = self._turned(self.layout.size)
 

@@ -189,7 +189,9 @@ def network_sections(result: Result) -> Iterator[str]:
     if point.swept:
         which = "the baseline" if point.where == result.rules.get("baseline") else "the first point"
         yield element("p", f"This shows {which} of the sweep, {point.where}. The outputs below have all.", "quiet")
-    if sentences := " ".join(filter(None, [_over_the_sweep(result) if len(loads) > 1 else "", *remarks(network, loads)])):
+    if sentences := " ".join(
+        filter(None, [_over_the_sweep(result) if len(loads) > 1 else "", *remarks(network, loads)])
+    ):
         yield element("p", sentences)
     yield gallery([network_plot(result, at), *([queue_plots.utilization(result, at)] if len(loads) > 1 else [])])
     yield from (element("p", text, "quiet") for text in [*_lacks(network), _offers(point)] if text)

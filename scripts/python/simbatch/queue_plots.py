@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -29,9 +30,9 @@ def _name_rows(axes: Axes, names: Sequence[str]) -> None:
     axes.grid(False, axis="y")
 
 
-def _legend(axes: Axes, handles: Sequence[object], names: Sequence[str]) -> None:
+def _legend(axes: Axes, handles: Sequence[Any], names: Sequence[str]) -> None:
     # Given apart from its handle, a name may start with an underscore.
-    axes.legend(handles, names, fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))  # type: ignore[arg-type]
+    axes.legend(handles, names, fontsize=8, frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def _with_intervals(point: Point, what: str) -> str:
@@ -56,8 +57,10 @@ def utilization(source: Source, at: int | None = None) -> Figure:
         filled += shares
     axes.hlines(range(len(loads)), [load.low for load in loads], [load.high for load in loads], color="black")
     _name_rows(axes, [load.name for load in loads])
-    for text in axes.get_yticklabels()[: len(leaders(every))]:
-        text.set(color=ORANGE, weight="bold")
+    first = leaders(loads)
+    for text, load in zip(axes.get_yticklabels(), loads):
+        if load in first:
+            text.set(color=ORANGE, weight="bold")
     axes.set_xlim(0, max(1, np.nanmax(filled)))
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     if len(bars) > 1:
@@ -74,11 +77,11 @@ def quantiles_of(point: Point, of: str) -> dict[str, dict[float, Estimate]]:
     return found
 
 
-def _draw_marks(axes: Axes, places: Sequence[float], marks: Sequence[Estimate], colour: object, shape: str) -> object:
+def _draw_marks(axes: Axes, places: Sequence[float], marks: Sequence[Estimate], colour: Any, shape: str) -> Any:
     """What is infinite runs to the right edge, and ends in an arrowhead."""
     edge = axes.get_xlim()[1]
     value, _, low, high = np.array(marks).T
-    axes.hlines(places, np.clip(low, 0, edge), np.clip(high, 0, edge), color=colour)  # type: ignore[arg-type]
+    axes.hlines(places, np.clip(low, 0, edge), np.clip(high, 0, edge), color=colour)
     beyond = np.array(places)[np.isposinf(value) | np.isposinf(high)]
     axes.plot([edge] * len(beyond), beyond, ">", color=colour, markersize=5, clip_on=False)
     shown = np.isfinite(value)
@@ -107,7 +110,9 @@ def customer_quantiles(source: Source, of: str = "wait", at: int | None = None) 
     colours = [GREY, *([BLUE] if len(shares) == 1 else colormaps["viridis"](np.linspace(0.75, 0, len(shares))))]
     handles = [
         _draw_marks(axes, list(np.arange(len(names)) + shift), marks, colour, "d" if key == "mean" else "o")
-        for (key, marks), colour, shift in zip(series.items(), colours, 0.05 * np.linspace(-1, 1, len(series)) * len(series))
+        for (key, marks), colour, shift in zip(
+            series.items(), colours, 0.05 * np.linspace(-1, 1, len(series)) * len(series)
+        )
     ]
     for row in range(0, len(names), 2):
         axes.axhspan(row - 0.5, row + 0.5, color="#f3f5f7", linewidth=0, zorder=0)
@@ -147,7 +152,8 @@ def customer_histogram(source: Source, name: str | None = None, at: int | None =
             axes.annotate(percent(value), (place, top), (0, 2), textcoords="offset points", ha="center", fontsize=8)
     ticks = places[:: math.ceil(len(words) / 12)]
     is_tight = len(ticks) * max(len(words[i]) for i in ticks) > 52
-    axes.set_xticks(ticks, [words[i] for i in ticks], fontsize=9, **({"rotation": 40, "ha": "right"} if is_tight else {}))
+    slant: dict[str, Any] = {"rotation": 40, "ha": "right"} if is_tight else {}
+    axes.set_xticks(ticks, [words[i] for i in ticks], fontsize=9, **slant)
     axes.margins(y=0.1)
     axes.set_ylim(0, None)
     axes.grid(False, axis="x")
