@@ -167,8 +167,21 @@ target = 0.5)",
        "'weibull(2, 1)'], capacity = 3, when_full = 'block', to = { a = 0.1, exit = 0.9 } }]\n"
        "variance_reduction = { antithetic = true, controls = ['a.service'] }",
        5'001},
-      {"rare event",
-       "kind = 'model'\noutputs = ['y']\nmodel = '''\nX[2] ~ normal(0, 1)\nW ~ weibull(2, 1)\ny = X[1] > 5 or W > 4 or "
+      {"steps", R"(kind = 'queue'
+close = 30
+classes = { urgent = 1, routine = 2 }
+customer_quantiles = [0.9]
+profile = { width = 10, outputs = ['wait'] }
+outputs = ['wait', 'time_in_system', 'loss', 'nurse', 'desk.to']
+source = { to = 'desk', rate = 0.8, class = { urgent = 0.3, routine = 0.7 }, attributes = { size = 'uniform(0.5, 1.5)' } }
+resource = { name = 'nurse', count = 2, preempt = 'resume', breakdowns = { uptime = 'exponential(mean = 9)', repair_time = 0.7 } }
+station = [
+  { name = 'desk', use = 'nurse', service = 'exponential(mean = size)', admit = 'desk.waiting < 3', to = { urgent = ['lab', 'scan'], routine = 'shortest(lab, scan)' } },
+  { name = 'lab', servers = 1, discipline = 'processor_sharing', service = 'size / 2', to = 'end' },
+  { name = 'scan', servers = 1, batch = { most = 3 }, service = 'uniform(0, 2)', to = 'end' },
+  { name = 'end', join = true }])",
+       2'001},
+      {"rare event", "kind = 'model'\noutputs = ['y']\nmodel = '''\nX[2] ~ normal(0, 1)\nW ~ weibull(2, 1)\ny = X[1] > 5 or W > 4 or "
        "abs(X[1] - X[2]) < 1e-6\n'''\nvariance_reduction = { tilt = 'auto' }",
        70'001},
       {"tail", "kind = 'tail'\nmodel = 'N[9] ~ poisson(1:9)'\nstatistic = 'max(N / (1:9))'\nobserved = 3", 150'001},
