@@ -11,6 +11,7 @@ from . import (
     asian,
     bootstrap,
     counts,
+    distances,
     genz,
     many_features,
     maps,
@@ -36,6 +37,7 @@ PARTS = [
     "cells",
     "maps",
     "brain",
+    "distances",
     "precision",
     "power",
     "bootstrap",
@@ -91,6 +93,8 @@ def main() -> None:
                 own_statistics.report(program, options.only.split(","), options.repeats)
             elif part == "reading":
                 reading.report(program, options.only.split(","), options.repeats)
+            elif part == "distances":
+                distances.report(program, options.only.split(","), options.repeats)
             elif part == "maps":
                 maps.report(program, options.repeats)
             elif part == "cores":

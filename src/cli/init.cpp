@@ -22,6 +22,15 @@ std::string text_of(const fs::path& path) {
   return {std::istreambuf_iterator<char>(file), {}};
 }
 
+/// The files in jobs/data that come with a starter.
+Words data_of_starter(const std::string& kind) {
+  if (kind == "clusters") return {"eeg.csv", "eeg_samples.csv", "eeg_neighbours.csv"};
+  if (kind == "volume") return {"contrasts.nii.gz", "mask.nii.gz", "subjects.csv"};
+  if (kind == "permanova") return {"meadow_species.csv", "meadow_plots.csv"};
+  if (kind == "mantel") return {"pond_genetics.tsv", "ponds.csv"};
+  return {};
+}
+
 }  // namespace
 
 ExitStatus init_command(const InitOptions& options) {
@@ -47,9 +56,8 @@ ExitStatus init_command(const InitOptions& options) {
   for (const char* name : {"drive_through.cpp", "CMakeLists.txt"}) {
     if (options.kind == "plugin") copies.emplace_back(installed_file("jobs/plugin") / name, job.parent_path() / name);
   }
-  for (const char* name : {"eeg.csv", "eeg_samples.csv", "eeg_neighbours.csv"}) {
-    if (options.kind == "clusters") copies.emplace_back(installed_file("jobs/data") / name, job.parent_path() / name);
-  }
+  for (const std::string& name : data_of_starter(options.kind))
+    copies.emplace_back(installed_file("jobs/data") / name, job.parent_path() / name);
   for (const auto& [from, to] : copies) {
     if (fs::exists(fs::symlink_status(to)))
       refuse("{} exists already, and was left as it is; choose another place with -o", printable(to.string()));

@@ -95,6 +95,8 @@ bool is_main(const Results& results, const std::string& name) {
     return std::ranges::min(samples) != std::ranges::max(samples);
   }
   if (is_swept(results, name) || (name == "log10_p_error" && results.rules.contains("splitting"))) return true;
+  if (results.rules.contains("sums_of_squares") && (name.ends_with("sum_of_squares") || name == "p_asymptotic"))
+    return false;
   if (holds_tests(results) &&
       (name.starts_with("effect_") || name.starts_with("mean_") || name == "standardised_effect"))
     return false;

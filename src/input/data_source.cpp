@@ -166,6 +166,14 @@ LoadedMatrix load_matrix(const Job& job, const Setting& section, const Words& ex
   return read_and_hash(section.at("file").path, std::move(request), data);
 }
 
+LoadedMatrix load_distances(const Job& job, const Setting& section, DataSource& data) {
+  MatrixRequest request = request_from(job, section);
+  request.expected = request.long_columns;
+  request.ignored.clear();
+  request.holds_distances = true;
+  return read_and_hash(section.at("file").path, std::move(request), data);
+}
+
 Matrix load_images(const Job& job, const Setting& section, std::vector<std::filesystem::path> images,
                    DataSource& data) {
   MatrixRequest request{images.front()};

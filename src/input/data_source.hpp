@@ -37,9 +37,12 @@ struct DataSource {
 /// Reads the file that a section such as [data] names, by its `table_keys`.
 Table load_table(const Job& job, const Setting& section, const Words& expected, DataSource& data);
 
-/// Likewise, by the `matrix_keys` of the section. This and the next two are for use within `Ranks::once`.
+/// Likewise, by the `matrix_keys` of the section. This and the next three are for use within `Ranks::once`.
 LoadedMatrix load_matrix(const Job& job, const Setting& section, const Words& expected, DataSource& data,
                          bool takes_infinity = false);
+
+/// Like `load_matrix`, for a square or a triangle of distances. The section's `ignore` is left to the caller.
+LoadedMatrix load_distances(const Job& job, const Setting& section, DataSource& data);
 
 /// A matrix with a column for each of these NIfTI images, within the section's `mask`.
 Matrix load_images(const Job& job, const Setting& section, std::vector<std::filesystem::path> images, DataSource& data);

@@ -25,6 +25,8 @@ struct MatrixRequest {
   /// Empty to tell from the file.
   std::string encoding;
   bool takes_infinity = false;
+  /// Text may then be a triangle, and may lack names.
+  bool holds_distances = false;
   /// Which matrix of an AnnData file, sheet of a workbook, or voxels of an image. Each may be empty.
   std::string layer;
   std::string sheet;

@@ -16,6 +16,8 @@ Table::Table(std::string_view bytes, std::string name, char decimal, const Words
   header_ = reader.header();
   delimiter_ = reader.delimiter();
   while (reader.next()) {
+    // QIIME 2 gives its metadata a line with the type of each column.
+    if (lines_.empty() && reader.cells().front() == "#q2:types") continue;
     lines_.push_back(reader.line());
     for (const std::string_view cell : reader.cells()) {
       text_ += reader.text_of(cell);

@@ -16,6 +16,8 @@ std::unique_ptr<Study> build_goodness_of_fit(const Context& context);
 std::unique_ptr<Study> build_contingency(const Context& context);
 std::unique_ptr<Study> build_permutation(const Context& context);
 std::unique_ptr<Study> build_poisson_process(const Context& context);
+std::unique_ptr<Study> build_permanova(const Context& context);
+std::unique_ptr<Study> build_mantel(const Context& context);
 std::unique_ptr<Study> build_tail(const Context& context);
 std::unique_ptr<Study> build_bootstrap(const Context& context);
 

@@ -8,11 +8,13 @@ import heapq
 import itertools
 from collections import deque
 
+import distance_reference
 import nibabel
 import numpy as np
 import pytest
 from conftest import ROOT
 from scipy import ndimage, sparse, special, stats
+from scipy.spatial.distance import pdist, squareform
 
 DATA = ROOT / "jobs" / "data"
 RUSH_STARTS, RUSH_RATES = np.array([0, 3, 4, 5, 6, 8, 9]), np.array([2, 3, 6, 3, 2, 3])
@@ -457,3 +459,28 @@ def bootstrap_interval(results):
     )
     for end, other in zip(("ci_low", "ci_high"), theirs.confidence_interval, strict=True):
         assert abs(results[end][0] - other) < 4 * np.sqrt(11) * results[f"{end}_error"][0]
+
+
+def meadows(results):
+    plots = read_csv("meadow_plots.csv")
+    square = squareform(
+        pdist(np.loadtxt(DATA / "meadow_species.csv", delimiter=",", skiprows=1, usecols=range(1, 19)), "braycurtis")
+    )
+    use = distance_reference.dummies([plot["use"] for plot in plots])
+    moisture = np.array([[float(plot["moisture"])] for plot in plots])
+    # The plots are listed field by field.
+    orders = np.tile(np.arange(36).reshape(3, 12), (5001, 1, 1))
+    orders[1:] = np.random.default_rng(1).permuted(orders[1:], axis=2)
+    f = distance_reference.pseudo_f(square, [use, moisture, use * moisture], orders.reshape(-1, 36))
+    np.testing.assert_allclose(results["statistic"], f[0])
+    expect_counts(results["exceedances"], results["replications"], (f[1:] >= f[0]).sum(axis=0), 5000)
+
+
+def ponds(results):
+    genetics = np.loadtxt(DATA / "pond_genetics.tsv", skiprows=1, usecols=range(1, 25))
+    places = np.loadtxt(DATA / "ponds.csv", delimiter=",", skiprows=1, usecols=(1, 2))
+    orders = np.tile(np.arange(24), (10001, 1))
+    orders[1:] = np.random.default_rng(1).permuted(orders[1:], axis=1)
+    r = distance_reference.mantel_r(genetics, squareform(pdist(places)), orders)
+    assert results["statistic"][0] == pytest.approx(r[0])
+    expect_counts(results["exceedances"], results["replications"], [np.sum(r[1:] >= r[0])], 10000)

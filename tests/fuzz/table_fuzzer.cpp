@@ -54,6 +54,7 @@ void read_in_any_format(const std::array<std::string_view, 3>& parts) {
   const MatrixRequest plain{"m", 0, {"a", "b"}};
   attempt(plain, read_data_file);
   attempt(plain, [](DataFile& file) { read_sample_table(file); });
+  attempt({.path = "m", .holds_distances = true}, read_data_file);
   attempt({.path = "m", .mask = "mask"}, read_data_file);
   attempt({.path = "m", .long_columns = {"a", "b", "c"}}, read_data_file);
 }

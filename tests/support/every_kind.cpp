@@ -79,6 +79,11 @@ const Files& sample_files() {
       const auto second = size + random() % 9;
       made["tables.csv"] += fmt::format("t{},{},{},{},{}\n", test, size + random() % 9, second, size, last);
     }
+    made["species.csv"] = "plot,a,b,c,d,e,f";
+    for (int i = 0; i < samples; ++i) {
+      made["species.csv"] += fmt::format("\ns{},{}", i, 1 + i % 4);
+      for (int species = 0; species < 5; ++species) made["species.csv"] += fmt::format(",{}", random() % 3);
+    }
     return made;
   }();
   return files;
@@ -236,6 +241,16 @@ target = 0.5)",
        "design = { file = 'design.csv', covariates = ['age'] }\n"
        "clusters = { grid = [2, 5, 7], connectivity = 'corners', statistic = 'tfce' }",
        5'001},
+      {"permanova",
+       "kind = 'permanova'\nsums_of_squares = 'marginal'\n"
+       "data = { file = 'species.csv', distance = 'bray_curtis' }\n"
+       "design = { file = 'design.csv', terms = 'three + group * age', block = 'batch' }",
+       20'001},
+      {"partial mantel",
+       "kind = 'mantel'\nstatistic = 'spearman'\nalternative = 'two_sided'\ntwo_sided = 'doubled'\n"
+       "data = { file = 'species.csv', distance = 'hellinger' }\nother = { columns = 'age', distance = 'euclidean' }\n"
+       "control = { file = 'species.csv', distance = 'jaccard' }\ndesign.file = 'design.csv'",
+       30'001},
       {"sequential", features("spearman", "trait = 'age'\n[stop]\nexceedances = 40"), 50'001},
       {"fdr", features("student_t", "group = 'group'\n[stop]\nexceedances = 10\nfdr = 0.1"), 50'001},
       {"long sequential",

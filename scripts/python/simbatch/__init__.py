@@ -10,6 +10,7 @@
 
 from . import plots
 from .command import JobError, RunError, RunWarning
+from .distances import mantel, mantel_job, permanova, permanova_job
 from .maps import as_map, cluster_job, cluster_test
 from .permutation import permutation_job, permutation_test
 from .power_study import power
@@ -30,6 +31,10 @@ __all__ = [
     "cluster_job",
     "cluster_test",
     "load",
+    "mantel",
+    "mantel_job",
+    "permanova",
+    "permanova_job",
     "permutation_job",
     "permutation_test",
     "plots",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from .distance_report import distance_methods
 from .result import Result
 
 STATISTICS = {
@@ -27,10 +28,12 @@ STATISTICS = {
 }
 GENERATORS = {"philox": "Philox4x32-10", "ars": "ARS-7"}
 REFERENCES = {
+    "Anderson 2001": "Austral Ecol. 26, 32-46",
     "Benjamini and Hochberg 1995": "J. R. Stat. Soc. B 57, 289-300",
     "Besag and Clifford 1991": "Biometrika 78, 301-304",
     "Freedman and Lane 1983": "J. Bus. Econ. Stat. 1, 292-298",
     "Holm 1979": "Scand. J. Stat. 6, 65-70",
+    "Mantel 1967": "Cancer Res. 27, 209-220",
     "Maris and Oostenveld 2007": "J. Neurosci. Methods 164, 177-190",
     "Phipson and Smyth 2010": "Stat. Appl. Genet. Mol. Biol. 9, article 39",
     "Salmon et al. 2011": "Proc. SC11, article 16",
@@ -49,7 +52,10 @@ def _design(result: Result) -> Iterator[str]:
     about = f" ({rules['contrast']})" if "contrast" in rules else f" (null: {rules['null']})" if "null" in rules else ""
     if transform := result.settings.get("data.transform", "").strip('"'):
         yield f"Each value x was first replaced by {transform}."
-    yield f"{subject} was tested{' by permutation' * is_permutation}, with {statistic} as the statistic{about}."
+    if "distances" in rules:
+        yield from distance_methods(result)
+    else:
+        yield f"{subject} was tested{' by permutation' * is_permutation}, with {statistic} as the statistic{about}."
     if result.swept:
         yield f"This was done at each of {points:,} settings of {', '.join(result.swept)}, without correcting for it."
     if rules.get("alternative") == "two_sided":

@@ -16,6 +16,7 @@ from matplotlib import rc_context, rcParamsDefault
 from matplotlib.figure import Figure
 
 from . import plots
+from .distance_report import SPREAD, is_permanova, terms_answer, variation_table
 from .drawing import Source, result_of
 from .formatting import p_value, point, significant, to_error
 from .markup import counts_table, definitions, element, gallery, table
@@ -128,6 +129,8 @@ def _test_answer(result: Result) -> str:
         return "There is no p-value yet."
     if result.swept:
         return sweep_answer(result)
+    if is_permanova(result):
+        return terms_answer(result)
     if len(rows) > 1:
         found = (
             f"{(rows['q_value'] <= 0.05).sum():,} of {len(rows):,} tests are significant at a false "
@@ -165,6 +168,12 @@ def _points(result: Result) -> Iterator[str]:
     yield _section("Sweep", partial(plots.p_value_sweep, result))
     if "q_value" in result.table:
         yield element("h2", "The smallest p-values") + table(by_significance(result).head(MOST_TESTS), result)
+
+
+def _terms(result: Result) -> Iterator[str]:
+    if result.table["p_value"].notna().all():
+        yield counts_table(variation_table(result)) + element("p", SPREAD, "quiet")
+    yield element("h2", "The tests") + table(result.table.head(MOST_ROWS), result)
 
 
 def _features(result: Result) -> Iterator[str]:
@@ -218,7 +227,7 @@ def _tests(result: Result) -> Iterator[str]:
     yield from _warnings(result)
     if has_clusters:
         yield from _clusters(result)
-    yield from _points(result) if result.swept else _features(result)
+    yield from (_points if result.swept else _terms if is_permanova(result) else _features)(result)
     yield _section("Null distribution", partial(plots.null_distribution, result))
     if result.status == "complete":
         yield element("h2", "Methods") + element("p", methods_paragraph(result))

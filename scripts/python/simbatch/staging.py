@@ -17,6 +17,9 @@ from .matrix_files import is_sparse, write_anndata, write_dataset
 PATH_KEYS = ("file", "library", "neighbours")
 # Under [data], these pick columns from a table, so the data is no matrix.
 COLUMN_KEYS = ("column", "columns", "ignore", "row_names")
+# The kinds of job that take a matrix, and the tables that may hold one.
+MATRIX_KINDS = ("permutation", "bootstrap", "permanova", "mantel")
+MATRIX_TABLES = ("data", "other", "control")
 
 
 def is_anndata(source: object) -> bool:
@@ -137,7 +140,7 @@ class Stage:
             keys = _write_with_annotations(path.with_suffix(".h5ad"), source, samples, annotations)
         elif isinstance(source, np.ndarray) and source.ndim != 1:
             keys = write_dataset(path.with_suffix(".h5"), source, None, samples)
-        elif is_frame and name == "data" and self._is_matrix(source, known):
+        elif is_frame and name in MATRIX_TABLES and self._is_matrix(source, known):
             keys = write_dataset(path.with_suffix(".h5"), source, _labels(source.index), samples)
         else:
             keys = _write_table(path.with_suffix(".csv"), source if is_frame else pd.Series(source).to_frame())
@@ -145,4 +148,4 @@ class Stage:
 
     def _is_matrix(self, frame: pd.DataFrame, table: Mapping[str, Any]) -> bool:
         is_numeric = all(pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes)
-        return self.kind in ("permutation", "bootstrap") and is_numeric and not any(key in table for key in COLUMN_KEYS)
+        return self.kind in MATRIX_KINDS and is_numeric and not any(key in table for key in COLUMN_KEYS)

@@ -47,7 +47,8 @@ void add_corrections(const Battery& battery, const TestPlan& plan, const std::ve
   if (!step_down.empty()) {
     results.add("p_fwer", "adjusted for the family-wise error rate by Westfall and Young's step-down max-T",
                 std::move(step_down));
-  } else if (battery.shape().shared_draws && (!plan.stop || battery.outcomes_of_tail(0) > 0)) {
+  } else if (battery.shape().shared_draws && !plan.rules.contains("terms") &&
+             (!plan.stop || battery.outcomes_of_tail(0) > 0)) {
     results.add("p_fwer", "equal to p_holm, since the features are not tested on the same arrangements", adjusted.holm);
   }
   results.add("p_holm", "adjusted for the family-wise error rate by Holm's method", std::move(adjusted.holm));

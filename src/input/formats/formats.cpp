@@ -85,6 +85,7 @@ FormatKeys keys_of(DataFormat format) {
 }
 
 LoadedMatrix read_rows_of_text(ByteSource& bytes, const DataFile& file) {
+  if (file.request.long_columns.empty() && file.request.holds_distances) return read_distance_text(bytes, file);
   if (file.request.long_columns.empty()) return {read_matrix(bytes, file.request, file.warnings)};
   return {read_long_table(bytes, file.request, file.warnings), {.samples_are_columns = true}};
 }

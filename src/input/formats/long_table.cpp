@@ -78,7 +78,7 @@ Matrix read_long_table(ByteSource& bytes, const MatrixRequest& request, Words& w
   if (entries.size() == 0) refuse("{}: there are no rows below the header on line {}", name, reader.header_line());
   check_so_far();
   Matrix matrix = entries.matrix(features.names.size(), samples.names.size(), NAN, features.names, samples.names);
-  if (entries.size() < cells()) {
+  if (entries.size() < cells() && !request.holds_distances) {
     warnings.push_back(fmt::format("{}: no line gives {} of the {} values. They count as missing, not as 0", name,
                                    with_commas(cells() - entries.size()), with_commas(cells())));
   }

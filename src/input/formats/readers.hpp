@@ -5,6 +5,7 @@
 // The reader of each format. Those of binary formats leave it to `read_data_file` to tidy the names.
 namespace simbatch {
 
+LoadedMatrix read_distance_text(ByteSource& bytes, const DataFile& file);
 Matrix read_gct(DataFile& file);
 Matrix read_geo(DataFile& file);
 Matrix read_long_table(ByteSource& bytes, const MatrixRequest& request, Words& warnings);

@@ -73,6 +73,17 @@ class DesignReader {
     for (Sample& sample : samples_) data_.slots.push_back(std::move(sample.slot));
   }
 
+  void read_samples(const Words& lacking) {
+    if (const Setting* where = design_.find("where")) keep_only(*where);
+    leave_out_absent();
+    for (const std::string& heading : std::set(lacking.begin(), lacking.end())) {
+      if (!heading.empty())
+        leave_out("having no " + quote(heading), [&](std::size_t row) { return lacking[row] == heading; });
+    }
+    if (const Setting* block = design_.find("block")) read_blocks(table_.column(*block));
+    for (Sample& sample : samples_) data_.slots.push_back(std::move(sample.slot));
+  }
+
  private:
   struct Sample {
     std::size_t row;
@@ -309,6 +320,11 @@ class DesignReader {
 void read_design(const Setting& design, const Table& table, const std::vector<std::uint32_t>& columns,
                  const permutation::StatisticInfo& statistic, PermutationData& data) {
   DesignReader(design, table, columns, statistic, data).read();
+}
+
+void read_samples(const Setting& design, const Table& table, const std::vector<std::uint32_t>& columns,
+                  const Words& lacking, PermutationData& data) {
+  DesignReader(design, table, columns, permutation::info(Statistic::f), data).read_samples(lacking);
 }
 
 }  // namespace simbatch

@@ -35,4 +35,14 @@ constexpr std::uint32_t absent_sample = UINT32_MAX;
 void read_design(const Setting& design, const Table& table, const std::vector<std::uint32_t>& columns,
                  const permutation::StatisticInfo& statistic, PermutationData& data);
 
+/// Likewise, with only `where` and the blocks. A row is left out if `lacking` names a heading for it.
+void read_samples(const Setting& design, const Table& table, const std::vector<std::uint32_t>& columns,
+                  const Words& lacking, PermutationData& data);
+
+/// The headings that the keys of a [design] name.
+Words design_headings(const Setting& design);
+
+/// From the design's own file, or else from within the data.
+Table design_table(const Context& context, const Setting& source, const Setting& design, const Words& headings);
+
 }  // namespace simbatch

@@ -19,15 +19,6 @@ Words role_headings(const Setting& design) {
   return headings;
 }
 
-Words design_headings(const Setting& design) {
-  Words headings = role_headings(design);
-  if (const Setting* id = design.find("id")) headings.push_back(id->label());
-  if (const Setting* where = design.find("where")) {
-    for (const Setting& entry : where->entries()) headings.push_back(entry.key);
-  }
-  return headings;
-}
-
 /// The samples are the lines of one table, which holds the values and the design side by side.
 PermutationData from_one_table(const Context& context, const Setting& source, const Setting& design,
                                const permutation::StatisticInfo& statistic) {
@@ -45,19 +36,6 @@ PermutationData from_one_table(const Context& context, const Setting& source, co
   std::iota(columns.begin(), columns.end(), 0);
   read_design(design, table, columns, statistic, data);
   return data;
-}
-
-/// From the design's own file, or else from within the data.
-Table design_table(const Context& context, const Setting& source, const Setting& design, const Words& headings) {
-  if (design.find("file") != nullptr) return load_table(context.job, design, headings, context.data);
-  for (const char* key : {"id", "encoding", "sheet"}) design.forbid(key, "goes with a design file of its own");
-  std::optional<Table> table = load_inner_design(context.job, source, design, headings, context.data);
-  if (!table) {
-    design.reject_key(
-        "[design] needs a 'file'; or, if the data file holds the design too, name the values with 'column' under "
-        "[data]");
-  }
-  return std::move(*table);
 }
 
 /// A column of the design names an image for each sample.
@@ -134,6 +112,27 @@ PermutationData without_design(const Context& context, const Setting& source, co
 }
 
 }  // namespace
+
+Words design_headings(const Setting& design) {
+  Words headings = role_headings(design);
+  if (const Setting* id = design.find("id")) headings.push_back(id->label());
+  if (const Setting* where = design.find("where")) {
+    for (const Setting& entry : where->entries()) headings.push_back(entry.key);
+  }
+  return headings;
+}
+
+Table design_table(const Context& context, const Setting& source, const Setting& design, const Words& headings) {
+  if (design.find("file") != nullptr) return load_table(context.job, design, headings, context.data);
+  for (const char* key : {"id", "encoding", "sheet"}) design.forbid(key, "goes with a design file of its own");
+  std::optional<Table> table = load_inner_design(context.job, source, design, headings, context.data);
+  if (!table) {
+    design.reject_key(
+        "[design] needs a 'file'; or, if the data file holds the design too, name the values with 'column' under "
+        "[data]");
+  }
+  return std::move(*table);
+}
 
 PermutationData permutation_data_from_files(const Context& context, const permutation::StatisticInfo& statistic) {
   for (const char* key : {"y", "trait", "blocks", "paired"})
