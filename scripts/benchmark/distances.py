@@ -14,17 +14,18 @@ from scipy.spatial.distance import pdist, squareform
 from .program import Program, one_core
 
 # The samples, the draws of a whole job, and those that vegan makes of them. Its time for the rest is extrapolated.
-SIZES = [(100, 9999, 3999), (500, 999, 99), (2000, 999, 5)]
+SIZES = [(100, 9999, 3999), (500, 999, 99), (2000, 999, 8)]
 PERMANOVA = "kind = 'permanova'\ndata.file = 'x.tsv'\ndesign.file = 'design.csv'\n"
 MANTEL = "kind = 'mantel'\ndata.file = 'x.tsv'\nother.file = 'y.tsv'\n"
 SCRIPT = """
 suppressMessages(library(vegan))
 seconds <- function(work) sum(system.time(work)[1:2])
-distances <- function(file) as.dist(read.delim(file, row.names = 1, colClasses = c("character", rep("numeric", {samples}))))
+types <- c("character", rep("numeric", {samples}))
+distances <- function(file) as.dist(read.delim(file, row.names = 1, colClasses = types))
 reading <- seconds({{ design <- read.csv("design.csv", stringsAsFactors = TRUE); {reading} }})
 test <- function(draws) {call}
-once <- seconds(test(1))
-all <- seconds(found <- test({draws} + 1))
+once <- seconds(test(2))
+all <- seconds(found <- test({draws} + 2))
 cat(format(c(reading + once, (all - once) / {draws}, c(found$F, found$statistic)[1]), digits = 15))
 """
 

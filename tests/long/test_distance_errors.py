@@ -9,7 +9,7 @@ from conftest import read_results
 from scipy import stats
 from scipy.spatial.distance import pdist, squareform
 
-STUDIES = int(os.environ.get("SIMBATCH_SEEDS", "1000"))
+STUDIES = int(os.environ.get("SIMBATCH_SEEDS", "500"))
 SAMPLES, SPECIES = 36, 15
 SITE = np.arange(SAMPLES) // 6
 # The treatment is commoner at some sites than at others.

@@ -49,7 +49,7 @@ def distance_methods(result: Result) -> Iterator[str]:
     correlation = f"{rules['statistic'].capitalize()}'s correlation"
     yield f"A Mantel test (Mantel 1967) held {subject} against {_measure(rules['other_distances'])}, by {correlation}."
     if "control_distances" in rules:
-        yield f"The correlation was partial, given {_measure(rules['control_distances'])}. The first matrix was permuted."
+        yield f"It was partial, given {_measure(rules['control_distances'])}. The first matrix was permuted."
 
 
 def terms_answer(result: Result) -> str:
