@@ -26,9 +26,11 @@ class AlikeSlots {
   using Samples = std::vector<std::uint32_t>;
 
   explicit AlikeSlots(const permutation::Design& design) : size_(design.size()) {
-    for (std::uint32_t index = 0; index < design.size(); ++index) {
-      const permutation::Slot& slot = design.slots()[index];
-      kinds_[{slot.block, slot.group, slot.trait}].push_back(index);
+    for (std::uint32_t block = 0; block < design.blocks().size(); ++block) {
+      for (const std::uint32_t index : design.blocks()[block]) {
+        const permutation::Slot& slot = design.slots()[index];
+        kinds_[{block, slot.group, slot.trait}].push_back(index);
+      }
     }
   }
 

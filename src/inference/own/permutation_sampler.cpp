@@ -5,7 +5,7 @@
 
 #include "inference/own/lane_walk.hpp"
 #include "inference/own/permutation_tests.hpp"
-#include "inference/permutation/walk_space.hpp"
+#include "inference/own/rearranging.hpp"
 #include "simd/arithmetic.hpp"
 #include "simd/picked_sums.hpp"
 
@@ -219,57 +219,12 @@ class PermutationTests::Sampler : public NullSampler {
   std::vector<std::uint32_t> marks_;
 };
 
-/// A data set has the sample of each slot, and then the slot of each sample.
-class PermutationTests::Swaps : public Moves {
+class PermutationTests::Swaps : public Rearranging {
  public:
   Swaps(const PermutationTests& tests, std::size_t test) : tests_(tests), test_(test), reader_(tests) {
     reader_.choose(test);
-    const permutation::Design& design = reader_.layout().design;
-    size_ = static_cast<std::uint32_t>(design.size());
-    space_.emplace(permutation::ObservedDesign(design),
-                   std::vector(reader_.values.begin(), reader_.values.begin() + size_), permutation::FeatureScale{},
-                   Alternative::greater, 0);
-  }
-
-  [[nodiscard]] std::size_t size() const override { return space_->moves_to_renew(); }
-
-  DataSet draw(Sequence& random) override {
-    const std::vector<std::uint32_t> slots = space_->draw_slots(random);
-    DataSet set{std::vector<std::uint32_t>(size_)};
-    for (std::uint32_t sample = 0; sample < size_; ++sample) {
-      if (design().paired()) {
-        set.samples[sample] = sample + slots[sample] * size_;
-      } else {
-        set.samples[slots[sample]] = sample;
-        set.samples.push_back(slots[sample]);
-      }
-    }
-    return set;
-  }
-
-  bool move(const DataSet& from, std::uint64_t word, DataSet& to) override {
-    if (design().paired()) {
-      // One pair flips, or else two, which can keep a sum nearly as it is.
-      to = from;
-      for (const std::uint64_t bits : {word, stir(word)}) {
-        const auto pair = static_cast<std::uint32_t>((bits >> 32U) * size_ >> 32U);
-        to.samples[pair] = to.samples[pair] == pair ? pair + size_ : pair;
-        if ((word & 1U) != 0) break;
-      }
-      return true;
-    }
-    space_->choose_swaps({&word, 1});
-    const std::uint32_t one = space_->sample_at[static_cast<std::uint32_t>(word)];
-    const std::uint32_t other = space_->sample_at[word >> 32U];
-    const std::array slots{from.samples[size_ + one], from.samples[size_ + other]};
-    const permutation::Slot& first = design().slots()[slots[0]];
-    const permutation::Slot& second = design().slots()[slots[1]];
-    if (one == other || (first.group == second.group && first.trait == second.trait && !tests_.reads_order()))
-      return false;
-    to = from;
-    std::swap(to.samples[slots[0]], to.samples[slots[1]]);
-    std::swap(to.samples[size_ + one], to.samples[size_ + other]);
-    return true;
+    const permutation::Design& part = reader_.layout().design;
+    use(part, std::span(reader_.values).first(part.size()), tests.reads_order());
   }
 
   void evaluate(std::span<const DataSet* const> sets, double* values) override {
@@ -291,13 +246,9 @@ class PermutationTests::Swaps : public Moves {
   }
 
  private:
-  [[nodiscard]] const permutation::Design& design() const { return space_->observed.design; }
-
   const PermutationTests& tests_;
   std::size_t test_;
   Reader reader_;
-  std::uint32_t size_ = 0;
-  std::optional<permutation::WalkSpace> space_;
   std::vector<const std::uint32_t*> draws_;
   Deal deal_;
 };

@@ -30,6 +30,37 @@ Kinds kinds_of(const Design& design, const std::vector<std::uint32_t>& block) {
   return kinds;
 }
 
+/// Those of the units of each exchange.
+std::vector<Kinds> kinds_in_nesting(const Design& design) {
+  std::vector<std::uint32_t> labels(design.size());
+  std::iota(labels.begin(), labels.end(), 0);
+  for (const auto& kind : kinds_of(design, labels)) {
+    for (const std::uint32_t slot : kind) labels[slot] = kind.front();
+  }
+  return design.nesting()->kinds_of_units(labels);
+}
+
+/// Those of each set whose members may take any order.
+std::vector<Kinds> all_kinds(const Design& design) {
+  if (design.nesting() != nullptr) return kinds_in_nesting(design);
+  std::vector<Kinds> kinds;
+  for (const auto& block : design.blocks()) kinds.push_back(kinds_of(design, block));
+  return kinds;
+}
+
+/// For each pair, which of the independent flips turns it. They are numbered without gaps.
+std::vector<std::uint32_t> flips_of_pairs(const Design& design) {
+  std::vector<std::uint32_t> flips(design.size());
+  std::iota(flips.begin(), flips.end(), 0);
+  if (!design.moves_blocks()) return flips;
+  std::uint32_t next = 0;
+  for (const auto& block : design.blocks()) {
+    for (const std::uint32_t pair : block) flips[pair] = next;
+    next += block.empty() ? 0 : 1;
+  }
+  return flips;
+}
+
 /// `start` times the multinomial coefficient, or 0 beyond `limit`.
 std::uint64_t times_orders(std::uint64_t start, const Kinds& kinds, std::uint64_t limit) {
   Wide count = start;
@@ -91,6 +122,15 @@ void flip_batch(std::uint32_t pairs, Stream stream, Lanes draws, std::uint32_t* 
       for (std::uint32_t pair = first; pair < std::min(pairs, first + 64); ++pair, bits >>= 1U) {
         samples[draw * pairs + pair] = pair + static_cast<std::uint32_t>(bits & 1U) * pairs;
       }
+    }
+  }
+}
+
+/// Gives all pairs of a block the flip of its first.
+void flip_blocks_together(const Design& design, std::size_t draws, std::uint32_t* samples) {
+  for (std::size_t draw = 0; draw < draws; ++draw, samples += design.size()) {
+    for (const auto& block : design.blocks()) {
+      for (const std::uint32_t pair : block) samples[pair] = pair + (samples[block.front()] - block.front());
     }
   }
 }
@@ -163,40 +203,71 @@ class Shuffler {
 };
 
 void shuffle_batch(const Design& design, std::size_t slots_read, Stream stream, Lanes draws, std::uint32_t* samples) {
+  if (design.paired()) {
+    flip_batch(static_cast<std::uint32_t>(design.size()), stream, draws, samples);
+    if (design.moves_blocks()) flip_blocks_together(design, draws.count, samples);
+    return;
+  }
+  if (const Nesting* nesting = design.nesting()) {
+    std::vector<std::uint32_t> room;
+    for (std::size_t draw = 0; draw < draws.count; ++draw) {
+      Sequence random(stream, draws.first + draw);
+      nesting->shuffle(random, room, samples + draw * design.size());
+    }
+    return;
+  }
   Shuffler shuffler(design, stream, draws, samples);
   for (const std::vector<std::uint32_t>& block : design.blocks()) shuffler.shuffle(block, slots_read);
   shuffler.swap_partners();
 }
 
+/// The arrangement in which the units of each exchange have slots of the kinds that `orders` gives.
+void arrange_nested(const Nesting& nesting, const std::vector<Kinds>& kinds,
+                    const std::vector<std::vector<std::uint32_t>>& orders, std::uint32_t* samples) {
+  std::vector<std::uint32_t> slots = nesting.line();
+  std::vector<std::uint32_t> units;
+  std::vector<std::uint32_t> room;
+  for (std::size_t i = 0; i < orders.size(); ++i) {
+    units.clear();
+    room.assign(kinds[i].size(), 0);
+    for (const std::uint32_t kind : orders[i]) units.push_back(kinds[i][kind][room[kind]++]);
+    reorder_units(nesting.exchanges()[i], units, slots, room);
+  }
+  for (std::size_t i = 0; i < slots.size(); ++i) samples[slots[i]] = nesting.line()[i];
+}
+
 void list_range(const Design& design, Range numbers, std::uint32_t* samples) {
   const std::size_t stride = design.size();
   if (design.paired()) {
+    const std::vector<std::uint32_t> flips = flips_of_pairs(design);
     for (std::size_t i = 0; i < numbers.size() * stride; ++i) {
       const std::size_t pair = i % stride;
-      samples[i] = static_cast<std::uint32_t>(pair + ((numbers.begin + i / stride) >> pair & 1U) * stride);
+      samples[i] = static_cast<std::uint32_t>(pair + ((numbers.begin + i / stride) >> flips[pair] & 1U) * stride);
     }
     return;
   }
   if (numbers.empty()) return;
   // The blocks are the digits of an arrangement's number.
-  std::vector<Kinds> kinds;
+  const std::vector<Kinds> kinds = all_kinds(design);
   std::vector<std::vector<std::uint32_t>> orders;
   std::uint64_t number = numbers.begin;
-  for (const auto& block : design.blocks()) {
-    const std::uint64_t count = times_orders(1, kinds.emplace_back(kinds_of(design, block)), UINT64_MAX);
-    orders.push_back(order_numbered(kinds.back(), count, number % count));
+  for (const Kinds& own : kinds) {
+    const std::uint64_t count = times_orders(1, own, UINT64_MAX);
+    orders.push_back(order_numbered(own, count, number % count));
     number /= count;
   }
   std::vector<std::size_t> filled;
   for (std::size_t draw = 0; draw < numbers.size(); ++draw) {
-    bool carry = true;
-    for (std::size_t b = 0; b < orders.size(); ++b) {
+    if (design.nesting() != nullptr) arrange_nested(*design.nesting(), kinds, orders, samples + draw * stride);
+    for (std::size_t b = 0; design.nesting() == nullptr && b < orders.size(); ++b) {
       filled.assign(kinds[b].size(), 0);
       for (std::size_t i = 0; i < orders[b].size(); ++i) {
         const std::uint32_t kind = orders[b][i];
         samples[draw * stride + kinds[b][kind][filled[kind]++]] = design.blocks()[b][i];
       }
-      if (carry) carry = !std::ranges::next_permutation(orders[b]).found;
+    }
+    for (std::vector<std::uint32_t>& order : orders) {
+      if (std::ranges::next_permutation(order).found) break;
     }
   }
 }
@@ -204,11 +275,13 @@ void list_range(const Design& design, Range numbers, std::uint32_t* samples) {
 }  // namespace
 
 std::uint64_t count_arrangements(const Design& design, std::uint64_t limit) {
-  if (design.paired())
-    return design.size() < 63 && std::uint64_t{1} << design.size() <= limit ? std::uint64_t{1} << design.size() : 0;
+  if (design.paired()) {
+    const std::size_t flips = design.size() == 0 ? 0 : std::ranges::max(flips_of_pairs(design)) + 1;
+    return flips < 63 && std::uint64_t{1} << flips <= limit ? std::uint64_t{1} << flips : 0;
+  }
   std::uint64_t count = limit > 0 ? 1 : 0;
-  for (const auto& block : design.blocks()) {
-    if (count > 0) count = times_orders(count, kinds_of(design, block), limit);
+  for (const Kinds& kinds : all_kinds(design)) {
+    if (count > 0) count = times_orders(count, kinds, limit);
   }
   return count;
 }
@@ -229,8 +302,7 @@ void Arrangements::shuffle(const Design& design, std::size_t slots_read, Stream 
   for (const Range& range : draws) {
     for (std::uint64_t first = range.begin; first < range.end; first += batch) {
       const Lanes lanes{first, std::min(batch, range.end - first)};
-      design.paired() ? flip_batch(static_cast<std::uint32_t>(design.size()), stream, lanes, samples)
-                      : shuffle_batch(design, slots_read, stream, lanes, samples);
+      shuffle_batch(design, slots_read, stream, lanes, samples);
       samples += lanes.count * design.size();
     }
   }
@@ -247,6 +319,18 @@ void Arrangements::list(const Design& design, std::span<const Range> numbers) {
 void Arrangements::restrict_to(Draws whole, const Design& design, std::span<const std::uint32_t> renumbered,
                                const Design& part, std::size_t slots_read) {
   std::uint32_t* to = reset(part.size(), whole.size());
+  if (const Nesting* nesting = design.nesting()) {
+    // The last of these takes what the missing samples write.
+    std::vector<std::uint32_t> places(part.size() + 1);
+    std::vector<std::uint32_t> room;
+    for (const std::uint32_t* from : whole) {
+      for (std::uint32_t place = 0; place < design.size(); ++place)
+        places[std::min<std::size_t>(renumbered[from[nesting->line()[place]]], part.size())] = place;
+      part.nesting()->order_by(places, room, to);
+      to += part.size();
+    }
+    return;
+  }
   const bool in_order = design.paired() || design.blocks().size() == 1;
   const std::size_t enough = slots_read + (design.size() - part.size());
   if (in_order) {

@@ -197,7 +197,7 @@ Observation classical_test(const Design& design, const Scoring& scoring, const S
   Observation observation = Test(design, scoring, values, unit, alternative).run();
   const bool knows_blocks =
       design.statistic() == Statistic::mean_difference || design.statistic() == Statistic::rank_sum;
-  if (design.blocks().size() > 1 && !knows_blocks) observation.p_asymptotic = NAN;
+  if (design.moves_blocks() || (design.blocks().size() > 1 && !knows_blocks)) observation.p_asymptotic = NAN;
   return observation;
 }
 

@@ -5,7 +5,8 @@
 
 namespace simbatch::permutation {
 
-/// The mean and variance over all arrangements of the first effect's sum.
+/// The mean and variance over all arrangements of the first effect's sum. The variance does not hold where blocks
+/// move as wholes.
 struct NullMoments {
   double mean = 0;
   double variance = 0;

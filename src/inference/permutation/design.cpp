@@ -39,6 +39,11 @@ Design::Design(Statistic statistic, bool paired, std::vector<Slot> slots, Adjust
   all_slots_ = std::make_shared<const std::vector<Slot>>(std::move(slots));
   slots_.assign(all_slots_->begin(), all_slots_->end());
   index(numbers.size());
+  if (slots_.empty() || all_slots_->front().tiers.empty()) return;
+  std::vector<Nesting::Member> members;
+  for (const Slot& slot : slots_) members.push_back({slot.tiers, slot.column});
+  nesting_ = std::make_shared<const Nesting>(members);
+  take_orbits_as_blocks();
 }
 
 Design Design::observed_part(std::span<const double> values) const {
@@ -52,7 +57,10 @@ Design Design::observed_part(std::span<const double> values) const {
   for (std::size_t i = 0; i < slots_.size(); ++i) {
     if (!std::isnan(values[i])) part.slots_.push_back(slots_[i]);
   }
-  part.index(blocks_.size());
+  part.index(nesting_ ? all_slots_->size() : blocks_.size());
+  if (!nesting_) return part;
+  part.nesting_ = std::make_shared<const Nesting>(nesting_->observed_part(values.first(slots_.size())));
+  part.take_orbits_as_blocks();
   return part;
 }
 
@@ -72,6 +80,13 @@ std::vector<std::uint32_t> Design::slots_by_block() const {
   std::vector<std::uint32_t> slots;
   for (const std::vector<std::uint32_t>& block : blocks_) slots.insert(slots.end(), block.begin(), block.end());
   return slots;
+}
+
+void Design::take_orbits_as_blocks() {
+  const std::vector<std::uint32_t> orbits = nesting_->orbits();
+  blocks_.assign(orbits.size(), {});
+  for (std::uint32_t slot = 0; slot < orbits.size(); ++slot) blocks_[orbits[slot]].push_back(slot);
+  std::erase(blocks_, std::vector<std::uint32_t>());
 }
 
 void Design::index(std::size_t block_count) {

@@ -7,6 +7,8 @@
 #include <string_view>
 #include <vector>
 
+#include "inference/permutation/nesting.hpp"
+
 namespace simbatch::permutation {
 
 enum class Statistic {
@@ -52,6 +54,7 @@ constexpr std::size_t most_samples = 1'000'000;
 constexpr std::uint32_t zero_partner = UINT32_MAX - 1;
 
 /// One place in the design. Under the null, the samples of a block trade slots and a pair swaps its two members.
+/// If pairs have several blocks, those of one block swap together.
 struct Slot {
   /// The matrix column of the sample that is observed here. For a pair, that of its member in the first group.
   std::uint32_t column = 0;
@@ -63,9 +66,11 @@ struct Slot {
   std::vector<double> covariates;
   /// Only for a bootstrap.
   std::uint32_t cluster = 0;
+  /// Only where blocks are permuted as wholes. They then take the place of `block`.
+  std::vector<Tier> tiers;
 
   friend void fields(auto& archive, Slot& slot) {
-    archive(slot.column, slot.partner, slot.group, slot.block, slot.trait, slot.covariates, slot.cluster);
+    archive(slot.column, slot.partner, slot.group, slot.block, slot.trait, slot.covariates, slot.cluster, slot.tiers);
   }
 };
 
@@ -83,7 +88,13 @@ class Design {
   /// Whether a feature is held against a trait or covariates, and not only against groups.
   [[nodiscard]] bool is_regression() const { return info(statistic_).contrast == Contrast::trait || has_covariates(); }
   /// Whether it matters for a feature with missing values which slots it has, and not only how many of each group.
-  [[nodiscard]] bool tells_slots_apart() const { return is_regression() || (!paired_ && blocks_.size() > 1); }
+  [[nodiscard]] bool tells_slots_apart() const {
+    return is_regression() || nesting_ || (!paired_ && blocks_.size() > 1);
+  }
+  /// Whether some samples are permuted or flipped only together.
+  [[nodiscard]] bool moves_blocks() const { return nesting_ || (paired_ && blocks_.size() > 1); }
+  /// Null unless blocks are permuted as wholes.
+  [[nodiscard]] const Nesting* nesting() const { return nesting_.get(); }
   /// The value of each `zero_partner`.
   void hold_against(double value) { against_ = value; }
   [[nodiscard]] double against() const { return against_; }
@@ -106,6 +117,7 @@ class Design {
   [[nodiscard]] const std::vector<Run>& runs() const { return runs_; }
 
   /// The slots of each block, ascending. A block keeps its number in an observed part, where it may be empty.
+  /// With a `nesting`, these are the slots that a sample is equally likely to get, but not in any order.
   [[nodiscard]] const std::vector<std::vector<std::uint32_t>>& blocks() const { return blocks_; }
   /// Those of all blocks, one after another.
   [[nodiscard]] std::vector<std::uint32_t> slots_by_block() const;
@@ -113,6 +125,7 @@ class Design {
  private:
   Design() = default;
   void index(std::size_t block_count);
+  void take_orbits_as_blocks();
 
   Statistic statistic_ = Statistic::mean_difference;
   Adjustment adjustment_ = Adjustment::freedman_lane;
@@ -122,6 +135,7 @@ class Design {
   /// An observed part shares these with the whole design.
   std::shared_ptr<const std::vector<Slot>> all_slots_;
   std::vector<std::reference_wrapper<const Slot>> slots_;
+  std::shared_ptr<const Nesting> nesting_;
   std::vector<Run> runs_;
   std::vector<std::vector<std::uint32_t>> blocks_;
 };

@@ -40,10 +40,12 @@ class PermutationTests : public Battery {
   [[nodiscard]] Stream stream() const { return stream_; }
   [[nodiscard]] bool screened() const { return screened_; }
   /// Under Smith's adjustment each feature with missing values has its own refit for each draw. With blocks it takes a
-  /// product for each group, which for many groups is slower than the exact sums. The panel cannot flip signs.
+  /// product for each group, which for many groups is slower than the exact sums. The panel cannot flip signs, nor
+  /// move whole blocks.
   [[nodiscard]] bool screens_gaps() const {
     const auto& [design, scoring] = whole_;
-    return !listed_ && scoring.fixed_covariates.empty() && !(design.paired() && design.is_regression()) &&
+    return !listed_ && design.nesting() == nullptr && scoring.fixed_covariates.empty() &&
+           !(design.paired() && design.is_regression()) &&
            (design.is_regression() || design.blocks().size() == 1 || design.runs().size() <= 32);
   }
   [[nodiscard]] bool listed() const { return listed_; }

@@ -41,6 +41,10 @@ class Arrangement : public FreeParticle {
   void assign(const Particle& other) override { *this = static_cast<const Arrangement&>(other); }
 
   void move(std::size_t tries, double least, Sequence& random) override {
+    if (design_->moves_blocks()) {
+      for (std::size_t done = 0; done < tries; ++done) try_units(setting_->choose_units(random.word()), least);
+      return;
+    }
     std::array<std::uint64_t, 32> room;
     for (std::size_t done = 0; done < tries; done += room.size()) {
       const std::span swaps(room.data(), std::min(room.size(), tries - done));
@@ -63,6 +67,22 @@ class Arrangement : public FreeParticle {
     } else {
       swap(one, other);
     }
+  }
+
+  void try_units(std::array<std::span<const std::uint32_t>, 2> units, double least) {
+    move_units(units);
+    if (const double score = compute_score(); score >= least) {
+      score_ = score;
+    } else {
+      move_units(units);
+    }
+  }
+
+  void move_units(std::array<std::span<const std::uint32_t>, 2> units) {
+    if (units[0].data() == units[1].data()) return;
+    for (std::size_t i = 0; i < units[0].size(); ++i)
+      design_->paired() ? flip(units[0][i]) : swap(units[0][i], units[1][i]);
+    for (std::size_t i = 0; design_->paired() && i < units[1].size(); ++i) flip(units[1][i]);
   }
 
   /// Of one sample, or of two.
@@ -108,6 +128,8 @@ class Arrangement : public FreeParticle {
       const double weight = !sum.weights.empty() ? sum.weights[slot] : slot - sum.first < sum.count ? 1 : 0;
       totals_[i] += sign * static_cast<std::int64_t>(weight * value * setting_->sum_unit);
     }
+    if (setting_->observed.scoring.needs_squares && slot < setting_->sums.front()->count)
+      squares_ += sign * static_cast<std::int64_t>(value * value * WalkSpace::square_unit);
     auto overlap = overlaps_.begin();
     for (const Sum& covariate : setting_->observed.scoring.fixed_covariates) {
       for (const Sum& effect : setting_->observed.scoring.effects)
@@ -131,13 +153,15 @@ class Arrangement : public FreeParticle {
     sums_.resize(setting_->sums.size());
     for (std::size_t i = 0; i < sums_.size(); ++i) sums_[i] = static_cast<double>(totals_[i]) / setting_->sum_unit;
     if (!overlaps_.empty()) refit();
-    return scoring.score(sums_, 0, setting_->scale, setting_->side);
+    return scoring.score(sums_, static_cast<double>(squares_) / WalkSpace::square_unit, setting_->scale,
+                         setting_->side);
   }
 
   const Setting* setting_;
   const Design* design_;
   std::vector<std::uint32_t> slot_of_;
   std::vector<std::int64_t> totals_;
+  std::int64_t squares_ = 0;
   /// Those of `find_mixing`, in the unit of the sums.
   std::vector<std::int64_t> overlaps_;
   std::vector<double> sums_;
@@ -164,7 +188,7 @@ class ArrangementWalk : public Walk {
 
 std::unique_ptr<Walk> make_walk(WalkSpace space) {
   const auto& [design, scoring] = space.observed;
-  if (scoring.is_signed() && !design.is_regression()) return make_sum_walk(std::move(space));
+  if (scoring.is_signed() && !design.is_regression() && !design.moves_blocks()) return make_sum_walk(std::move(space));
   return std::make_unique<ArrangementWalk>(std::move(space));
 }
 

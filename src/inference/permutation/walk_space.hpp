@@ -32,7 +32,13 @@ class WalkSpace {
   /// As `simd::choose_swaps`, but within blocks. The choice does not depend on the arrangement, so a move is symmetric.
   void choose_swaps(std::span<std::uint64_t> words) const;
 
+  /// It takes the place of `choose_swaps` where the design `moves_blocks`. The samples of the two units trade slots in
+  /// turn, or all of them are flipped.
+  [[nodiscard]] std::array<std::span<const std::uint32_t>, 2> choose_units(std::uint64_t word) const;
+
  private:
+  /// For each unit that can move, its exchange and its number there. For flips, its block.
+  std::vector<std::array<std::uint32_t, 2>> units_;
   /// For each place, those of its block.
   std::vector<Range> block_at_;
 };

@@ -6,6 +6,7 @@
 
 #include "input/cells.hpp"
 #include "input/numbers.hpp"
+#include "studies/hypothesis/blocks.hpp"
 #include "studies/hypothesis/permutation_data.hpp"
 
 namespace simbatch {
@@ -58,8 +59,8 @@ class DesignReader {
     if (!is_one_sample && (statistic_.contrast == Contrast::pairs || design_.find("pair") != nullptr)) {
       read_pairs();
     } else {
-      if (const Setting* block = design_.find("block")) read_blocks(table_.column(*block));
       if (const Setting* covariates = design_.find("covariates")) read_covariates(*covariates);
+      read_exchangeability(design_, table_, samples_, data_);
     }
     if (design_.find("covariates") == nullptr) {
       design_.forbid("factors", "says which of the 'covariates' are factors");
@@ -74,10 +75,7 @@ class DesignReader {
   }
 
  private:
-  struct Sample {
-    std::size_t row;
-    Slot slot;
-  };
+  using Sample = DesignSample;
 
   template <class Predicate>
   void leave_out(const std::string& reason, Predicate applies) {
@@ -173,7 +171,7 @@ class DesignReader {
   }
 
   void read_one_sample() {
-    for (const char* key : {"group", "levels", "trait", "pair", "block"})
+    for (const char* key : {"group", "levels", "trait", "pair"})
       design_.forbid(key, "does not go with a test of one sample against zero; to choose its samples, use 'where'");
     for (Sample& sample : samples_) sample.slot.partner = permutation::zero_partner;
     data_.paired = true;
@@ -186,17 +184,11 @@ class DesignReader {
     for (Sample& sample : samples_) sample.slot.trait = trait[sample.row];
   }
 
-  [[nodiscard]] std::string_view required_label(const Sample& sample, std::size_t column) const {
-    const std::string_view label = table_.cell(sample.row, column);
-    if (is_missing_label(label))
-      table_.reject(sample.row, column, "is missing; fill it in, or leave the sample out with the group NA");
-    return label;
-  }
-
-  void read_blocks(std::size_t column, std::uint32_t Slot::*field = &Slot::block) {
+  void read_blocks(std::size_t column, std::uint32_t Slot::*field) {
     std::map<std::string_view, std::uint32_t> numbers;
     for (Sample& sample : samples_)
-      sample.slot.*field = numbers.try_emplace(required_label(sample, column), numbers.size()).first->second;
+      sample.slot.*field =
+          numbers.try_emplace(required_label(table_, sample.row, column), numbers.size()).first->second;
   }
 
   /// Groups are optional here, and a pair has the stratum and the cluster of its first member.
@@ -222,13 +214,15 @@ class DesignReader {
       design_.forbid("pair",
                      "goes with paired_t, signed_rank or mean_difference; other statistics take the pairs as 'block'");
     }
-    for (const char* key : {"block", "covariates"}) {
-      if (!statistic_.is_resampled) design_.forbid(key, "does not go with pairs");
+    data_.paired = true;
+    if (!statistic_.is_resampled) {
+      design_.forbid("covariates", "does not go with pairs");
+      read_exchangeability(design_, table_, samples_, data_);
     }
     const std::size_t column = table_.column(design_.at("pair"));
     std::map<std::string_view, std::array<const Sample*, 2>> pairs;
     for (const Sample& sample : samples_) {
-      const Sample*& member = pairs[required_label(sample, column)].at(sample.slot.group);
+      const Sample*& member = pairs[required_label(table_, sample.row, column)].at(sample.slot.group);
       if (member != nullptr) {
         table_.reject(sample.row, column,
                       fmt::format("has a sample of the group {} on line {} already",
@@ -244,10 +238,12 @@ class DesignReader {
                       fmt::format("has no sample of the group {}; to leave this one out, give it the group NA",
                                   quote(data_.levels[1 - sample.slot.group])));
       }
-      if (sample.slot.group == 0) joined.push_back({sample.row, {sample.slot.column, partner->slot.column}});
+      if (partner->slot.block != sample.slot.block)
+        table_.reject(sample.row, column, fmt::format("is in another block on line {}", table_.line(partner->row)));
+      if (sample.slot.group == 0)
+        joined.push_back({sample.row, {sample.slot.column, partner->slot.column, 0, sample.slot.block}});
     }
     samples_ = std::move(joined);
-    data_.paired = true;
   }
 
   void read_covariates(const Setting& headings) {

@@ -6,6 +6,7 @@
 #include "inference/permutation/permutation_tests.hpp"
 #include "studies/builders.hpp"
 #include "studies/hypothesis/annotations.hpp"
+#include "studies/hypothesis/blocks.hpp"
 #include "studies/hypothesis/clusters.hpp"
 #include "studies/hypothesis/observations.hpp"
 #include "studies/hypothesis/own_statistic.hpp"
@@ -229,12 +230,9 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
                                    ? "Freedman-Lane: the residuals of the centred covariates have their signs flipped"
                                    : "Freedman-Lane: the residuals of the covariates' model are permuted";
   }
-  if (design.blocks().size() > 1)
-    plan.rules["blocks"] = "samples are permuted within " + counted(design.blocks().size(), "block");
   if (!formula || roles == own::Roles::trait) check_built_in(chosen, statistic, design);
-  if (permutation::count_arrangements(design, 1) == 1) {
-    source.reject_key("nothing can be permuted: within each block all samples are alike in the design");
-  }
+  record_blocks(source, data.block_rule, design, plan);
+  note_few_arrangements(design, options.listing_limit, plan);
   if (formula) {
     const bool upper_tail_is_usual = roles == own::Roles::groups && context.root.find("alternative") == nullptr;
     const bool has_two_equal_lists = source.key != "data" && roles == own::Roles::two_groups &&

@@ -15,10 +15,12 @@ struct PermutationData {
   Words levels;
   Words notes;
   permutation::Adjustment adjustment = permutation::Adjustment::freedman_lane;
+  /// How blocks move as wholes, in words. Empty if none does.
+  std::string block_rule;
 
   /// The matrix stays with the leading rank, which prepares it for all.
   friend void fields(auto& archive, PermutationData& data) {
-    archive(data.slots, data.paired, data.many, data.levels, data.notes, data.adjustment);
+    archive(data.slots, data.paired, data.many, data.levels, data.notes, data.adjustment, data.block_rule);
   }
 };
 

@@ -13,7 +13,7 @@ namespace {
 
 Words role_headings(const Setting& design) {
   Words headings;
-  for (const char* key : {"group", "trait", "pair", "block", "covariates", "stratum", "cluster"}) {
+  for (const char* key : {"group", "trait", "pair", "block", "position", "covariates", "stratum", "cluster"}) {
     if (const Setting* given = design.find(key)) std::ranges::copy(given->labels(), std::back_inserter(headings));
   }
   return headings;
@@ -98,7 +98,7 @@ PermutationData from_matrix(const Context& context, const Setting& source, const
                                                           : Words{"samples", "transform", "images"}));
   const Table table = design_table(context, source, design, design_headings(design));
   // A misspelt heading shows at once, and not after a large matrix has been read.
-  for (const char* key : {"group", "trait", "pair", "block", "covariates"}) {
+  for (const char* key : {"group", "trait", "pair", "block", "position", "covariates"}) {
     const Setting* given = design.find(key);
     for (const std::string& heading : given == nullptr ? Words() : given->labels())
       std::ignore = table.column(heading, *given);
@@ -145,7 +145,8 @@ PermutationData permutation_data_from_files(const Context& context, const permut
   const bool needs_design = !(statistic.is_resampled || may_be_one_sample) || source.find("images") != nullptr;
   const Setting empty{"design", "design", source.key_place, source.place};
   const Setting& design = needs_design || context.root.find("design") != nullptr ? context.root.at("design") : empty;
-  Words keys = statistic.is_resampled ? Words{"stratum", "cluster"} : Words{"covariates", "factors", "adjustment"};
+  Words keys = statistic.is_resampled ? Words{"stratum", "cluster"}
+                                      : Words{"covariates", "factors", "adjustment", "permute", "position"};
   keys.insert(keys.begin(), {"id", "group", "levels", "trait", "pair", "block"});
   keys.emplace_back("where");
   design.allow(table_keys(keys));

@@ -1,0 +1,28 @@
+#pragma once
+
+#include "inference/study/test_study.hpp"
+#include "studies/hypothesis/permutation_data.hpp"
+
+// The keys `block`, `permute` and `position` of a design.
+namespace simbatch {
+
+/// A sample's row in the design table, and its slot.
+struct DesignSample {
+  std::size_t row;
+  permutation::Slot slot;
+};
+
+/// Refuses a cell that is missing.
+std::string_view required_label(const Table& table, std::size_t row, std::size_t column);
+
+/// Gives the slots their blocks, and `data` the rule in words. It must know by now whether signs are flipped.
+void read_exchangeability(const Setting& design, const Table& table, std::span<DesignSample> samples,
+                          PermutationData& data);
+
+/// Records how the samples are rearranged, and refuses a design that has only one arrangement.
+void record_blocks(const Setting& blamed, const std::string& rule, const permutation::Design& design, TestPlan& plan);
+
+/// Notes where the blocks leave the groups or the trait few arrangements.
+void note_few_arrangements(const permutation::Design& design, std::uint64_t listing_limit, TestPlan& plan);
+
+}  // namespace simbatch
