@@ -39,16 +39,16 @@ class Case:
 
 
 CASES = [
-    Case("Two groups", PERMANOVA + "design.terms = 'arm'", "adonis2(x ~ arm, design, draws)", "x"),
+    Case("Two groups", PERMANOVA + "design.model = 'arm'", "adonis2(x ~ arm, design, draws)", "x"),
     Case(
         "Three terms, 11 df",
-        PERMANOVA + "design.terms = 'site * age'",
+        PERMANOVA + "design.model = 'site * age'",
         "adonis2(x ~ site * age, design, draws, by = 'terms')",
         "x",
     ),
     Case(
         "Marginal, in strata",
-        PERMANOVA + "design.terms = 'arm + age'\ndesign.block = 'site'\nsums_of_squares = 'marginal'",
+        PERMANOVA + "design.model = 'arm + age'\ndesign.block = 'site'\nsums_of_squares = 'marginal'",
         "adonis2(x ~ arm + age, design, draws, by = 'margin', strata = design$site)",
         "x",
     ),

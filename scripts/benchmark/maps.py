@@ -2,6 +2,7 @@
 
 import statistics
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -10,12 +11,13 @@ from typing import Any
 import mne
 import nibabel
 import numpy as np
+import pandas as pd
 import tfce
 from nilearn.maskers import NiftiMasker
 from nilearn.mass_univariate import permuted_ols
-from scipy import ndimage, stats
+from scipy import ndimage, sparse, stats
 
-from .program import Array, Program, one_core
+from .program import JOBS, Array, Program, one_core
 
 SHAPE = (40, 48, 40)
 SUBJECTS = 30
@@ -56,12 +58,21 @@ def by_mne(values: Any, threshold: Any, draws: int, adjacency: Any = None) -> An
     )
 
 
-def by_nilearn(values: Any, draws: int, **options: Any) -> Any:
+def by_nilearn(values: Any, draws: int, tested: Any = None, **options: Any) -> Any:
+    """Of the mean, unless a regressor is `tested`."""
     masker = NiftiMasker(nibabel.Nifti1Image(np.ones(SHAPE, dtype=np.uint8), AFFINE)).fit()
     targets = values.reshape(-1, SUBJECTS).T.astype(float)
-    return permuted_ols(
-        np.ones((SUBJECTS, 1)), targets, model_intercept=False, n_perm=draws, random_state=1, masker=masker, **options
-    )
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Data array used to create|The specified number of permutations")
+        return permuted_ols(
+            np.ones((SUBJECTS, 1)) if tested is None else tested[:, None],
+            targets,
+            model_intercept=tested is not None,
+            n_perm=draws,
+            random_state=1,
+            masker=masker,
+            **options,
+        )
 
 
 def by_package(t: Array, draws: int) -> Any:
@@ -111,6 +122,52 @@ def compare_answers(program: Program, values: Any, t: Array) -> None:
         check(f"{name}, greatest difference over the greatest value", difference, limit)
 
 
+def compare_sensors(program: Program) -> None:
+    """The manual's example from EEG, for which both list all flips of the signs."""
+    program.run(JOBS / "eeg_clusters.toml")
+    (p,) = program.columns("p_cluster")
+    table = pd.read_csv(JOBS / "data" / "eeg.csv", index_col=0)
+    sensors = [name.split("_")[0] for name in table.index[::30]]
+    ends = pd.read_csv(JOBS / "data" / "eeg_neighbours.csv").map(sensors.index).to_numpy().T
+    touching = sparse.coo_matrix((np.ones(ends.size), (ends.ravel(), ends[::-1].ravel())), (6, 6))
+    differences = (table.to_numpy()[:, ::2] - table.to_numpy()[:, 1::2]).reshape(6, 30, -1).T
+    _, clusters, their_p, _ = mne.stats.spatio_temporal_cluster_1samp_test(
+        differences, stats.t.isf(0.025, 11), "all", adjacency=touching, verbose="error"
+    )
+    own_p = np.array([p.reshape(6, 30).T[cluster][0] for cluster in clusters])
+    check("MNE's exact p-values for sensors by times, greatest difference", np.abs(own_p - their_p).max(), 1 / 2048)
+
+
+def compare_designs(program: Program, values: Any) -> None:
+    """Three groups by F, and two with a covariate."""
+    draws, random = 300, np.random.default_rng(2)
+    group, age = np.arange(SUBJECTS) % 3, random.normal(size=SUBJECTS)
+    arm = (age + random.normal(size=SUBJECTS) > 0).astype(int)
+    pd.DataFrame({"group": group, "age": age, "arm": arm}).to_csv(program.folder / "subjects.csv")
+
+    design = "design = { file = 'subjects.csv', group = 'group' }"
+    program.run(
+        write_job(program.folder, "statistic = 'mass', threshold = 5", design), "statistic='f'", "replications=4096"
+    )
+    mass, p = (column.reshape(SHAPE) for column in program.columns("cluster_statistic", "p_cluster"))
+    groups = [np.moveaxis(values[..., group == level], -1, 0).astype(float) for level in range(3)]
+    f, clusters, their_p, _ = mne.stats.permutation_cluster_test(groups, 5, draws, tail=1, rng=1, verbose="error")
+    ratios = [mass[cluster] / f[cluster].sum() for cluster in clusters]
+    check("MNE's masses of F, greatest relative difference", np.abs(np.concatenate(ratios) - 1).max(), 1e-9)
+    own_p = np.array([p[cluster][0] for cluster in clusters])
+    check("MNE's p-values of F, greatest difference", np.abs(own_p - their_p).max(), 2 / np.sqrt(draws))
+
+    design = "design = { file = 'subjects.csv', group = 'arm', levels = [1, 0], covariates = ['age'] }"
+    job = write_job(program.folder, "statistic = 'size', threshold_p = 0.01", design)
+    program.run(job, "statistic='student_t'", "replications=4096")
+    t, size, p = program.columns("statistic", "cluster_statistic", "p_cluster")
+    theirs = by_nilearn(values, draws, arm.astype(float), confounding_vars=age[:, None], threshold=0.01)
+    check("nilearn's t with a covariate, greatest difference", np.abs(theirs["t"][0] - t).max(), 1e-8)
+    check("nilearn's sizes with a covariate, greatest difference", np.abs(np.abs(theirs["size"][0]) - size).max(), 0)
+    their_p = 10 ** -theirs["logp_max_size"][0]
+    check("nilearn's p-values with a covariate, greatest difference", np.abs(their_p - p).max(), 2 / np.sqrt(draws))
+
+
 def seconds_per_draw(run: Callable[[int], object], draws: int) -> float:
     """The work that does not grow with the draws is taken off."""
     times = []
@@ -153,6 +210,8 @@ def report(program: Program, repeats: int) -> None:
             t = stats.ttest_1samp(values.astype(float), 0, axis=-1).statistic
             if width > 0:
                 compare_answers(program, values, t)
+                compare_designs(program, values)
+                compare_sensors(program)
             lines += [f"| {noise} | {line} |" for line in compare_times(program, values, t, repeats)]
     print("\n| Noise | Statistic | simbatch, ms | Peer | Peer, ms | Ratio |\n|---|---|---:|---|---:|---:|")
     print("\n".join(lines))

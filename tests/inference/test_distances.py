@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import bits
+from design_reference import allowed
 from distance_reference import all_orders, dummies, mantel_r, pseudo_f, share_reaching
 from scipy import stats
 from scipy.spatial.distance import pdist, squareform
@@ -38,7 +39,7 @@ GROUP, DOSE, BLOCK = list("aabbccab"), np.array([0.1, 0.2, 0.3, 0.1, 0.2, 0.3, 0
 @pytest.mark.parametrize("whole", [False, True])
 def test_permanova_lists_all_arrangements(simbatch, rule, blocked, whole):
     square = random_square(1, 8, whole) / 3
-    keys = design(simbatch, group=GROUP, dose=DOSE + 1e6, block=BLOCK) | {"terms": ["dose", "group"]}
+    keys = design(simbatch, group=GROUP, dose=DOSE + 1e6, block=BLOCK) | {"model": "dose + group"}
     found = simbatch.results(
         kind="permanova",
         sums_of_squares=rule,
@@ -89,13 +90,56 @@ def test_samples_that_are_alike_in_the_other_matrix_shorten_the_list(simbatch):
     assert found["p_value"] == pytest.approx(share_reaching(r))
 
 
+@pytest.mark.parametrize(
+    ("keys", "moving", "within"),
+    [
+        ({"block": "family", "permute": "whole"}, [True], False),
+        ({"block": "family", "permute": "whole", "position": "visit"}, [True], False),
+        ({"block": ["site", "family"], "permute": ["whole", "both"]}, [True, True], True),
+    ],
+)
+def test_nested_blocks(simbatch, keys, moving, within):
+    columns = {
+        "site": list("aaaabbbb"),
+        "family": list("ppqqrrss"),
+        "visit": list("12211221"),
+        "group": list("xxyyyyxx"),
+    }
+    tiers = [columns[name] for name in np.atleast_1d(keys["block"])]
+    orders = allowed(tiers, moving, columns.get(keys.get("position")), within)
+    x, y = random_square(13, 8, True), random_square(14, 8)
+    table, data = design(simbatch, dose=DOSE, **columns) | keys, saved(simbatch, "x.csv", x)
+    for job, statistics in [
+        (
+            {"kind": "permanova", "design": table | {"model": "group + dose"}},
+            pseudo_f(x, [dummies(columns["group"]), DOSE], orders),
+        ),
+        ({"kind": "mantel", "design": table, "other": saved(simbatch, "y.csv", y)}, mantel_r(x, y, orders)),
+    ]:
+        truth = share_reaching(statistics)
+        np.testing.assert_allclose(simbatch.results(data=data, replications=1e4, **job)["p_value"], truth)
+        drawn = simbatch.results(data=data, replications=1e4, exact=False, **job)
+        assert np.all(abs(drawn["p_value"] - truth) <= 4 * drawn["std_error"])
+
+
+def test_splitting_moves_whole_blocks(simbatch):
+    subject = np.arange(36) // 2
+    points = np.random.default_rng(15).normal(size=(36, 3)) + 1.3 * (subject % 2)[:, None]
+    table = design(simbatch, subject=subject, group=subject % 2)
+    keys = {"kind": "permanova", "data": saved(simbatch, "d.csv", squareform(pdist(points)))}
+    keys["design"] = table | {"model": "group", "block": "subject", "permute": "whole"}
+    exact, split = simbatch.row(replications=1e5, **keys), simbatch.row(replications=999, splitting=True, **keys)
+    assert (exact["replications"], split["method"]) == (48620, "splitting")
+    assert abs(split["log10_p"] - exact["log10_p"]) < 4 * split["log10_p_error"] < 0.6
+
+
 def test_one_euclidean_variable_gives_the_analysis_of_variance(simbatch):
     random = np.random.default_rng(6)
     group = np.arange(61) % 4
     values = (random.normal(size=61) + 0.25 * group).round(2)
     design(simbatch, value=values, group=group)
     keys = {"data": {"file": "design.csv", "columns": "value", "distance": "euclidean"}, "replications": 1e5}
-    found = simbatch.row(kind="permanova", design={"terms": "group", "factors": "group"}, **keys)
+    found = simbatch.row(kind="permanova", design={"model": "group", "factors": "group"}, **keys)
     groups = [values[group == level] for level in range(4)]
     plain = simbatch.row(kind="permutation", statistic="f", groups=groups, replications=1e5, seed=1)
     assert found["statistic"] == pytest.approx(stats.f_oneway(*groups).statistic, rel=1e-10)
@@ -105,7 +149,7 @@ def test_one_euclidean_variable_gives_the_analysis_of_variance(simbatch):
 
 def test_a_perfect_fit_and_equal_distances(simbatch):
     keys = {"kind": "permanova", "replications": 1e4}
-    keys["design"] = design(simbatch, group=list("aaabbbccc"), other=list("uvwuvwuvw")) | {"terms": "group + other"}
+    keys["design"] = design(simbatch, group=list("aaabbbccc"), other=list("uvwuvwuvw")) | {"model": "group + other"}
     found = simbatch.results(
         data=saved(simbatch, "d.csv", squareform(pdist(np.arange(9)[:, None] // 3 / 7))), **keys | {"replications": 4e5}
     )
@@ -139,7 +183,7 @@ def test_each_distance_is_that_of_scipy(simbatch, measure):
     pd.DataFrame(x, ids(12)).add_prefix("f").to_csv(simbatch.folder / "x.csv")
     data = {"file": "x.csv", "distance": measure} | ({"transform": "x + 1"} if measure == "aitchison" else {})
     group = list("abc") * 4
-    keys = design(simbatch, group=group, keep=[1] * 11 + [0]) | {"terms": "group", "where": {"keep": 1}}
+    keys = design(simbatch, group=group, keep=[1] * 11 + [0]) | {"model": "group", "where": {"keep": 1}}
     truth = MEASURES[measure](x[:11])
     for root in (False, True):
         found = simbatch.row(kind="permanova", replications=9, data=data | {"square_root": root}, design=keys)
@@ -156,7 +200,7 @@ def test_splitting_agrees_with_the_list(simbatch):
     near = [squareform(pdist(points[:9] + 0.35 * random.normal(size=(9, 3)))) for _ in range(2)]
     permanova = {"kind": "permanova", "data": saved(simbatch, "d.csv", square)}
     permanova["design"] = design(simbatch, group=group, half=np.arange(20) // 10) | {
-        "terms": "half + group",
+        "model": "half + group",
         "block": "half",
     }
     mantel = {"kind": "mantel", "alternative": "two_sided", "data": saved(simbatch, "x.csv", near[0])}
@@ -174,7 +218,7 @@ def larger_jobs(simbatch):
     table = design(simbatch, group=np.array(list("abc"))[np.arange(count) % 3], dose=y[0], block=np.arange(count) // 9)
     shared = {"data": saved(simbatch, "x.csv", x), "replications": 9001}
     return [
-        shared | {"kind": "permanova", "design": table | {"terms": "group * dose", "block": "block"}},
+        shared | {"kind": "permanova", "design": table | {"model": "group * dose", "block": "block"}},
         shared
         | {
             "kind": "mantel",
@@ -212,7 +256,7 @@ def test_a_stopping_rule_ends_at_the_draw_of_the_last_exceedance(simbatch):
 
 def test_a_sweep_tries_each_transform(simbatch):
     square = random_square(12, 8)
-    keys = design(simbatch, group=GROUP) | {"terms": "group"}
+    keys = design(simbatch, group=GROUP) | {"model": "group"}
     data = saved(simbatch, "d.csv", square) | {"transform": "x^power"}
     found = simbatch.results(kind="permanova", replications=99, data=data, design=keys, sweep={"power": [0.5, 1]})
     truth = [pseudo_f(square**power, [dummies(GROUP)], np.arange(8)[None])[0, 0] for power in (0.5, 1)]
@@ -221,29 +265,29 @@ def test_a_sweep_tries_each_transform(simbatch):
 
 def test_notes_say_what_was_left_out_or_cannot_be_tested(simbatch):
     table = design(simbatch, group=GROUP, copy=GROUP, site=BLOCK, dose=[*DOSE[:7], np.nan])
-    keys = table | {"terms": "site + group + copy + dose", "block": "site"}
+    keys = table | {"model": "site + group + copy + dose", "block": "site"}
     job = simbatch.job(
         kind="permanova", replications=99, data=saved(simbatch, "d.csv", random_square(1, 8)), design=keys
     )
     done = simbatch("run", job)
-    for note in ("having no 'dose': 1 sample", "no row for 'copy'", "'site' is the same throughout each block"):
+    for note in ("having no 'dose': 1 sample", "no row for 'copy'", "allow changes 'site'"):
         assert note in done.stdout + done.stderr
-    assert "'group' is the same" not in done.stdout + done.stderr
+    assert "allow changes 'group'" not in done.stdout + done.stderr
 
 
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"terms": "gruop"}, "did you mean 'group'"),
-        ({"terms": "group +"}, "name is missing"),
-        ({"terms": "group * dose"}, None),
-        ({"terms": "group * dose + block"}, None),
-        ({"terms": "group * dose * block"}, "leaves no"),
-        ({"terms": "flat"}, "nothing is left to test"),
-        ({"terms": "slip"}, "only in case"),
-        ({"terms": "group", "factors": "dose"}, "not among the terms"),
-        ({"terms": "block", "block": "block"}, "nothing can be permuted"),
-        ({"group": "group"}, "under 'terms'"),
+        ({"model": "gruop"}, "did you mean 'group'"),
+        ({"model": "group +"}, "expected a name"),
+        ({"model": "group * dose"}, None),
+        ({"model": "group * dose + block"}, None),
+        ({"model": "group * dose * block"}, "leaves no"),
+        ({"model": "flat"}, "nothing is left to test"),
+        ({"model": "slip"}, "only in case"),
+        ({"model": "group", "factors": "dose"}, "not among the columns of the model"),
+        ({"model": "block", "block": "block"}, "nothing can be permuted"),
+        ({"group": "group"}, "in 'model'"),
     ],
 )
 def test_models_that_cannot_be_tested_are_refused(simbatch, keys, message):

@@ -64,15 +64,15 @@ def assert_same_p(own, theirs):
 @pytest.mark.parametrize(
     ("name", "rule", "design"),
     [
-        ("crossed", "sequential", {"terms": "Management * A1"}),
-        ("overall", "overall", {"terms": "Management * A1"}),
-        ("marginal", "marginal", {"terms": ["Management", "A1", "Moisture"], "factors": "Moisture"}),
-        ("marginal_crossed", "marginal", {"terms": "Management * A1 + Use"}),
-        ("aliased", "sequential", {"terms": ["Management", "Manure", "A1"], "factors": "Manure"}),
-        ("nested", "sequential", {"terms": ["Management:Use", "Management"]}),
-        ("strata", "sequential", {"terms": "A1 + Management", "block": "Use"}),
-        ("roots", "sequential", {"terms": "Use"}),
-        ("listed", "marginal", {"terms": "A1 + Management"}),
+        ("crossed", "sequential", {"model": "Management * A1"}),
+        ("overall", "overall", {"model": "Management * A1"}),
+        ("marginal", "marginal", {"model": "Management + A1 + Moisture", "factors": "Moisture"}),
+        ("marginal_crossed", "marginal", {"model": "Management * A1 + Use"}),
+        ("aliased", "sequential", {"model": "Management + Manure + A1", "factors": "Manure"}),
+        ("nested", "sequential", {"model": "Management:Use + Management"}),
+        ("strata", "sequential", {"model": "A1 + Management", "block": "Use"}),
+        ("roots", "sequential", {"model": "Use"}),
+        ("listed", "marginal", {"model": "A1 + Management"}),
     ],
 )
 def test_adonis2(simbatch, vegan, name, rule, design):

@@ -36,7 +36,7 @@ def permanova(terms, rule="sequential", distance="bray_curtis", **design):
         "kind": "permanova",
         "sums_of_squares": rule,
         "data": data,
-        "design": {"file": "design.csv", "terms": terms, **design},
+        "design": {"file": "design.csv", "model": terms, **design},
     }
 
 
@@ -62,7 +62,12 @@ CASES = {
     "one factor": (permanova("arm"), counts, noise, "exact"),
     "in blocks": (permanova("arm", block="site"), lambda r: counts(r, by_site(r)), noise, "exact"),
     "after age": (permanova("age + arm", "marginal"), lambda r: counts(r, AGE), noise, "approximate"),
-    "interaction": (permanova("age * arm"), lambda r: counts(r, 0.7 * AGE + 0.5 * ARM), noise, "any"),
+    "interaction": (
+        permanova("age * arm", distance="euclidean"),
+        lambda r: noise(r) + (AGE + ARM)[:, None],
+        noise,
+        "approximate",
+    ),
     "unequal spread": (
         permanova("few", distance="euclidean"),
         lambda r: noise(r) * (1 + FEW[:, None]),
@@ -109,6 +114,6 @@ def test_level(simbatch, capsys, case):
     if validity == "exact":
         assert all(stats.binomtest(count, STUDIES, level).pvalue > 1e-3 for level, count in errors.items())
     elif validity == "approximate":
-        assert 0.02 < errors[0.05] / STUDIES < 0.1
+        assert stats.binomtest(errors[0.05], STUDIES, 0.05, "greater").pvalue > 1e-3
     else:
         assert errors[0.05] / STUDIES > 0.075

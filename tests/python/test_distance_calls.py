@@ -78,9 +78,7 @@ def test_the_mantel_test_matches_by_name_or_else_by_order():
 
 
 def test_the_report_has_the_usual_table():
-    frame = package.permanova(
-        SPECIES, PLOTS.rename(columns={"use": "<b>use"}), ["<b>use", "field"], distance="hellinger"
-    )
+    frame = package.permanova(SPECIES, PLOTS.rename(columns={"use": "<b>use"}), "<b>use + field", distance="hellinger")
     text = page(frame)
     assert f"&lt;b&gt;use explains {100 * frame['r_squared'][0]:.3g}%" in text
     assert "<b>use" not in text

@@ -244,7 +244,7 @@ target = 0.5)",
       {"permanova",
        "kind = 'permanova'\nsums_of_squares = 'marginal'\n"
        "data = { file = 'species.csv', distance = 'bray_curtis' }\n"
-       "design = { file = 'design.csv', terms = 'three + group * age', block = 'batch' }",
+       "design = { file = 'design.csv', model = 'three + group * age', block = 'batch' }",
        20'001},
       {"partial mantel",
        "kind = 'mantel'\nstatistic = 'spearman'\nalternative = 'two_sided'\ntwo_sided = 'doubled'\n"

@@ -62,7 +62,7 @@ def _design(values: Any, x: Any, heading: str) -> pd.DataFrame:
 def permanova_job(
     x: Any,
     design: Any = None,
-    terms: str | Sequence[str] | None = None,
+    model: str | None = None,
     replications: float = 9999,
     seed: int = 0,
     *,
@@ -72,15 +72,16 @@ def permanova_job(
 ) -> dict[str, Any]:
     """The job that `permanova` runs, for `submit`."""
     data = _section(x, distance)
-    if design is None and not (is_anndata(x) and terms is not None):
-        raise JobError("give a design, or an AnnData and the terms from its obs")
+    if design is None and not (is_anndata(x) and model is not None):
+        raise JobError("give a design, or an AnnData and a model from its obs")
     table = _design(x.obs if design is None else design, data.get("file"), "group")
-    if terms is None:
+    if model is None:
         if table.shape[1] != 1:
-            raise JobError(f"name the terms; the design has the columns {list(table.columns)}")
-        terms = list(table.columns)
-    entries = [terms] if isinstance(terms, str) else list(terms)
-    used = {*entries, *(part.strip() for entry in entries for part in re.split("[+*:]", entry))}
+            raise JobError(f"give a model; the design has the columns {list(table.columns)}")
+        model = f"`{table.columns[0]}`"
+    if not isinstance(model, str):
+        raise JobError('the model is a formula, such as "soil * dose + age"')
+    used = {word.strip("`") for word in re.findall(r"`[^`]*`|[^\s+*:()~`]+", model)}
     # Labels that come without a table are groups, even if they are numbers.
     is_labels = not isinstance(design, (pd.DataFrame, Mapping)) and design is not None
     factors = [
@@ -94,14 +95,14 @@ def permanova_job(
         "replications": replications,
         "seed": seed,
         "data": data,
-        "design": {"file": table, "terms": entries, "factors": factors or None, "block": block},
+        "design": {"file": table, "model": model, "factors": factors or None, "block": block},
     }
 
 
 def permanova(
     x: Any,
     design: Any = None,
-    terms: str | Sequence[str] | None = None,
+    model: str | None = None,
     replications: float = 9999,
     seed: int = 0,
     *,
@@ -115,11 +116,11 @@ def permanova(
 
     `x` holds distances, as a square, SciPy's condensed vector or scikit-bio's DistanceMatrix. With `distance`, such as
     "bray_curtis", it is samples by features. `design` is a DataFrame with a line for each sample, or a group for each.
-    `terms`, such as "soil * dose", and `block` name its columns. Those of text and categories are factors, and numeric
+    `model`, such as "soil * dose", and `block` name its columns. Those of text and categories are factors, and numeric
     ones are quantities. Other `keys` go to `run`, as do `**{"design.permute": "whole"}` and the like.
     """
     job = permanova_job(
-        x, design, terms, replications, seed, distance=distance, sums_of_squares=sums_of_squares, block=block
+        x, design, model, replications, seed, distance=distance, sums_of_squares=sums_of_squares, block=block
     )
     return run(job, output, **keys)
 

@@ -29,7 +29,7 @@ class DistanceTests : public Battery {
   std::vector<double> thresholds_;
 };
 
-/// Swaps of two samples, for the chance that the test's score on one side reaches `threshold`.
+/// Swaps of two samples or blocks, for the chance that the test's score on one side reaches `threshold`.
 std::unique_ptr<Walk> make_pair_walk(const PairStatistics& statistics, const permutation::Design& design,
                                      std::size_t test, Alternative side, double threshold);
 

@@ -55,6 +55,12 @@ class PairWalk : public Walk {
     if (statistics.facts().sums > 1) sums.push_back(statistics.facts().sums - 1);
     for (const std::size_t sum : sums)
       weights_.emplace_back(design, [&](std::size_t i, std::size_t j) { return statistics.weight(sum, i, j); });
+    if (const permutation::Nesting* nesting = design.nesting()) {
+      for (const permutation::Nesting::Exchange& exchange : nesting->exchanges())
+        add_units(std::span(nesting->line()).subspan(exchange.first, exchange.count * exchange.width), exchange.width);
+    } else {
+      for (const std::vector<std::uint32_t>& block : design.blocks()) add_units(block, 1);
+    }
   }
 
   [[nodiscard]] double threshold() const override { return threshold_; }
@@ -69,6 +75,13 @@ class PairWalk : public Walk {
 
  private:
   using Totals = std::array<WideSum, 2>;
+
+  /// A sample or a whole block, among those with which it may trade places.
+  struct Units {
+    std::span<const std::uint32_t> slots;
+    std::size_t width;
+    std::size_t own;
+  };
 
   class Placing : public FreeParticle {
    public:
@@ -86,16 +99,13 @@ class PairWalk : public Walk {
     void assign(const Particle& other) override { *this = static_cast<const Placing&>(other); }
 
     void move(std::size_t tries, double least, Sequence& random) override {
-      const permutation::Design& design = walk_->design_;
       for (; tries > 0; --tries) {
-        const std::uint32_t one = random.below(static_cast<std::uint32_t>(samples_.size()));
-        const std::vector<std::uint32_t>& block = design.blocks()[design.slots()[one].get().block];
-        const std::uint32_t other = block[random.below(static_cast<std::uint32_t>(block.size()))];
+        const auto [one, other] = walk_->choose_units(random);
         const Totals before = totals_;
-        swap(one, other);
+        for (std::size_t i = 0; i < one.size(); ++i) swap(one[i], other[i]);
         if (score() >= least) continue;
         totals_ = before;
-        std::swap(samples_[one], samples_[other]);
+        for (std::size_t i = 0; i < one.size(); ++i) std::swap(samples_[one[i]], samples_[other[i]]);
       }
     }
 
@@ -128,6 +138,20 @@ class PairWalk : public Walk {
     Totals totals_{};
   };
 
+  /// The slots of two units that may trade their samples. The choice does not depend on the arrangement, so a move is
+  /// symmetric.
+  std::array<std::span<const std::uint32_t>, 2> choose_units(Sequence& random) const {
+    const Units& units = units_[random.below(static_cast<std::uint32_t>(units_.size()))];
+    const std::size_t other = random.below(static_cast<std::uint32_t>(units.slots.size() / units.width));
+    return {units.slots.subspan(units.own * units.width, units.width),
+            units.slots.subspan(other * units.width, units.width)};
+  }
+
+  void add_units(std::span<const std::uint32_t> slots, std::size_t width) {
+    for (std::size_t own = 0; own < slots.size() / width && slots.size() > width; ++own)
+      units_.push_back({slots, width, own});
+  }
+
   [[nodiscard]] double score_of(const Totals& totals) const {
     const auto sum = [&](std::size_t k) { return static_cast<double>(totals[k]) * weights_[k].unit * values_.unit; };
     return statistics_.score(test_, side_, sum(0), sum(weights_.size() - 1));
@@ -142,6 +166,7 @@ class PairWalk : public Walk {
   /// Of the test's own sum, and of the shared one if that is another.
   std::vector<WholeSquare> weights_;
   std::vector<std::int64_t> differences_;
+  std::vector<Units> units_;
 };
 
 }  // namespace
