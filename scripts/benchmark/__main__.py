@@ -11,6 +11,7 @@ from . import (
     asian,
     bootstrap,
     counts,
+    designs,
     genz,
     many_features,
     maps,
@@ -34,6 +35,7 @@ PARTS = [
     "formulas",
     "genotypes",
     "cells",
+    "designs",
     "maps",
     "brain",
     "precision",
@@ -93,6 +95,8 @@ def main() -> None:
                 reading.report(program, options.only.split(","), options.repeats)
             elif part == "maps":
                 maps.report(program, options.repeats)
+            elif part == "designs":
+                designs.report(program, options.repeats)
             elif part == "cores":
                 scaling.report_cores(program, options.repeats)
             else:

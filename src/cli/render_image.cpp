@@ -68,6 +68,16 @@ std::vector<const ResultColumn*> image_columns(const Results& results, const Sel
   return columns;
 }
 
+/// Each contrast of a linear model has a map, and its rows stand together.
+std::vector<std::size_t> maps_of_rows(const Results& results) {
+  std::vector<std::size_t> maps(results.rows());
+  const ResultColumn* column = results.rules.contains("contrasts") ? results.find("contrast") : nullptr;
+  const Words* names = column == nullptr ? nullptr : std::get_if<Words>(&column->values);
+  for (std::size_t row = 1; names != nullptr && row < maps.size(); ++row)
+    maps[row] = maps[row - 1] + ((*names)[row] != (*names)[row - 1] ? 1 : 0);
+  return maps;
+}
+
 }  // namespace
 
 void print_image(const Results& results, const Selection& selection, bool gzipped, const Sink& sink) {
@@ -78,18 +88,25 @@ void print_image(const Results& results, const Selection& selection, bool gzippe
   if (static_cast<double>(across) * static_cast<double>(along * up) > Matrix::most_rows_or_columns)
     refuse("the table 'image' of the results is damaged at 'dim'");
   const std::vector<const ResultColumn*> columns = image_columns(results, selection);
-  std::vector<std::pair<std::size_t, std::size_t>> rows_and_places;
+  const std::vector<std::size_t> map_of_row = maps_of_rows(results);
+  std::vector<std::vector<std::pair<std::size_t, std::size_t>>> maps(map_of_row.empty() ? 1 : map_of_row.back() + 1);
   for (const std::size_t row : rows_within_limit(results, selection)) {
     const Voxel voxel = geometry.voxel(std::get<Words>(results.find("name")->values)[row]);
-    rows_and_places.emplace_back(row, voxel[0] + across * (voxel[1] + along * voxel[2]));
+    maps[map_of_row[row]].emplace_back(row, voxel[0] + across * (voxel[1] + along * voxel[2]));
+  }
+  if (std::ranges::any_of(selection.conditions,
+                          [](const std::string& one) { return trim(one).starts_with("contrast"); })) {
+    std::erase_if(maps, [](const auto& map) { return map.empty(); });
+    maps.resize(std::max<std::size_t>(maps.size(), 1));
   }
   const auto fill = [&, voxels = across * along * up](const Sink& out) {
-    out(ImageHeader(geometry, columns.size()).bytes());
-    for (const ResultColumn* column : columns) {
+    out(ImageHeader(geometry, columns.size() * maps.size()).bytes());
+    for (std::size_t i = 0; i < columns.size() * maps.size(); ++i) {
+      const ResultColumn* column = columns[i / maps.size()];
       std::vector<double> volume(voxels, background_of(column->name));
       const auto* reals = std::get_if<std::vector<double>>(&column->values);
       const auto* wholes = std::get_if<std::vector<std::int64_t>>(&column->values);
-      for (const auto& [row, place] : rows_and_places)
+      for (const auto& [row, place] : maps[i % maps.size()])
         volume[place] = reals != nullptr ? (*reals)[row] : static_cast<double>((*wholes)[row]);
       out({reinterpret_cast<const char*>(volume.data()), volume.size() * sizeof(double)});
     }

@@ -85,7 +85,8 @@ bool is_main(const Results& results, const std::string& name) {
   static const std::set<std::string_view> minor{"log10_p", "log10_p_error", "exceedances", "samples",
                                                 "difference_std_error"};
   static const std::set<std::string_view> minor_among_many{"ci_low", "ci_high", "p_asymptotic"};
-  if (rule_lists(results, "annotations", name)) return false;
+  if (rule_lists(results, "annotations", name) || (name == "contrast" && results.rules.contains("contrasts")))
+    return false;
   if (results.rules.contains("bootstrap") && !is_swept(results, name)) {
     if (name == "remark") return !std::ranges::all_of(std::get<Words>(results.find(name)->values), &std::string::empty);
     if (name == "bias_correction" || name == "acceleration" || name == "undefined") return false;
@@ -108,6 +109,8 @@ std::vector<const ResultColumn*> main_columns(const Results& results) {
   for (const ResultColumn& column : results.columns) {
     if (is_main(results, column.name)) columns.push_back(&column);
     if (column.name != "name") continue;
+    if (results.rules.contains("contrasts") && results.find("contrast") != nullptr)
+      columns.push_back(results.find("contrast"));
     for (const char* rule : {"symbol_column", "chromosome_column", "position_column"}) {
       if (const ResultColumn* label = results.rules.contains(rule) ? results.find(results.rules.at(rule)) : nullptr)
         columns.push_back(label);

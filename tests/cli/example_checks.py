@@ -457,3 +457,18 @@ def bootstrap_interval(results):
     )
     for end, other in zip(("ci_low", "ci_high"), theirs.confidence_interval, strict=True):
         assert abs(results[end][0] - other) < 4 * np.sqrt(11) * results[f"{end}_error"][0]
+
+
+def trial_contrasts(results):
+    """Swapping a subject's visits turns the sign of what the nuisance leaves of the change."""
+    values = np.loadtxt(DATA / "trial.csv", delimiter=",", skiprows=1, usecols=range(1, 25))
+    changes = values[:, 1::2] - values[:, ::2]
+    signs = np.array(list(itertools.product([1, -1], repeat=12)))
+    arm = np.repeat([1, -1], [7, 5])
+    scores = []
+    for nuisance, other in ((np.ones(12), -1), (arm, 1)):
+        flipped = (changes - np.outer(changes @ nuisance / 12, nuisance))[:, None] * signs
+        scores.append(stats.ttest_ind(flipped[..., :7], -other * flipped[..., 7:], axis=2).statistic)
+    t = np.vstack(scores)
+    np.testing.assert_allclose(results["statistic"], t[:, 0])
+    np.testing.assert_allclose(results["p_value"], np.mean(abs(t) >= abs(t[:, :1]) - 1e-9, axis=1))

@@ -24,7 +24,9 @@ def allowed(tiers, moving, positions=None, within=False):
         if not moves:
             keys = list(zip(np.zeros(count) if positions is None or tier != range(count) else positions, range(count)))
             firsts = [min(keys[k] for k in np.flatnonzero(block == one)) for one in block]
-            place = np.array([len({f for f, b in zip(firsts, around) if b == a and f < own}) for own, a in zip(firsts, around)])
+            place = np.array(
+                [len({f for f, b in zip(firsts, around) if b == a and f < own}) for own, a in zip(firsts, around)]
+            )
             orders = orders[(place[orders] == place).all(axis=1)]
         around = block
     return orders
@@ -63,6 +65,8 @@ def g_statistic(values, model, contrast, groups=None):
     form = np.einsum("di,dij,dj->d", effects, np.linalg.inv(covariance), effects)
     shares = precisions * members.sum(axis=1) / weights.sum(axis=1, keepdims=True)
     g = form / rank / (1 + 2 * (rank - 1) / (rank * (rank + 2)) * ((1 - shares) ** 2 / degrees).sum(axis=1))
+    # A draw may move everything into the nuisance, which leaves 0 / 0.
+    g[np.abs(effects).max(axis=1) < 1e-12] = 0
     return g if rank > 1 else np.sqrt(np.abs(g)) * np.sign(effects[:, 0])
 
 

@@ -88,7 +88,9 @@ def test_blocks_trade_places_only_with_those_of_like_gaps(simbatch, design, keys
     for row, gaps in zip(values, [[0], [0, 2], [0, 3], [1, 4, 6], [2, 3], [0, 1, 2, 3], [0, 4], [7]], strict=False):
         row[gaps] = np.nan
     orders = orders_of(*DESIGNS[design])
-    results = simbatch.results(**job_for(simbatch, "pearson", values, COLUMNS, trait="age", **DESIGNS[design][0]), **keys)
+    results = simbatch.results(
+        **job_for(simbatch, "pearson", values, COLUMNS, trait="age", **DESIGNS[design][0]), **keys
+    )
     for row, p, error in zip(values, results["p_value"], results["std_error"], strict=True):
         seen = ~np.isnan(row)
         sums = row[orders[(seen[orders] == seen).all(axis=1)]][:, seen] @ np.array(COLUMNS["age"])[seen]
@@ -106,7 +108,9 @@ def test_blocks_flip_together(simbatch, exact):
     assert all(np.abs(results["p_value"] - truth.exact_p(np.abs(t))) <= 4 * results["std_error"] + 1e-12)
     assert np.isnan(results["p_asymptotic"]).all()
     columns = {"family": family * 2, "pair": list(range(14)) * 2, "time": ["a"] * 14 + ["b"] * 14}
-    job = job_for(simbatch, "paired_t", np.hstack([values, 0 * values]), columns, block="family", pair="pair", group="time")
+    job = job_for(
+        simbatch, "paired_t", np.hstack([values, 0 * values]), columns, block="family", pair="pair", group="time"
+    )
     results = simbatch.results(**job, exact=exact)
     assert all(np.abs(results["p_value"] - truth.exact_p(np.abs(t))) <= 4 * results["std_error"] + 1e-12)
 

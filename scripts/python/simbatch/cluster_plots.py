@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from .drawing import BLUE, GREY, ORANGE, Source, new_axes, result_of
 from .formatting import label
-from .maps import as_map, image_field
+from .maps import as_map, contrasts_in, image_field, of_contrast
 from .result import Result
 
 MOST_SLICED = 3
@@ -26,10 +26,15 @@ def _found_label(result: Result) -> str:
     return f"p_cluster ≤ {1 - result.confidence:.3g}"
 
 
+def _statistic_label(result: Result) -> str:
+    names = contrasts_in(result)
+    return f"statistic of {label(names[0], 30)}" if names else result.rules["statistic"]
+
+
 def _course(result: Result) -> Figure:
     """Also for features that have no grid, in their order."""
     rows = result.table
-    figure, axes = new_axes("The statistic and its clusters", "feature", result.rules["statistic"], 3.4, 11.6)
+    figure, axes = new_axes("The statistic and its clusters", "feature", _statistic_label(result), 3.4, 11.6)
     x, y = np.arange(len(rows)), rows["statistic"].replace([np.inf, -np.inf], np.nan).to_numpy()
     is_found = _is_found(result, rows["p_cluster"].to_numpy())
     is_line = "edge list" not in result.rules["cluster_neighbours"]
@@ -110,7 +115,7 @@ def _slices(result: Result, statistic: Any, is_found: Any) -> Figure:
             axes.set(xlabel=names[across], ylabel=names[up])
             if is_image and np.all((sizes := image_field(result, "pixdim")[1:]) > 0):
                 axes.set_aspect(sizes[up] / sizes[across])
-    figure.colorbar(picture, ax=figure.axes, label=result.rules["statistic"], shrink=0.8)
+    figure.colorbar(picture, ax=figure.axes, label=_statistic_label(result), shrink=0.8)
     return figure
 
 
@@ -122,9 +127,9 @@ def _name_nodes(axes: Axes, names: Any) -> None:
         axes.set_yticks(range(1, len(nodes) + 1, step), [label(node, 12) for node in nodes[::step]], fontsize=8)
 
 
-def clusters(source: Source) -> Figure:
+def clusters(source: Source, contrast: str | None = None) -> Figure:
     """The statistic with its significant clusters: along a line, as a picture, or in slices through their peaks."""
-    result = result_of(source)
+    result = of_contrast(result_of(source), contrast)
     if "p_cluster" not in result.table:
         raise ValueError(f"{result.path} has no clusters")
     if "cluster_grid" not in result.rules and not len(result.image):
@@ -137,7 +142,7 @@ def clusters(source: Source) -> Figure:
     title = f"The statistic; outlined is {_found_label(result)}"
     up = "node" if "edge list" in result.rules["cluster_neighbours"] else "index 1"
     figure, axes = new_axes(title, "index 2", up, 4.4, 11.6 if statistic.shape[1] > 2 * len(statistic) else 5.8)
-    figure.colorbar(_draw_plane(axes, statistic, is_found, 1, _colours(statistic)), label=result.rules["statistic"])
+    figure.colorbar(_draw_plane(axes, statistic, is_found, 1, _colours(statistic)), label=_statistic_label(result))
     if up == "node":
         _name_nodes(axes, as_map(result, "name"))
     return figure

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -16,7 +17,10 @@ from .permutation import permutation_job
 from .result import FilePath, Result
 from .running import run
 
-DESIGN_KEYS = ("generator", "alternative", "levels", "pairs", "blocks", "covariates", "annotations")
+DESIGN_KEYS = (
+    *("generator", "alternative", "levels", "pairs", "blocks", "covariates", "annotations"),
+    *("permute", "positions", "model", "contrasts", "variance_groups", "flip_signs"),
+)
 
 
 def _edges(neighbours: Any, nodes: list[str]) -> Any:
@@ -64,6 +68,8 @@ def cluster_job(
     if len(shape) > 1 or keys.get("neighbours") is None:
         keys.setdefault("grid", list(shape))
     usual = "one_sample_t" if groups is None else "student_t" if design.get("pairs") is None else "paired_t"
+    if design.get("model") is not None:
+        usual = "linear_model"
     return permutation_job(x, groups, statistic or usual, replications, seed, **design) | {"clusters": keys}
 
 
@@ -95,9 +101,27 @@ def image_field(result: Result, name: str) -> Any:
     return result.image.loc[result.image["field"] == name, "value"].to_numpy()
 
 
-def as_map(source: Source, column: str) -> Any:
+def contrasts_in(result: Result) -> list[str]:
+    return list(result.table["contrast"].unique()) if "contrasts" in result.rules else []
+
+
+def of_contrast(result: Result, contrast: str | None) -> Result:
+    """The part of a linear model's results that is about one contrast, which need not be named if it is the only one."""
+    known = contrasts_in(result)
+    if contrast is None and len(known) <= 1:
+        return result
+    if contrast not in known:
+        raise ValueError(f"{result.path} has a map for each contrast; choose one of {known}")
+    rows, clusters = (
+        lines[lines["contrast"] == contrast].reset_index(drop=True) if len(lines) else lines
+        for lines in (result.table, result.clusters)
+    )
+    return dataclasses.replace(result, table=rows, clusters=clusters)
+
+
+def as_map(source: Source, column: str, contrast: str | None = None) -> Any:
     """A column of the results as an array in the shape of their grid or image. Outside an image's mask it is NaN."""
-    result = result_of(source)
+    result = of_contrast(result_of(source), contrast)
     values = result.table[column].to_numpy()
     if len(result.image):
         voxels = np.array(" ".join(result.table["name"]).replace("_", " ").split(), dtype=int).reshape(-1, 3)

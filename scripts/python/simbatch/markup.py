@@ -87,6 +87,7 @@ def _columns(result: Result) -> list[str]:
         left_out |= {name for name in ("samples", "method") if (every[name] == every[name].iloc[0]).all()}
     columns = [name for name in columns if name not in left_out and not name.startswith("mean_")]
     labels = [result.rules[rule] for rule in LABEL_RULES if rule in result.rules]
+    labels += ["contrast"] * ("contrasts" in result.rules)
     # The sign of a variant's effect means nothing without it.
     labels += [name for name in result.annotations if name == "counted_allele"]
     effects = [name for name in columns if name.startswith("effect") and name not in result.swept]

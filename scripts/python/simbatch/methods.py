@@ -37,7 +37,23 @@ REFERENCES = {
     "Smith and Nichols 2009": "NeuroImage 44, 83-98",
     "Westfall and Young 1993": "Resampling-Based Multiple Testing, Wiley",
     "Winkler et al. 2014": "NeuroImage 92, 381-397",
+    "Winkler et al. 2015": "NeuroImage 123, 253-268",
 }
+
+
+def _linear_model(result: Result, tests: int) -> Iterator[str]:
+    rules, contrasts = result.rules, result.table["contrast"].nunique()
+    subject = f"each of {tests // contrasts:,} features" if tests > contrasts else "the values"
+    yield f"The linear model {rules['model']} was fitted to {subject} by least squares."
+    yield f"{'Its contrasts were' if contrasts > 1 else 'One contrast was'} tested by permutation: {rules['contrasts']}."
+    yield "Contrasts averaged over the levels of other factors with equal weights, and held quantities at their means."
+    moved = "had their signs flipped" if "signs" in rules["nuisance"] else "were permuted"
+    yield f"For each contrast, the residuals of the model without it {moved} (Freedman and Lane 1983)."
+    if "variance_groups" in rules:
+        yield f"A variance was estimated for each of {rules['variance_groups']} (Winkler et al. 2014)."
+    if contrasts > 1:
+        scale = f", comparing them by {rules['common_scale']}" if "common_scale" in rules else ""
+        yield f"All corrections took the contrasts together, on the same draws{scale}."
 
 
 def _design(result: Result) -> Iterator[str]:
@@ -49,7 +65,10 @@ def _design(result: Result) -> Iterator[str]:
     about = f" ({rules['contrast']})" if "contrast" in rules else f" (null: {rules['null']})" if "null" in rules else ""
     if transform := result.settings.get("data.transform", "").strip('"'):
         yield f"Each value x was first replaced by {transform}."
-    yield f"{subject} was tested{' by permutation' * is_permutation}, with {statistic} as the statistic{about}."
+    if "contrasts" in rules:
+        yield from _linear_model(result, count)
+    else:
+        yield f"{subject} was tested{' by permutation' * is_permutation}, with {statistic} as the statistic{about}."
     if result.swept:
         yield f"This was done at each of {points:,} settings of {', '.join(result.swept)}, without correcting for it."
     if rules.get("alternative") == "two_sided":
@@ -65,7 +84,8 @@ def _design(result: Result) -> Iterator[str]:
     elif "covariates" in rules:
         yield "Covariates were allowed for by permuting the residuals of their model (Freedman and Lane 1983)."
     if "blocks" in rules:
-        yield f"The {rules['blocks'].replace(' are ', ' were ')}."
+        source = " (Winkler et al. 2015)" * ("as wholes" in rules["blocks"] or "together" in rules["blocks"])
+        yield f"The {rules['blocks'].replace(' are ', ' were ')}{source}."
 
 
 def _p_values(result: Result) -> Iterator[str]:

@@ -59,7 +59,10 @@ def tested(result: Result) -> pd.DataFrame:
 def feature_labels(result: Result, tests: pd.DataFrame) -> list[str]:
     """The symbols, where the data has them, and else the names."""
     symbols = tests[result.rules.get("symbol_column", "name")]
-    return [name if is_blank(symbol) else symbol for name, symbol in zip(tests["name"], symbols)]
+    labels = [name if is_blank(symbol) else symbol for name, symbol in zip(tests["name"], symbols)]
+    if "contrasts" not in result.rules:
+        return labels
+    return [f"{name}, {contrast}" for name, contrast in zip(labels, tests["contrast"])]
 
 
 def name_points(axes: Axes, names: list[str], x: Any, y: Any) -> None:

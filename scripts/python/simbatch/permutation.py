@@ -93,6 +93,29 @@ def _is_trait(statistic: str, values: pd.Series) -> bool:
     return is_quantity and not re.search(r"\bx\d+\b", re.sub("#.*", "", statistic))
 
 
+def _add_columns(table: pd.DataFrame, role: str, columns: pd.DataFrame) -> list[str]:
+    """Adds them to the design's table, and returns their headings."""
+    headings = [role] if columns.shape[1] == 1 else [f"{role} {number + 1}" for number in range(columns.shape[1])]
+    for heading, (_, values) in zip(headings, columns.items()):
+        table[heading] = values.array
+    return headings
+
+
+def _add_model(design: dict[str, Any], model: str, variables: pd.DataFrame) -> None:
+    """The columns that the model names keep their names, and are factors unless they are numbers."""
+    names = {quoted or word for quoted, word in re.findall(r"`([^`]*)`|([^\s+*:()~`]+)", model)}
+    factors = []
+    for name, values in variables.items():
+        if str(name) not in names:
+            continue
+        if str(name) in design["file"]:
+            raise JobError(f"the name '{name}' is taken in the design; rename that column for the model")
+        design["file"][str(name)] = values.array
+        if not pd.api.types.is_numeric_dtype(values.dtype):
+            factors.append(str(name))
+    design |= {"model": model, "factors": factors or None}
+
+
 def permutation_job(
     x: Any,
     groups: Any,
@@ -109,6 +132,12 @@ def permutation_job(
     covariates: Any = None,
     layer: str | None = None,
     annotations: Any = None,
+    permute: str | Sequence[str] | None = None,
+    positions: Any = None,
+    model: str | None = None,
+    contrasts: Any = None,
+    variance_groups: Any = None,
+    flip_signs: bool | None = None,
 ) -> dict[str, Any]:
     """The job that `permutation_test` runs, for `submit`."""
     if callable(groups) or callable(statistic):
@@ -144,13 +173,19 @@ def permutation_job(
     design: dict[str, Any] = {"file": table, "id": "id"}
     if levels is not None:
         design["levels"] = [str(level) for level in levels]
+    variables = None
+    if model is not None:
+        if statistic not in ("welch_t", "linear_model"):
+            raise JobError(f"a model has statistics of its own, so it does not go with {statistic}")
+        variables = obs if groups is None else _for_samples(groups, "groups", samples, obs)
+        statistic, groups = "linear_model", None
     if trait is None:
         trait = statistic in OF_TRAITS or (
             levels is None
             and groups is not None
             and _is_trait(statistic, _for_samples(groups, "groups", samples, obs).iloc[:, 0])
         )
-    roles = {"trait" if trait else "group": groups, "pair": pairs, "block": blocks}
+    roles = {"trait" if trait else "group": groups, "pair": pairs, "position": positions}
     for role, values in roles.items():
         if values is None:
             continue
@@ -159,6 +194,13 @@ def permutation_job(
             raise JobError(f"{role}s must be one value for each sample")
         table[role] = column.iloc[:, 0].array
         design[role] = role
+    for role, values in {"block": blocks, "variance_groups": variance_groups}.items():
+        if values is not None:
+            headings = _add_columns(table, role, _for_samples(values, role.replace("block", "blocks"), samples, obs))
+            design[role] = headings[0] if len(headings) == 1 else headings
+    if model is not None:
+        _add_model(design, model, pd.DataFrame() if variables is None else variables)
+    design |= {"permute": permute, "contrasts": contrasts, "flip_signs": flip_signs}
     if covariates is not None:
         design["covariates"], design["factors"] = [], []
         for name, values in _for_samples(covariates, "covariates", samples, obs).items():
@@ -196,6 +238,12 @@ def permutation_test(
     covariates: Any = None,
     layer: str | None = None,
     annotations: Any = None,
+    permute: str | Sequence[str] | None = None,
+    positions: Any = None,
+    model: str | None = None,
+    contrasts: Any = None,
+    variance_groups: Any = None,
+    flip_signs: bool | None = None,
     output: FilePath | None = None,
     **keys: Any,
 ) -> pd.DataFrame:
@@ -211,6 +259,10 @@ def permutation_test(
     `statistic` is a name, or a formula such as "median(x) - median(y)". In a formula `x` and `y` are the two groups, or
     the members of the `pairs`. If `groups` holds numbers of more than two values, `x` is the values and `y` that trait;
     `trait=True` or `False` overrides this.
+
+    `blocks` may have several columns, the outermost first. `permute` is "within", "whole" or "both", and `positions`
+    matches the samples of whole blocks. With a `model` such as "drug * sex + age", `groups` is a table of the columns
+    that it names, and the results have a row for each feature and each of the `contrasts`.
     """
     job = permutation_job(
         x,
@@ -227,5 +279,11 @@ def permutation_test(
         covariates=covariates,
         layer=layer,
         annotations=annotations,
+        permute=permute,
+        positions=positions,
+        model=model,
+        contrasts=contrasts,
+        variance_groups=variance_groups,
+        flip_signs=flip_signs,
     )
     return run(job, output, **keys)

@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from . import plots
 from .drawing import Source, result_of
 from .formatting import p_value, point, significant, to_error
+from .maps import contrasts_in
 from .markup import counts_table, definitions, element, gallery, table
 from .methods import methods_paragraph
 from .p_value_plots import at_floor, by_significance
@@ -167,7 +168,16 @@ def _points(result: Result) -> Iterator[str]:
         yield element("h2", "The smallest p-values") + table(by_significance(result).head(MOST_TESTS), result)
 
 
+def _by_contrast(result: Result) -> str:
+    rows = result.table
+    corrections = [name for name in ("q_value", "p_fwer", "p_holm", "p_cluster") if name in rows]
+    found = (rows[corrections] <= 0.05).groupby(rows["contrast"], sort=False).sum()
+    return counts_table(found.add_suffix(" ≤ 0.05").reset_index().head(MOST_ROWS))
+
+
 def _features(result: Result) -> Iterator[str]:
+    if len(contrasts_in(result)) > 1:
+        yield _by_contrast(result)
     ordered = by_significance(result)
     yield table((ordered if len(ordered) else result.table).head(MOST_TESTS), result)
     if len(result.table) > MOST_TESTS:
@@ -195,8 +205,9 @@ def _cluster_answer(result: Result) -> str:
     rate = f"significant at a family-wise error rate of {100 * level:.3g}%"
     if count == 0:
         return f"No cluster is {rate}; the least p_cluster is {significant(p.min())}."
+    noun = "tests" if len(contrasts_in(result)) > 1 else "features"
     subject = f"{count:,} clusters, with" if count > 1 else "One cluster, with"
-    return f"{subject} {is_found.sum():,} of the {len(p):,} features, {'are' if count > 1 else 'is'} {rate}."
+    return f"{subject} {is_found.sum():,} of the {len(p):,} {noun}, {'are' if count > 1 else 'is'} {rate}."
 
 
 def _clusters(result: Result) -> Iterator[str]:
@@ -208,7 +219,8 @@ def _clusters(result: Result) -> Iterator[str]:
     if len(result.clusters) > MOST_TESTS:
         rest = "simbatch show --table clusters has all."
         yield element("p", f"These are the first {MOST_TESTS} of {len(result.clusters):,} clusters. {rest}", "quiet")
-    yield _section("Clusters", partial(plots.clusters, result))
+    maps = [partial(plots.clusters, result, contrast) for contrast in contrasts_in(result)[:MOST_PLOTTED]]
+    yield _section("Clusters", *(maps or [partial(plots.clusters, result)]))
     yield element("h2", "Single features") + element("p", _test_answer(result))
 
 
@@ -253,7 +265,7 @@ def page(source: Source) -> str:
     result = result_of(source)
     title = Path(result.provenance["job_path"]).stem
     kind = result.settings["kind"].strip('"').replace("_", " ")
-    leading = ("statistic", "contrast", "null", "alternative", "technique", "baseline")
+    leading = ("statistic", "model", "contrast", "null", "alternative", "technique", "baseline")
     about = [f"{key}: {result.rules[key]}" for key in leading if key in result.rules]
     with rc_context({key: rcParamsDefault[key] for key in ("text.usetex", "text.parse_math")}):
         findings = _tests if result.is_test else _bootstrap if result.is_bootstrap else _estimates

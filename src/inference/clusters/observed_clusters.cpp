@@ -95,7 +95,7 @@ void add_positions(const std::vector<Cluster>& found, const Integers& grid, cons
   }
   if (const Geometry geometry = Geometry::of(results); !geometry.empty())
     add_voxels(geometry, named(&Cluster::peak), table);
-  auto stride = static_cast<std::int64_t>(names.size());
+  std::int64_t stride = std::accumulate(grid.begin(), grid.end(), std::int64_t{1}, std::multiplies());
   for (std::size_t axis = 0; axis < grid.size(); ++axis) {
     stride /= grid[axis];
     table.add(fmt::format("index_{}", axis + 1), "the peak's index in the grid, from 1",
@@ -133,8 +133,8 @@ class PlacePValues {
 
 }  // namespace
 
-ObservedClusters::ObservedClusters(Kind kind, MeasuredMap map, Integers grid)
-    : kind_(kind), map_(std::move(map)), grid_(std::move(grid)) {
+ObservedClusters::ObservedClusters(Kind kind, MeasuredMap map, Integers grid, Words contrasts)
+    : kind_(kind), map_(std::move(map)), grid_(std::move(grid)), contrasts_(std::move(contrasts)) {
   for (const double statistic : map_.statistics) {
     if (statistic > 0) bars_.push_back(bar_for(statistic));
   }
@@ -162,7 +162,8 @@ void ObservedClusters::add_results(const JointCounts& counts, Results& results) 
   const std::string statistic = is_tfce               ? "the threshold-free cluster enhancement, without its sign"
                                 : kind_ == Kind::mass ? "the sum of the heights in the cluster, without its sign"
                                                       : "the count of features in the cluster";
-  const std::string p_value = "against the greatest cluster_statistic of each draw, so adjusted for the whole map";
+  const std::string p_value = std::string("against the greatest cluster_statistic of each draw, so adjusted for the ") +
+                              (contrasts_.size() > 1 ? "maps of all contrasts" : "whole map");
   results.add("cluster",
               is_tfce ? "numbers the connected regions of one sign in which p_cluster is at most 1 - confidence, or 0"
                       : "the feature's cluster, numbered from the greatest cluster_statistic down, or 0",
@@ -177,6 +178,11 @@ void ObservedClusters::add_results(const JointCounts& counts, Results& results) 
   const auto reals = [&](auto cell) { return for_clusters<Values>(found, cell); };
   table.add("cluster", "its number in the results",
             for_clusters<Integers>(found, [&](const Cluster& one) { return &one - found.data() + 1; }));
+  if (!contrasts_.empty()) {
+    table.add("contrast", "the contrast in whose map it lies", for_clusters<Words>(found, [&](const Cluster& one) {
+                return contrasts_[one.first / (features / contrasts_.size())];
+              }));
+  }
   table.add("extent", "the count of its features", for_clusters<Integers>(found, std::mem_fn(&Cluster::extent)));
   table.add("cluster_statistic", statistic, reals([&](const Cluster& one) { return map_.statistics[one.best]; }));
   table.add("p_cluster", p_value, reals([&](const Cluster& one) { return by_place.p(place(one.best)); }));
@@ -196,6 +202,7 @@ void ObservedClusters::add_to_outline(Results& outline) const {
   outline.add("cluster_height", "the height of a feature in a cluster", map_.heights);
   outline.add("cluster_link", "the row of a feature in the same cluster", map_.links);
   if (!grid_.empty()) add_list(outline, "cluster_grid", "the shape of the features", grid_);
+  if (!contrasts_.empty()) add_list(outline, "cluster_contrasts", "the contrast of each map", contrasts_);
 }
 
 std::unique_ptr<JointTest> ObservedClusters::from_outline(const Results& outline, std::size_t features) {
@@ -210,11 +217,15 @@ std::unique_ptr<JointTest> ObservedClusters::from_outline(const Results& outline
     refuse_outline("cluster_link");
   const Integers grid =
       outline.extras.contains("cluster_grid") ? list_in<Integers>(outline, "cluster_grid") : Integers();
+  const Words contrasts =
+      outline.extras.contains("cluster_contrasts") ? list_in<Words>(outline, "cluster_contrasts") : Words();
+  const std::size_t maps = std::max<std::size_t>(contrasts.size(), 1);
+  if (features % maps != 0) refuse_outline("cluster_contrasts");
   if (!grid.empty() &&
-      (std::ranges::min(grid) < 1 ||
-       std::accumulate(grid.begin(), grid.end(), 1.0, std::multiplies()) != static_cast<double>(features)))
+      (std::ranges::min(grid) < 1 || std::accumulate(grid.begin(), grid.end(), static_cast<double>(maps),
+                                                     std::multiplies()) != static_cast<double>(features)))
     refuse_outline("cluster_grid");
-  return std::make_unique<ObservedClusters>(kind, std::move(map), grid);
+  return std::make_unique<ObservedClusters>(kind, std::move(map), grid, contrasts);
 }
 
 }  // namespace simbatch::clusters

@@ -11,8 +11,9 @@ namespace simbatch::clusters {
 /// of different observed statistics that it reaches.
 class ObservedClusters : public JointTest {
  public:
-  /// `grid` is the shape of the features if they fill one, and otherwise empty.
-  ObservedClusters(Kind kind, MeasuredMap map, Integers grid);
+  /// `grid` is the shape of the features if they fill one, and otherwise empty. With `contrasts`, `map` has
+  /// the map of each in turn.
+  ObservedClusters(Kind kind, MeasuredMap map, Integers grid, Words contrasts = {});
   /// Null if the outline is of tests without clusters.
   static std::unique_ptr<JointTest> from_outline(const Results& outline, std::size_t features);
 
@@ -27,6 +28,7 @@ class ObservedClusters : public JointTest {
   Kind kind_;
   MeasuredMap map_;
   Integers grid_;
+  Words contrasts_;
   /// For each different positive statistic, ascending, the least value that ties with it.
   std::vector<double> bars_;
 };

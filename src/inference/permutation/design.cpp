@@ -23,6 +23,8 @@ std::span<const StatisticInfo> statistics() {
       {Statistic::spearman, "spearman", Contrast::trait, true, false},
       // The pairs of a sample and zero. This is only a name: `info` gives the row of paired_t.
       {Statistic::paired_t, one_sample_t, Contrast::pairs, false, true},
+      // Likewise. Its tests are those of `linear::ContrastTests`.
+      {Statistic::f, linear_model, Contrast::groups, false, true},
   });
   return table;
 }

@@ -41,6 +41,7 @@ struct StatisticInfo {
 };
 
 constexpr std::string_view one_sample_t = "one_sample_t";
+constexpr std::string_view linear_model = "linear_model";
 
 std::span<const StatisticInfo> statistics();
 const StatisticInfo& info(Statistic statistic);

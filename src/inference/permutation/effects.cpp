@@ -40,15 +40,12 @@ std::vector<double> regressor_of(const Design& design, const Scoring& scoring) {
 
 Effects::Effects(const Design& whole, const Scoring& scoring, std::size_t features, Words levels, double confidence)
     : levels_(std::move(levels)),
-      confidence_(confidence),
-      normal_factor_(student_factor(confidence, 1e18)),
+      factors_(confidence, scoring.residual_degrees),
       is_slope_(info(whole.statistic()).contrast == Contrast::trait),
       is_adjusted_(whole.has_covariates()),
       is_paired_(whole.paired()),
       is_pooled_(whole.statistic() == Statistic::student_t || whole.statistic() == Statistic::f) {
   if (whole.is_regression()) regressor_ = regressor_of(whole, scoring);
-  usual_factor_ = factor_for(scoring.residual_degrees);
-  usual_degrees_ = scoring.residual_degrees;
   const std::vector<double> unknown(features, NAN);
   if (is_slope_ || levels_.size() == 2 || (is_paired_ && levels_.size() == 1))
     values_ = lows_ = highs_ = standardised_ = unknown;
@@ -108,9 +105,15 @@ Effects::Size Effects::of_regression(const Design& design, const Scoring& scorin
   return {slope, deviation / std::sqrt(spread), scoring.residual_degrees, is_slope_ ? correlation : slope / deviation};
 }
 
+StudentFactors::StudentFactors(double confidence, double usual_degrees)
+    : confidence_(confidence), normal_factor_(student_factor(confidence, 1e18)) {
+  usual_factor_ = at(usual_degrees);
+  usual_degrees_ = usual_degrees;
+}
+
 /// The exact quantile is slow for a million features. With many degrees of freedom, Fisher's series in their inverse
 /// gives seven digits.
-double Effects::factor_for(double degrees_of_freedom) const {
+double StudentFactors::at(double degrees_of_freedom) const {
   if (degrees_of_freedom == usual_degrees_) return usual_factor_;
   if (!(degrees_of_freedom >= 1)) return NAN;
   const double square = normal_factor_ * normal_factor_;
@@ -130,7 +133,7 @@ void Effects::measure(std::size_t feature, const Design& design, const Scoring& 
                           : of_groups(feature, design, values);
   if (values_.empty()) return;
   if (is_slope_ || (is_adjusted_ && !is_paired_)) size = of_regression(design, scoring, values.entries());
-  const double reach = factor_for(size.degrees_of_freedom) * size.std_error;
+  const double reach = factors_.at(size.degrees_of_freedom) * size.std_error;
   values_[feature] = size.value;
   lows_[feature] = size.value - reach;
   highs_[feature] = size.value + reach;

@@ -11,6 +11,20 @@
 
 namespace simbatch::permutation {
 
+/// The factors on a standard error that give a t interval.
+class StudentFactors {
+ public:
+  /// `usual_degrees` are those of a feature without gaps.
+  StudentFactors(double confidence, double usual_degrees);
+  [[nodiscard]] double at(double degrees_of_freedom) const;
+
+ private:
+  double confidence_;
+  double normal_factor_;
+  double usual_degrees_ = NAN;
+  double usual_factor_ = NAN;
+};
+
 /// The size of what each test looks for, in the data's units, with a classical interval.
 class Effects {
  public:
@@ -35,14 +49,9 @@ class Effects {
   Size of_groups(std::size_t feature, const Design& design, const Series& values);
   Size of_pairs(std::size_t feature, const Scoring& scoring, std::span<const double> values);
   [[nodiscard]] Size of_regression(const Design& design, const Scoring& scoring, std::span<const double> values) const;
-  [[nodiscard]] double factor_for(double degrees_of_freedom) const;
 
   Words levels_;
-  double confidence_;
-  double normal_factor_;
-  /// The degrees of freedom of a feature without gaps, and their factor.
-  double usual_degrees_ = NAN;
-  double usual_factor_ = NAN;
+  StudentFactors factors_;
   bool is_slope_;
   bool is_adjusted_;
   bool is_paired_;

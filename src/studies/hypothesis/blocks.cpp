@@ -1,6 +1,7 @@
 #include "studies/hypothesis/blocks.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <map>
 
 #include "inference/permutation/arrangements.hpp"
@@ -136,26 +137,38 @@ void record_blocks(const Setting& blamed, const std::string& rule, const permuta
                           ? "nothing can be permuted: within each block all samples are alike in the design"
                           : "nothing can be permuted: the blocks that are built alike are also alike in the design");
   }
+  if (design.moves_blocks()) {
+    plan.notes.emplace_back(
+        "The p-values allow for samples that are correlated within their blocks. The classical intervals of effects do "
+        "not, and may be too narrow.");
+  }
   if (nesting != nullptr && nesting->lone_blocks() > 0) {
     plan.notes.push_back(
         fmt::format("Kept in place for being built like no other: {}.", counted(nesting->lone_blocks(), "block")));
   }
 }
 
-void note_few_arrangements(const permutation::Design& design, std::uint64_t listing_limit, TestPlan& plan) {
+void note_few_arrangements(const permutation::Design& design, std::uint64_t listing_limit, TestPlan& plan,
+                           std::string_view tested, std::span<const std::vector<double>> regressors) {
   if (design.blocks().size() == 1 && !design.moves_blocks()) return;
   std::vector<permutation::Slot> slots(design.slots().begin(), design.slots().end());
-  for (permutation::Slot& slot : slots) slot.covariates.clear();
+  for (std::size_t i = 0; i < slots.size(); ++i) {
+    slots[i].covariates.clear();
+    for (const std::vector<double>& regressor : regressors)
+      slots[i].covariates.push_back(std::round(regressor[i] * 0x1p24));
+    if (!regressors.empty()) slots[i].group = 0;
+  }
   const std::uint64_t count = permutation::count_arrangements(
       permutation::Design(design.statistic(), design.paired(), std::move(slots)), enough_arrangements - 1);
   if (count == 1) {
-    plan.notes.emplace_back(
-        "No arrangement that the blocks allow changes the groups or the trait. Only the covariates move, so the "
-        R"(p-values test nothing. If whole blocks differ in what is tested, set permute = "whole".)");
-  } else if (count > 0 && permutation::count_arrangements(design, std::min(count, listing_limit)) == 0) {
     plan.notes.push_back(fmt::format(
-        "The blocks allow only {} of what is tested, so a p-value below {:.3g} says no more than that value would.",
-        counted(count, "arrangement"), 1 / static_cast<double>(count)));
+        "No arrangement that the blocks allow changes {}. Only the covariates move, so the p-values test nothing. If "
+        R"(whole blocks differ in what is tested, set permute = "whole".)",
+        tested));
+  } else if (count > 0 && permutation::count_arrangements(design, std::min(count, listing_limit)) == 0) {
+    plan.notes.push_back(
+        fmt::format("The blocks allow only {} of {}, so a p-value below {:.3g} says no more than that value would.",
+                    counted(count, "arrangement"), tested, 1 / static_cast<double>(count)));
   }
 }
 

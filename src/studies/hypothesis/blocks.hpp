@@ -22,7 +22,8 @@ void read_exchangeability(const Setting& design, const Table& table, std::span<D
 /// Records how the samples are rearranged, and refuses a design that has only one arrangement.
 void record_blocks(const Setting& blamed, const std::string& rule, const permutation::Design& design, TestPlan& plan);
 
-/// Notes where the blocks leave the groups or the trait few arrangements.
-void note_few_arrangements(const permutation::Design& design, std::uint64_t listing_limit, TestPlan& plan);
+/// Notes where the blocks leave few arrangements to what is `tested`: the groups or the trait, or else `regressors`.
+void note_few_arrangements(const permutation::Design& design, std::uint64_t listing_limit, TestPlan& plan,
+                           std::string_view tested, std::span<const std::vector<double>> regressors = {});
 
 }  // namespace simbatch

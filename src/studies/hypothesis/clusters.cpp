@@ -35,11 +35,7 @@ clusters::Rule read_cluster_rule(const Setting& section) {
 }
 
 /// To ten digits, so that the recorded rule gives it in full and the site's libraries have no say in it.
-double threshold_for_p(const Setting& given, const permutation::ObservedDesign& whole, bool two_sided) {
-  const auto tail = [&](double height) { return permutation::height_tail(whole, height, two_sided); };
-  if (whole.design.statistic() == permutation::Statistic::mean_difference)
-    given.reject_key("differences of means have no distribution that features share; give 'threshold', or use a t");
-  if (whole.scoring.residual_degrees < 1) given.reject_key("there are too few samples for this; give 'threshold'");
+double threshold_for_p(const Setting& given, const std::function<double(double)>& tail) {
   double low = 1e-6;
   double high = 1e6;
   if (tail(low) <= given.fraction()) given.reject("this p-value is so large that it gives no threshold above 0");
@@ -103,18 +99,30 @@ void check_clusters(const Context& context, const permutation::StatisticInfo& st
     section.forbid("nodes", "goes with 'neighbours' and 'grid' together");
 }
 
+clusters::Rule settle_cluster_rule(const Context& context, const std::function<double(double)>& tail, TestPlan& plan) {
+  const Setting& section = context.root.at("clusters");
+  clusters::Rule rule = read_cluster_rule(section);
+  if (const Setting* p = section.find("threshold_p")) rule.threshold = threshold_for_p(*p, tail);
+  record_cluster_rule(section, rule, plan);
+  return rule;
+}
+
 std::unique_ptr<Battery> cluster_tests(const Context& context, Matrix features, permutation::Design design,
                                        permutation::Options options, TestPlan& plan) {
   const Setting& section = context.root.at("clusters");
-  clusters::Rule rule = read_cluster_rule(section);
-  if (const Setting* p = section.find("threshold_p"))
-    rule.threshold =
-        threshold_for_p(*p, permutation::ObservedDesign(design), options.alternative == Alternative::two_sided);
+  const permutation::ObservedDesign whole(design);
+  if (const Setting* p = section.find("threshold_p")) {
+    if (design.statistic() == permutation::Statistic::mean_difference)
+      p->reject_key("differences of means have no distribution that features share; give 'threshold', or use a t");
+    if (whole.scoring.residual_degrees < 1) p->reject_key("there are too few samples for this; give 'threshold'");
+  }
+  const bool two_sided = options.alternative == Alternative::two_sided;
+  const clusters::Rule rule = settle_cluster_rule(
+      context, [&](double height) { return permutation::height_tail(whole, height, two_sided); }, plan);
   const permutation::StatisticInfo& statistic = permutation::info(design.statistic());
   if (rule.threshold > 1 && (statistic.contrast == permutation::Contrast::trait || statistic.name == "ks"))
     section.at("threshold")
         .reject(fmt::format("{} is never above 1; give its value, or 'threshold_p'", statistic.name));
-  record_cluster_rule(section, rule, plan);
   Ranks& ranks = context.data.ranks;
   clusters::Layout layout = ranks.once([&] { return read_layout(context, features, plan); });
   options.whole_maps = true;

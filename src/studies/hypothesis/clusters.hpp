@@ -10,6 +10,9 @@ namespace simbatch {
 /// Finds those faults of the table that show without the data.
 void check_clusters(const Context& context, const permutation::StatisticInfo& statistic);
 
+/// The rule, which it records in the plan. `tail` gives a height's classical p-value, for `threshold_p`.
+clusters::Rule settle_cluster_rule(const Context& context, const std::function<double(double)>& tail, TestPlan& plan);
+
 /// The tests of the features and of their clusters. It records its rules in the plan.
 std::unique_ptr<Battery> cluster_tests(const Context& context, Matrix features, permutation::Design design,
                                        permutation::Options options, TestPlan& plan);

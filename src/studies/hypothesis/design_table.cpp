@@ -7,6 +7,7 @@
 #include "input/cells.hpp"
 #include "input/numbers.hpp"
 #include "studies/hypothesis/blocks.hpp"
+#include "studies/hypothesis/model_formula.hpp"
 #include "studies/hypothesis/permutation_data.hpp"
 
 namespace simbatch {
@@ -41,6 +42,9 @@ class DesignReader {
     if (const Setting* where = design_.find("where")) keep_only(*where);
     leave_out_absent();
     if (statistic_.is_resampled) return read_for_bootstrap();
+    if (statistic_.name == permutation::linear_model) return read_for_model();
+    for (const char* key : {"model", "contrasts", "variance_groups", "flip_signs"})
+      design_.forbid(key, R"(goes with statistic = "linear_model")");
     const bool is_one_sample = statistic_.name == permutation::one_sample_t ||
                                (statistic_.statistic == Statistic::signed_rank && design_.find("group") == nullptr &&
                                 design_.find("pair") == nullptr);
@@ -246,6 +250,99 @@ class DesignReader {
     samples_ = std::move(joined);
   }
 
+  /// The headings whose numbers are only labels.
+  [[nodiscard]] Words read_factors(const Words& variables, std::string_view of) const {
+    Words factors;
+    for (const char* key : {"factors", "block", "variance_groups"}) {
+      if (const Setting* given = design_.find(key)) std::ranges::copy(given->labels(), std::back_inserter(factors));
+    }
+    if (const Setting* given = design_.find("factors")) {
+      for (const std::string& factor : given->labels()) {
+        if (std::ranges::find(variables, factor) == variables.end())
+          given->reject(fmt::format("{} is not among the {}", quote(factor), of));
+      }
+    }
+    return factors;
+  }
+
+  /// Leaves out the samples that have no value. Returns the number of each row, or nothing for a factor.
+  std::vector<double> read_variable(const std::string& heading, std::size_t column, const Words& factors) {
+    // A column with any number in it is taken for numbers, so that a slip in one cell is an error and not a factor.
+    const Words distinct = labels_in(column);
+    if (std::ranges::find(factors, heading) != factors.end() || std::ranges::none_of(distinct, looks_like_number)) {
+      leave_out("having no " + quote(heading),
+                [&](std::size_t row) { return is_missing_label(table_.cell(row, column)); });
+      return {};
+    }
+    const bool is_of_model = design_.find("model") != nullptr;
+    if (distinct.size() > (is_of_model ? 1 : 2) && (is_of_model ? 2 : 3) * distinct.size() <= samples_.size() &&
+        distinct.size() <= 12) {
+      data_.notes.push_back(
+          fmt::format("The {} {} is taken as a quantity. If its numbers are labels, list it under 'factors' too.",
+                      is_of_model ? "column" : "covariate", quote(heading)));
+    }
+    std::vector<double> values = table_.numbers(column);
+    leave_out("having no " + quote(heading), [&](std::size_t row) { return std::isnan(values[row]); });
+    return values;
+  }
+
+  /// `numbers` are from `read_variable`.
+  [[nodiscard]] ModelVariable variable_for(const std::string& heading, const std::vector<double>& numbers) const {
+    const std::size_t column = table_.column(heading, design_.at("model"));
+    ModelVariable variable{heading, numbers.empty() ? labels_in(column) : Words(), {}};
+    const Words& levels = variable.levels;
+    refuse_near_twins(column, levels);
+    for (const Sample& sample : samples_) {
+      const auto level = std::ranges::find(levels, table_.cell(sample.row, column)) - levels.begin();
+      variable.values.push_back(numbers.empty() ? static_cast<double>(level) : numbers[sample.row]);
+    }
+    return variable;
+  }
+
+  /// There is one for each combination of the columns' labels.
+  void read_variance_groups(const Setting& given) {
+    std::map<Words, std::vector<Sample*>> groups;
+    for (Sample& sample : samples_) {
+      Words labels;
+      for (const std::string& heading : given.labels())
+        labels.emplace_back(required_label(table_, sample.row, table_.column(heading, given)));
+      groups[labels].push_back(&sample);
+    }
+    if (groups.size() < 2) given.reject("this puts all samples in one variance group");
+    if (groups.size() > most_covariate_columns)
+      given.reject(fmt::format("there may be at most {} variance groups", most_covariate_columns));
+    for (const auto& [labels, members] : groups) {
+      for (Sample* sample : members) sample->slot.group = static_cast<std::uint32_t>(data_.levels.size());
+      data_.levels.push_back(fmt::format("{}", fmt::join(labels, ", ")));
+    }
+  }
+
+  void read_for_model() {
+    for (const char* key : {"group", "levels", "trait", "covariates"})
+      design_.forbid(key,
+                     "does not go with linear_model; name the columns in 'model', and choose samples with 'where'");
+    design_.forbid("pair", "does not go with linear_model; make the pairs the 'block', and add them to the 'model'");
+    design_.forbid("adjustment", "does not go with linear_model, which follows Freedman and Lane");
+    ModelFormula formula(design_.at("model"));
+    const Words factors = read_factors(formula.names(), "columns of the model");
+    std::vector<std::vector<double>> numbers;
+    for (const std::string& heading : formula.names())
+      numbers.push_back(read_variable(heading, table_.column(heading, design_.at("model")), factors));
+    if (samples_.empty()) design_.reject_key("no sample is left to test");
+    std::ranges::sort(samples_, {}, [](const Sample& sample) { return sample.slot.column; });
+    std::vector<ModelVariable> variables;
+    for (std::size_t i = 0; i < numbers.size(); ++i) variables.push_back(variable_for(formula.names()[i], numbers[i]));
+    formula.describe(std::move(variables), samples_.size());
+    data_.hypotheses = formula.read_contrasts(design_.at("contrasts"));
+    data_.paired = design_.flag_or("flip_signs", false);
+    read_exchangeability(design_, table_, samples_, data_);
+    if (const Setting* given = design_.find("variance_groups")) read_variance_groups(*given);
+    for (Sample& sample : samples_) {
+      sample.slot.covariates = formula.columns_of(data_.slots.size());
+      data_.slots.push_back(std::move(sample.slot));
+    }
+  }
+
   void read_covariates(const Setting& headings) {
     if (statistic_.is_formula) {
       design_.forbid(
@@ -255,34 +352,14 @@ class DesignReader {
     }
     if (!statistic_.takes_covariates)
       design_.forbid("covariates", "needs a linear model: use student_t, f, pearson or one_sample_t");
-    Words factors;
-    for (const char* key : {"factors", "block"}) {
-      if (const Setting* given = design_.find(key)) std::ranges::copy(given->labels(), std::back_inserter(factors));
-    }
     const Words all = headings.labels();
-    if (const Setting* given = design_.find("factors")) {
-      for (const std::string& factor : given->labels()) {
-        if (std::ranges::find(all, factor) == all.end())
-          given->reject(fmt::format("{} is not among the covariates", quote(factor)));
-      }
-    }
+    const Words factors = read_factors(all, "covariates");
     for (const std::string& heading : all) {
       const std::size_t column = table_.column(heading, headings);
-      // A column with any number in it is taken for numbers, so that a slip in one cell is an error and not a factor.
-      const Words distinct = labels_in(column);
-      if (std::ranges::find(factors, heading) == factors.end() && std::ranges::any_of(distinct, looks_like_number)) {
-        if (distinct.size() > 2 && 3 * distinct.size() <= samples_.size() && distinct.size() <= 12) {
-          data_.notes.push_back(fmt::format(
-              "The covariate {} is taken as a quantity. If its numbers are labels, list it under 'factors' too.",
-              quote(heading)));
-        }
-        const std::vector<double> values = table_.numbers(column);
-        leave_out("having no " + quote(heading), [&](std::size_t row) { return std::isnan(values[row]); });
+      if (const std::vector<double> values = read_variable(heading, column, factors); !values.empty()) {
         for (Sample& sample : samples_) sample.slot.covariates.push_back(values[sample.row]);
         continue;
       }
-      leave_out("having no " + quote(heading),
-                [&](std::size_t row) { return is_missing_label(table_.cell(row, column)); });
       const Words labels = labels_in(column);
       if (labels.size() > most_covariate_columns)
         headings.reject(fmt::format("{} has more than {} levels", quote(heading), most_covariate_columns));

@@ -8,6 +8,7 @@
 #include "studies/hypothesis/annotations.hpp"
 #include "studies/hypothesis/blocks.hpp"
 #include "studies/hypothesis/clusters.hpp"
+#include "studies/hypothesis/linear_model.hpp"
 #include "studies/hypothesis/observations.hpp"
 #include "studies/hypothesis/own_statistic.hpp"
 #include "studies/hypothesis/permutation_data.hpp"
@@ -199,6 +200,7 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
   const std::string name = name_of_statistic(chosen);
   const StatisticInfo statistic =
       formula ? info_for_formula(context.root, name) : permutation::statistics()[chosen.choice(statistic_names())];
+  if (!formula && statistic.name == permutation::linear_model) return build_linear_model(context, statistic);
   const Setting& source = exactly_one_of(context.root, {"x", "groups", "data"});
   const bool has_clusters = context.root.find("clusters") != nullptr;
   if (has_clusters) check_clusters(context, statistic);
@@ -232,7 +234,7 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
   }
   if (!formula || roles == own::Roles::trait) check_built_in(chosen, statistic, design);
   record_blocks(source, data.block_rule, design, plan);
-  note_few_arrangements(design, options.listing_limit, plan);
+  note_few_arrangements(design, options.listing_limit, plan, design.paired() ? "the signs" : "the groups or the trait");
   if (formula) {
     const bool upper_tail_is_usual = roles == own::Roles::groups && context.root.find("alternative") == nullptr;
     const bool has_two_equal_lists = source.key != "data" && roles == own::Roles::two_groups &&

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "inference/linear/model.hpp"
 #include "inference/permutation/design.hpp"
 #include "studies/context.hpp"
 
@@ -17,10 +18,13 @@ struct PermutationData {
   permutation::Adjustment adjustment = permutation::Adjustment::freedman_lane;
   /// How blocks move as wholes, in words. Empty if none does.
   std::string block_rule;
+  /// Only for a linear model, whose groups are its variance groups.
+  std::vector<linear::Hypothesis> hypotheses;
 
   /// The matrix stays with the leading rank, which prepares it for all.
   friend void fields(auto& archive, PermutationData& data) {
-    archive(data.slots, data.paired, data.many, data.levels, data.notes, data.adjustment, data.block_rule);
+    archive(data.slots, data.paired, data.many, data.levels, data.notes, data.adjustment, data.block_rule,
+            data.hypotheses);
   }
 };
 

@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "input/cells.hpp"
+#include "studies/hypothesis/model_formula.hpp"
 #include "studies/hypothesis/observations.hpp"
 #include "studies/hypothesis/permutation_data.hpp"
 #include "studies/hypothesis/plan.hpp"
@@ -13,9 +14,12 @@ namespace {
 
 Words role_headings(const Setting& design) {
   Words headings;
-  for (const char* key : {"group", "trait", "pair", "block", "position", "covariates", "stratum", "cluster"}) {
+  for (const char* key :
+       {"group", "trait", "pair", "block", "position", "covariates", "variance_groups", "stratum", "cluster"}) {
     if (const Setting* given = design.find(key)) std::ranges::copy(given->labels(), std::back_inserter(headings));
   }
+  if (const Setting* model = design.find("model"))
+    std::ranges::copy(ModelFormula(*model).names(), std::back_inserter(headings));
   return headings;
 }
 
@@ -98,10 +102,14 @@ PermutationData from_matrix(const Context& context, const Setting& source, const
                                                           : Words{"samples", "transform", "images"}));
   const Table table = design_table(context, source, design, design_headings(design));
   // A misspelt heading shows at once, and not after a large matrix has been read.
-  for (const char* key : {"group", "trait", "pair", "block", "position", "covariates"}) {
+  for (const char* key : {"group", "trait", "pair", "block", "position", "covariates", "variance_groups"}) {
     const Setting* given = design.find(key);
     for (const std::string& heading : given == nullptr ? Words() : given->labels())
       std::ignore = table.column(heading, *given);
+  }
+  if (const Setting* model = design.find("model")) {
+    const ModelFormula formula(*model);
+    for (const std::string& heading : formula.names()) std::ignore = table.column(heading, *model);
   }
   const SampleMatcher samples(table, design, role_headings(design));
   LoadedMatrix loaded = load_matrix(context.job, source, samples.possible_ids(), context.data, true);
@@ -146,7 +154,8 @@ PermutationData permutation_data_from_files(const Context& context, const permut
   const Setting empty{"design", "design", source.key_place, source.place};
   const Setting& design = needs_design || context.root.find("design") != nullptr ? context.root.at("design") : empty;
   Words keys = statistic.is_resampled ? Words{"stratum", "cluster"}
-                                      : Words{"covariates", "factors", "adjustment", "permute", "position"};
+                                      : Words{"covariates", "factors",   "adjustment",      "permute",   "position",
+                                              "model",      "contrasts", "variance_groups", "flip_signs"};
   keys.insert(keys.begin(), {"id", "group", "levels", "trait", "pair", "block"});
   keys.emplace_back("where");
   design.allow(table_keys(keys));

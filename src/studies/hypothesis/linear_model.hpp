@@ -1,0 +1,11 @@
+#pragma once
+
+#include "inference/study/test_study.hpp"
+#include "studies/hypothesis/permutation_data.hpp"
+
+namespace simbatch {
+
+/// A permutation job whose statistic is `linear_model`.
+std::unique_ptr<Study> build_linear_model(const Context& context, const permutation::StatisticInfo& statistic);
+
+}  // namespace simbatch
