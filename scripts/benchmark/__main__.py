@@ -11,6 +11,7 @@ from . import (
     asian,
     bootstrap,
     counts,
+    designs,
     distances,
     genz,
     many_features,
@@ -35,6 +36,7 @@ PARTS = [
     "formulas",
     "genotypes",
     "cells",
+    "designs",
     "maps",
     "brain",
     "distances",
@@ -97,6 +99,8 @@ def main() -> None:
                 distances.report(program, options.only.split(","), options.repeats)
             elif part == "maps":
                 maps.report(program, options.repeats)
+            elif part == "designs":
+                designs.report(program, options.repeats)
             elif part == "cores":
                 scaling.report_cores(program, options.repeats)
             else:

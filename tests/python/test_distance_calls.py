@@ -70,6 +70,9 @@ def test_the_mantel_test_matches_by_name_or_else_by_order():
         (squareform(genetics), places.to_numpy(), [None, "euclidean"]),
     ]:
         pd.testing.assert_frame_equal(package.mantel(x, y, distance=distance)[COLUMNS], expected, rtol=1e-11)
+    high = PONDS["altitude"] > 400
+    one, other = (package.mantel(genetics, pdist(places), blocks=labels)[COLUMNS] for labels in (high, high[::-1]))
+    pd.testing.assert_frame_equal(one, other)
     measures = [None, "euclidean", "euclidean"]
     frame = package.mantel(genetics, places, PONDS["altitude"], distance=measures, blocks=PONDS["altitude"] > 400)
     text = page(frame)

@@ -151,7 +151,11 @@ def mantel_job(
     }
     job |= {name: _section(given, measure) for (name, given), measure in zip(matrices.items(), measures)}
     if blocks is not None:
-        table = _design(blocks, job["data"].get("file"), "block")
+        first = job["data"].get("file")
+        table = _design(blocks, first, "block")
+        # A matrix without labels follows the design's order, which must then be that of x.
+        if isinstance(first, pd.DataFrame) and first.index.isin(table.index).all():
+            table = table.loc[first.index]
         job["design"] = {"file": table, "block": list(table.columns) if table.shape[1] > 1 else table.columns[0]}
     return job
 

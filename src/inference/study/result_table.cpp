@@ -47,7 +47,7 @@ void add_corrections(const Battery& battery, const TestPlan& plan, const std::ve
   if (!step_down.empty()) {
     results.add("p_fwer", "adjusted for the family-wise error rate by Westfall and Young's step-down max-T",
                 std::move(step_down));
-  } else if (battery.shape().shared_draws && !plan.rules.contains("terms") &&
+  } else if (battery.shape().shared_draws && !plan.rules.contains("sums_of_squares") &&
              (!plan.stop || battery.outcomes_of_tail(0) > 0)) {
     results.add("p_fwer", "equal to p_holm, since the features are not tested on the same arrangements", adjusted.holm);
   }

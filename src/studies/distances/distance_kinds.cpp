@@ -8,6 +8,7 @@
 #include "studies/builders.hpp"
 #include "studies/distances/distance_source.hpp"
 #include "studies/distances/model_terms.hpp"
+#include "studies/hypothesis/blocks.hpp"
 #include "studies/hypothesis/plan.hpp"
 
 namespace simbatch {
@@ -31,8 +32,7 @@ struct PreparedDistances {
 };
 
 Words headings_of_roles(const Setting& design, const std::vector<const Setting*>& sections) {
-  Words headings = design.find("terms") != nullptr ? ModelTerms::possible_headings(design) : Words();
-  if (const Setting* block = design.find("block")) std::ranges::copy(block->labels(), std::back_inserter(headings));
+  Words headings = role_headings(design);
   for (const Setting* section : sections) {
     if (const Setting* columns = section->find("columns"))
       std::ranges::copy(columns->labels(), std::back_inserter(headings));
@@ -42,8 +42,7 @@ Words headings_of_roles(const Setting& design, const std::vector<const Setting*>
 
 /// Returns the row of the design of each sample, and gives each slot the number of its sample.
 std::vector<std::size_t> choose_samples(const Setting& design, const Table& table,
-                                        const std::vector<DistanceSource>& sources, const Words& lacking,
-                                        PermutationData& samples) {
+                                        const std::vector<DistanceSource>& sources, DistanceInput& input) {
   std::vector<std::uint32_t> columns = sources.front().columns();
   std::map<std::uint32_t, std::size_t> row_of;
   for (std::size_t row = 0; row < columns.size(); ++row) {
@@ -52,7 +51,9 @@ std::vector<std::size_t> choose_samples(const Setting& design, const Table& tabl
     }
     row_of[columns[row]] = row;
   }
-  read_samples(design, table, columns, lacking, samples);
+  PermutationData& samples = input.samples;
+  std::vector<ModelVariable> variables = read_samples(design, table, columns, samples);
+  if (const Setting* model = design.find("model")) input.terms = terms_of_model(*model, std::move(variables));
   // The order of the design file's lines then has no say in the draws.
   std::ranges::sort(samples.slots, {}, &permutation::Slot::column);
   std::vector<std::size_t> rows;
@@ -73,18 +74,18 @@ std::vector<std::size_t> read_with_design(const Context& context, const std::vec
   const bool is_one_table = design.find("file") == nullptr && data.find("columns") != nullptr;
   const Table table = is_one_table ? load_table(context.job, data, headings, context.data)
                                    : design_table(context, data, design, headings);
-  std::optional<ModelTerms> terms;
-  if (design.find("terms") != nullptr) terms.emplace(design, table);
+  // A misspelt heading shows at once, and not after a large matrix has been read.
+  if (const Setting* model = design.find("model")) {
+    const ModelFormula formula(*model);
+    for (const std::string& heading : formula.names()) std::ignore = table.column(heading, *model);
+  }
   std::optional<SampleMatcher> matcher;
   for (const Setting* section : sections) {
     const bool holds_design = is_one_table && section == &data;
     if (!matcher && !holds_design && section->find("file") != nullptr) matcher.emplace(table, design, roles);
     sources.emplace_back(context, *section, &table, matcher ? &*matcher : nullptr, holds_design);
   }
-  std::vector<std::size_t> rows =
-      choose_samples(design, table, sources, terms ? terms->lacking() : Words(table.rows()), input.samples);
-  if (terms && rows.size() > 2) input.terms = terms->for_rows(rows, input.samples.notes);
-  return rows;
+  return choose_samples(design, table, sources, input);
 }
 
 DistanceInput read_distance_input(const Context& context, const std::vector<const Setting*>& sections) {
@@ -147,8 +148,7 @@ void note_unmoved_terms(const std::vector<distances::ModelTerm>& terms, const di
     }
     if (moves) continue;
     samples.notes.push_back(fmt::format(
-        "{} is the same throughout each block, so no permutation changes it and its p-value is no test of it.",
-        quote(term.name)));
+        "No permutation that the blocks allow changes {}, so its p-value is no test of it.", quote(term.name)));
   }
 }
 
@@ -156,13 +156,10 @@ template <class Statistics>
 std::unique_ptr<Study> finish_distance_study(const Context& context, PreparedDistances<Statistics> prepared,
                                              Alternative alternative, ResultTable columns, TestPlan plan) {
   permutation::Design design = design_of(prepared.samples);
-  if (permutation::count_arrangements(design, 1) == 1)
-    context.root.at("design").reject_key(
-        "nothing can be permuted: within each block all samples are alike in the design");
-  if (design.blocks().size() > 1)
-    plan.rules["blocks"] = "samples are permuted within " + counted(design.blocks().size(), "block");
   plan.rules["distances"] = describe_distances(context.root.at("data"));
   plan.notes = std::move(prepared.samples.notes);
+  const Setting* blamed = context.root.find("design");
+  record_blocks(blamed != nullptr ? *blamed : context.root.at("data"), prepared.samples.block_rule, design, plan);
   const permutation::Options options{alternative, context.seed, listing_limit(context)};
   auto tests = std::make_unique<distances::DistanceTests>(std::make_unique<Statistics>(std::move(prepared.statistics)),
                                                           std::move(design), options, std::move(columns));
@@ -176,16 +173,15 @@ std::unique_ptr<Study> build_permanova(const Context& context) {
   DistanceSource::check_keys(data);
   const Setting& design = context.root.at("design");
   for (const char* key : {"group", "trait", "covariates"})
-    design.forbid(key, "is not used here; list the columns under 'terms'");
-  design.allow(table_keys({"id", "terms", "factors", "block", "where"}));
-  std::ignore = design.at("terms");
+    design.forbid(key, "is not used here; name the columns in 'model'");
+  design.allow(table_keys({"id", "model", "factors", "block", "permute", "position", "where"}));
   const Words rules{"sequential", "marginal", "overall"};
   const Setting* given = context.root.find("sums_of_squares");
   const std::size_t rule = given == nullptr ? 0 : given->choice(rules);
   TestPlan plan = read_plan(context, "pseudo_f", false);
   plan.title = "PERMANOVA";
   plan.rules["sums_of_squares"] = rules[rule];
-  plan.rules["terms"] = fmt::format("{}", fmt::join(design.at("terms").labels(), " + "));
+  plan.rules["terms"] = design.at("model").text();
   plan.rules["alternative"] = "any departure from the null";
 
   ResultTable columns;
@@ -207,7 +203,7 @@ std::unique_ptr<Study> build_mantel(const Context& context) {
   if (const Setting* control = root.find("control")) sections.push_back(control);
   for (const Setting* section : sections) DistanceSource::check_keys(*section);
   const Setting* design = root.find("design");
-  if (design != nullptr) design->allow(table_keys({"id", "block", "where"}));
+  if (design != nullptr) design->allow(table_keys({"id", "block", "permute", "position", "where"}));
   const Words statistics{"pearson", "spearman"};
   const std::size_t statistic = root.find("statistic") == nullptr ? 0 : root.at("statistic").choice(statistics);
   TestPlan plan = read_plan(context, statistics[statistic], false);

@@ -1,7 +1,9 @@
 #pragma once
 
+#include "inference/linear/model.hpp"
 #include "inference/permutation/design.hpp"
 #include "studies/context.hpp"
+#include "studies/hypothesis/model_formula.hpp"
 
 namespace simbatch {
 
@@ -17,10 +19,13 @@ struct PermutationData {
   permutation::Adjustment adjustment = permutation::Adjustment::freedman_lane;
   /// How blocks move as wholes, in words. Empty if none does.
   std::string block_rule;
+  /// Only for a linear model, whose groups are its variance groups.
+  std::vector<linear::Hypothesis> hypotheses;
 
   /// The matrix stays with the leading rank, which prepares it for all.
   friend void fields(auto& archive, PermutationData& data) {
-    archive(data.slots, data.paired, data.many, data.levels, data.notes, data.adjustment, data.block_rule);
+    archive(data.slots, data.paired, data.many, data.levels, data.notes, data.adjustment, data.block_rule,
+            data.hypotheses);
   }
 };
 
@@ -37,11 +42,13 @@ constexpr std::uint32_t absent_sample = UINT32_MAX;
 void read_design(const Setting& design, const Table& table, const std::vector<std::uint32_t>& columns,
                  const permutation::StatisticInfo& statistic, PermutationData& data);
 
-/// Likewise, with only `where` and the blocks. A row is left out if `lacking` names a heading for it.
-void read_samples(const Setting& design, const Table& table, const std::vector<std::uint32_t>& columns,
-                  const Words& lacking, PermutationData& data);
+/// Likewise, with only `where`, the blocks and any `model`. Returns that model's variables, whose samples are in the
+/// order of their columns.
+std::vector<ModelVariable> read_samples(const Setting& design, const Table& table,
+                                        const std::vector<std::uint32_t>& columns, PermutationData& data);
 
-/// The headings that the keys of a [design] name.
+/// The headings that the keys of a [design] name: without those of `id` and `where`, and with them.
+Words role_headings(const Setting& design);
 Words design_headings(const Setting& design);
 
 /// From the design's own file, or else from within the data.
