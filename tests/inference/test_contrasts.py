@@ -21,7 +21,7 @@ COLUMNS = {
 }
 DRUG, SEX, AGE = (np.array(COLUMNS[name]) for name in ("drug", "sex", "age"))
 # A mean for each of af, am, bf, bm, cf and cm, and the slope.
-CELLS = np.column_stack([*((DRUG == d) & (SEX == s) for d in "abc" for s in "fm"), AGE - AGE.mean()])
+CELLS = np.column_stack([*(np.char.add(DRUG, SEX) == d + s for d in "abc" for s in "fm"), AGE - AGE.mean()])
 CONTRASTS = {
     "a - b": [0.5, 0.5, -0.5, -0.5, 0, 0, 0],
     "age": [0, 0, 0, 0, 0, 0, 1],

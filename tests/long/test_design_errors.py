@@ -1,4 +1,4 @@
-"""Error rates under blocks, unequal variances and several contrasts, without an effect. It prints the manual's table."""
+"""Error rates under blocks, unequal variances and several contrasts. It prints the manual's table."""
 
 import os
 

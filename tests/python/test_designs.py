@@ -69,5 +69,5 @@ def test_the_manual(tmp_path):
     printed = subprocess.run([PROGRAM, "run", "trial.toml"], capture_output=True, text=True, check=True).stdout
     assert blocks("designs.md", "text")[0] in printed
     names = {}
-    exec(blocks("designs.md", "python")[0], names)  # noqa: S102
+    exec(blocks("designs.md", "python")[0], names)
     assert names["results"]["p_value"].to_list() == package.load("trial.h5")["p_value"].to_list()

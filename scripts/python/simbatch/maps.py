@@ -106,7 +106,7 @@ def contrasts_in(result: Result) -> list[str]:
 
 
 def of_contrast(result: Result, contrast: str | None) -> Result:
-    """The part of a linear model's results that is about one contrast, which need not be named if it is the only one."""
+    """The rows and clusters of one contrast, which need not be named if it is the only one."""
     known = contrasts_in(result)
     if contrast is None and len(known) <= 1:
         return result

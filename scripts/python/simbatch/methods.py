@@ -45,7 +45,8 @@ def _linear_model(result: Result, tests: int) -> Iterator[str]:
     rules, contrasts = result.rules, result.table["contrast"].nunique()
     subject = f"each of {tests // contrasts:,} features" if tests > contrasts else "the values"
     yield f"The linear model {rules['model']} was fitted to {subject} by least squares."
-    yield f"{'Its contrasts were' if contrasts > 1 else 'One contrast was'} tested by permutation: {rules['contrasts']}."
+    subject = "These contrasts were" if contrasts > 1 else "One contrast was"
+    yield f"{subject} tested by permutation: {rules['contrasts']}."
     yield "Contrasts averaged over the levels of other factors with equal weights, and held quantities at their means."
     moved = "had their signs flipped" if "signs" in rules["nuisance"] else "were permuted"
     yield f"For each contrast, the residuals of the model without it {moved} (Freedman and Lane 1983)."
