@@ -85,7 +85,8 @@ bool is_main(const Results& results, const std::string& name) {
   static const std::set<std::string_view> minor{"log10_p", "log10_p_error", "exceedances", "samples",
                                                 "difference_std_error"};
   static const std::set<std::string_view> minor_among_many{"ci_low", "ci_high", "p_asymptotic"};
-  if (rule_lists(results, "annotations", name)) return false;
+  if (rule_lists(results, "annotations", name) || (name == "contrast" && results.rules.contains("contrasts")))
+    return false;
   if (results.rules.contains("bootstrap") && !is_swept(results, name)) {
     if (name == "remark") return !std::ranges::all_of(std::get<Words>(results.find(name)->values), &std::string::empty);
     if (name == "bias_correction" || name == "acceleration" || name == "undefined") return false;
@@ -95,6 +96,8 @@ bool is_main(const Results& results, const std::string& name) {
     return std::ranges::min(samples) != std::ranges::max(samples);
   }
   if (is_swept(results, name) || (name == "log10_p_error" && results.rules.contains("splitting"))) return true;
+  if (results.rules.contains("sums_of_squares") && (name.ends_with("sum_of_squares") || name == "p_asymptotic"))
+    return false;
   if (holds_tests(results) &&
       (name.starts_with("effect_") || name.starts_with("mean_") || name == "standardised_effect"))
     return false;
@@ -108,6 +111,8 @@ std::vector<const ResultColumn*> main_columns(const Results& results) {
   for (const ResultColumn& column : results.columns) {
     if (is_main(results, column.name)) columns.push_back(&column);
     if (column.name != "name") continue;
+    if (results.rules.contains("contrasts") && results.find("contrast") != nullptr)
+      columns.push_back(results.find("contrast"));
     for (const char* rule : {"symbol_column", "chromosome_column", "position_column"}) {
       if (const ResultColumn* label = results.rules.contains(rule) ? results.find(results.rules.at(rule)) : nullptr)
         columns.push_back(label);

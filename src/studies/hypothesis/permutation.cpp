@@ -6,7 +6,9 @@
 #include "inference/permutation/permutation_tests.hpp"
 #include "studies/builders.hpp"
 #include "studies/hypothesis/annotations.hpp"
+#include "studies/hypothesis/blocks.hpp"
 #include "studies/hypothesis/clusters.hpp"
+#include "studies/hypothesis/linear_model.hpp"
 #include "studies/hypothesis/observations.hpp"
 #include "studies/hypothesis/own_statistic.hpp"
 #include "studies/hypothesis/permutation_data.hpp"
@@ -198,6 +200,7 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
   const std::string name = name_of_statistic(chosen);
   const StatisticInfo statistic =
       formula ? info_for_formula(context.root, name) : permutation::statistics()[chosen.choice(statistic_names())];
+  if (!formula && statistic.name == permutation::linear_model) return build_linear_model(context, statistic);
   const Setting& source = exactly_one_of(context.root, {"x", "groups", "data"});
   const bool has_clusters = context.root.find("clusters") != nullptr;
   if (has_clusters) check_clusters(context, statistic);
@@ -229,12 +232,9 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
                                    ? "Freedman-Lane: the residuals of the centred covariates have their signs flipped"
                                    : "Freedman-Lane: the residuals of the covariates' model are permuted";
   }
-  if (design.blocks().size() > 1)
-    plan.rules["blocks"] = "samples are permuted within " + counted(design.blocks().size(), "block");
   if (!formula || roles == own::Roles::trait) check_built_in(chosen, statistic, design);
-  if (permutation::count_arrangements(design, 1) == 1) {
-    source.reject_key("nothing can be permuted: within each block all samples are alike in the design");
-  }
+  record_blocks(source, data.block_rule, design, plan);
+  note_few_arrangements(design, options.listing_limit, plan, design.paired() ? "the signs" : "the groups or the trait");
   if (formula) {
     const bool upper_tail_is_usual = roles == own::Roles::groups && context.root.find("alternative") == nullptr;
     const bool has_two_equal_lists = source.key != "data" && roles == own::Roles::two_groups &&
