@@ -22,20 +22,10 @@ def allowed(tiers, moving, positions=None, within=False):
         for i, j in itertools.combinations(range(count), 2):
             orders = orders[(block[orders[:, i]] == block[orders[:, j]]) == (block[i] == block[j])]
         if not moves:
-            keys = list(
-                zip(
-                    np.zeros(count) if positions is None or tier != range(count) else positions,
-                    range(count),
-                    strict=True,
-                )
-            )
-            firsts = [min(keys[k] for k in np.flatnonzero(block == one)) for one in block]
-            place = np.array(
-                [
-                    len({f for f, b in zip(firsts, around, strict=True) if b == a and f < own})
-                    for own, a in zip(firsts, around, strict=True)
-                ]
-            )
+            kind = np.array(positions) if positions is not None and tier == range(count) else np.zeros(count)
+            first = np.array([np.flatnonzero(block == one)[0] for one in block])
+            beside = (around == around[:, None]) & (kind == kind[:, None]) & (first == np.arange(count))
+            place = (beside & (first < first[:, None])).sum(axis=1)
             orders = orders[(place[orders] == place).all(axis=1)]
         around = block
     return orders

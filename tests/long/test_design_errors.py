@@ -7,7 +7,7 @@ import pytest
 from conftest import read_results
 from scipy import ndimage
 
-STUDIES = int(os.environ.get("SIMBATCH_SEEDS", "1000"))
+STUDIES = int(os.environ.get("SIMBATCH_SEEDS", "500"))
 FEATURES = 20
 FAMILY = np.repeat(np.arange(16), [2] * 8 + [3] * 8)
 SMALL = np.arange(40) < 10

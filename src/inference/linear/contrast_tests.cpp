@@ -97,6 +97,7 @@ void ContrastTests::add_notes() {
     if (!affected.empty()) notes_.push_back(fmt::format("{}: {}.", what, list_words(affected, "and", 5)));
   };
   note(incomplete, "Values are missing, so only the observed samples are used (the column 'samples' counts them)");
+  if (!incomplete.empty() && whole_.design.nesting() != nullptr) notes_.emplace_back(permutation::gaps_in_blocks_note);
   note(by_kind[1], "The values do not vary beyond what the rest of the model explains, so p = 1");
   note(by_kind[2], "Too few samples are observed to estimate the contrast and the variance, so p = 1");
   note(by_kind[3], "A linear model cannot take infinite values, so p = 1 for holding Inf or -Inf");

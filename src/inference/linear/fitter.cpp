@@ -10,10 +10,12 @@ namespace {
 constexpr std::size_t lanes = Fitter::run;
 
 void add_lanes(double factor, const double* __restrict of, double* __restrict to) {
+#pragma GCC unroll 12
   for (std::size_t lane = 0; lane < lanes; ++lane) to[lane] += factor * of[lane];
 }
 
 void add_products(double factor, const double* __restrict one, const double* __restrict other, double* __restrict to) {
+#pragma GCC unroll 12
   for (std::size_t lane = 0; lane < lanes; ++lane) to[lane] += factor * one[lane] * other[lane];
 }
 
@@ -91,7 +93,7 @@ double Fitter::score_of_fit(const Model& model, const Contrast& contrast, std::s
 }
 
 void Fitter::fit(const Contrast& contrast, const double* sums) {
-  effects_.assign(contrast.rank(), {});
+  effects_.assign(contrast.rank(), zeros_);
   squares_.resize(1);
   squares_.front().fill(1);
   for (const std::size_t place : model_->places) {
@@ -103,7 +105,7 @@ void Fitter::fit(const Contrast& contrast, const double* sums) {
 }
 
 void Fitter::fit_groups(const Contrast& contrast, const double* sums, const double* totals) {
-  coordinates_.assign(model_->basis.size(), {});
+  coordinates_.assign(model_->basis.size(), zeros_);
   for (std::size_t i = 0; i < contrast.loadings.size(); ++i) {
     for (std::size_t k = 0; k < coordinates_.size(); ++k)
       add_lanes(contrast.loadings[i][k], sums + i * run, coordinates_[k].data());
@@ -113,7 +115,7 @@ void Fitter::fit_groups(const Contrast& contrast, const double* sums, const doub
   for (std::size_t g = 0, i = 0; g < squares_.size(); ++g) {
     std::copy_n(totals + g * run, run, squares_[g].data());
     for (; i < model_->groups[g].weights_end; ++i) {
-      Lanes fitted{};
+      Lanes fitted = zeros_;
       for (std::size_t k = 0; k < coordinates_.size(); ++k)
         add_lanes(contrast.loadings[i][k], coordinates_[k].data(), fitted.data());
       for (std::size_t lane = 0; lane < run; ++lane)
@@ -131,7 +133,7 @@ void Fitter::studentise(const Model& model, const Contrast& contrast, double* sc
     const double degrees = model.has_groups() ? model.groups[g].degrees : model.degrees / rank;
     for (std::size_t lane = 0; lane < run; ++lane) precisions_[g][lane] = degrees / squares[lane];
   }
-  Lanes sizes{};
+  Lanes sizes = zeros_;
   if (model.has_groups()) {
     sizes = weigh_effects(model, contrast);
   } else {
@@ -151,7 +153,7 @@ void Fitter::studentise(const Model& model, const Contrast& contrast, double* sc
 Fitter::Lanes Fitter::weigh_effects(const Model& model, const Contrast& contrast) {
   const std::size_t size = model.basis.size();
   const std::size_t nuisance = size - contrast.rank();
-  triangle_.assign(in_triangle(size, 0), {});
+  triangle_.assign(in_triangle(size, 0), zeros_);
   for (std::size_t g = 0; g < precisions_.size(); ++g) {
     for (std::size_t i = 0; i < triangle_.size(); ++i)
       add_lanes(contrast.overlaps[g][i], precisions_[g].data(), triangle_[i].data());
@@ -161,15 +163,15 @@ Fitter::Lanes Fitter::weigh_effects(const Model& model, const Contrast& contrast
     Lanes inverse;
     for (std::size_t lane = 0; lane < run; ++lane) inverse[lane] = 1 / at(pivot, pivot)[lane];
     for (std::size_t row = pivot + 1; row < size; ++row) {
-      Lanes factor{};
+      Lanes factor = zeros_;
       add_products(1, at(row, pivot), inverse.data(), factor.data());
       for (std::size_t column = pivot + 1; column <= row; ++column)
         add_products(-1, factor.data(), at(column, pivot), at(row, column));
     }
   }
-  Lanes sizes{};
+  Lanes sizes = zeros_;
   for (std::size_t row = 0; row < effects_.size(); ++row) {
-    Lanes along{};
+    Lanes along = zeros_;
     for (std::size_t column = 0; column <= row; ++column)
       add_products(column < row ? 2 : 1, at(nuisance + row, nuisance + column), effects_[column].data(), along.data());
     add_products(1, along.data(), effects_[row].data(), sizes.data());
@@ -178,7 +180,7 @@ Fitter::Lanes Fitter::weigh_effects(const Model& model, const Contrast& contrast
 }
 
 Fitter::Lanes Fitter::welch_divisor(const Model& model, double rank) const {
-  Lanes inverse_total{};
+  Lanes inverse_total = zeros_;
   for (std::size_t g = 0; g < precisions_.size(); ++g)
     add_lanes(static_cast<double>(model.groups[g].slots), precisions_[g].data(), inverse_total.data());
   for (double& total : inverse_total) total = 1 / total;

@@ -50,6 +50,8 @@ class Fitter {
   simd::Column sums_;
   simd::Column totals_;
 
+  /// Copying these is much quicker than the string instruction that GCC takes to clear an array of this size.
+  Lanes zeros_{};
   std::vector<Lanes> coordinates_;
   std::vector<Lanes> effects_;
   std::vector<Lanes> squares_;

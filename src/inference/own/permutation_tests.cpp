@@ -132,6 +132,7 @@ void PermutationTests::add_notes() {
        "Too few samples are observed for the formula, so p = 1");
   note([](const Feature& feature) { return feature.tolerance.is_coarse; }, coarse_ties_note);
   note([](const Feature& feature) { return feature.tolerance.splits_ties; }, split_ties_note);
+  if (has_missing_values_ && whole_.design.nesting() != nullptr) notes_.emplace_back(permutation::gaps_in_blocks_note);
   if (listed_ && has_missing_values_ && tests() > 1) {
     notes_.emplace_back(
         "With missing values each feature's arrangements are listed apart, so p_fwer holds Holm's bound. Set "

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <memory>
 #include <span>
+#include <string_view>
 #include <vector>
 
 #include "random/stream.hpp"
@@ -69,6 +70,10 @@ class Nesting {
   std::vector<Exchange> exchanges_;
   std::size_t lone_blocks_ = 0;
 };
+
+constexpr std::string_view gaps_in_blocks_note =
+    "For a feature with missing values, whole blocks trade places only with those that have like gaps. Many gaps leave "
+    "it few arrangements, which costs power in its own test and in the maximum over features.";
 
 /// Puts unit `order[i]` of an exchange in its i-th place.
 void reorder_units(const Nesting::Exchange& exchange, std::span<const std::uint32_t> order,

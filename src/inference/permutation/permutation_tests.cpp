@@ -140,6 +140,7 @@ void PermutationTests::add_notes() {
     note([&](const Feature& feature) { return std::isinf(observations_[&feature - &features_[0]].statistic); },
          "All values are equal, so t is infinite; leave such features out if they are background");
   }
+  if (has_missing_values_ && whole_.design.nesting() != nullptr) notes_.emplace_back(gaps_in_blocks_note);
   if (listed_ && has_missing_values_ && tests() > 1) {
     notes_.emplace_back(
         "With missing values each feature's arrangements are listed apart, so p_fwer holds Holm's bound. Set "
