@@ -75,8 +75,10 @@ void check_variances(const Setting& design, const linear::Model& model, const Wo
   };
   if (model.design.paired() || std::ranges::none_of(model.design.blocks(), mixes)) return;
   plan.notes.emplace_back(
-      "Samples are permuted across the variance groups. If the variances do differ, that holds the error rate only as "
-      "the groups grow large. flip_signs = true under [design] leaves each sample in its group, and assumes symmetric "
+      "Samples are permuted across the variance groups. If the variances do differ, the error rates can be well above "
+      "their "
+      "levels unless all groups are large. flip_signs = true under [design] leaves each sample in its group, and "
+      "assumes symmetric "
       "errors instead.");
 }
 
