@@ -11,7 +11,7 @@ std::uint64_t Engine::run_until(double time) {
 }
 
 template <Engine::Mode mode>
-[[gnu::flatten]] std::uint64_t Engine::take_events(double until) {
+std::uint64_t Engine::take_events(double until) {
   constexpr bool rich = mode == Mode::rich;
   for (std::uint64_t count = 0;; ++count) {
     const double end = ends_.earliest();
@@ -19,23 +19,27 @@ template <Engine::Mode mode>
     const double time = std::min(std::min(end, planned), mode == Mode::ahead ? never : patience_.earliest());
     if (time > until) return count;
     now_ = time;
-    if (--until_poll_ == 0) [[unlikely]] {
-      until_poll_ = Guard::period;
-      guard_.poll(time);
-    }
+    count_event();
     if (end <= time) {
       const std::size_t unit = fired_ = ends_.first();
       if (needs_grid_) grid_.fire(unit);
-      mode == Mode::ahead ? move_ahead(unit) : end_service<rich>(units_[unit].holder);
+      mode == Mode::ahead ? move_ahead(unit) : end_service<rich>(units_[unit].holder, units_[unit].pool);
       if (fired_ == unit) ends_.cancel(unit);
     } else if (mode == Mode::ahead || planned <= time) {
       const std::size_t timer = calendar_.first();
       if (needs_grid_) grid_.fire(units_.size() + timer);
-      timer >= first_arrival_ ? arrive<mode>(timer - first_arrival_) : keep_calendar(timer);
+      timer - first_arrival_ < arrivals_.size() ? arrive<mode>(timer - first_arrival_) : keep_calendar(timer);
     } else {
       abandon<rich>(static_cast<Id>(patience_.first()));
     }
   }
+}
+
+void Engine::count_event() {
+  if (--until_poll_ != 0) [[likely]]
+    return;
+  until_poll_ = Guard::period;
+  guard_.poll(now_);
 }
 
 void Engine::await_arrival(std::size_t source) {
@@ -56,15 +60,19 @@ void Engine::arrive(std::size_t source) {
   if (span_.turns_away(entered_, now_, awaited_, network_)) [[unlikely]]
     return end_arrivals();
   const CustomerSource& plan = network_.sources[source];
-  const Id id = new_customer();
-  Customer& customer = customers_[id];
+  Customer passing;
+  const Id id = mode == Mode::ahead ? nobody : new_customer();
+  Customer& customer = mode == Mode::ahead ? passing : customers_[id];
   customer.entered = now_;
   customer.waited = 0;
   customer.kind = static_cast<std::uint16_t>(plan.kind);
   customer.number = entered_++;
   customer.turn = span_.turn_of(customer.number, now_, network_);
-  awaited_ += customer.turn == Turn::late ? 0 : 1;
-  if constexpr (mode == Mode::rich) arrive_in_full(id, source);
+  if (mode != Mode::ahead && customer.turn != Turn::late) ++awaited_;
+  if constexpr (mode == Mode::rich)
+    arrive_in_full(id, source);
+  else if (plan.change.kind)
+    customer.kind = static_cast<std::uint16_t>(plan.change.kind->choose(feeds_.data()));
   if (customer.is_measured() && (mode != Mode::rich || !plan.is_closed)) {
     add<mode == Mode::rich>(class_sums_ + customer.kind * M::count, M::arrivals, now_);
     if (++measured_ == 1) first_measured_ = now_;
@@ -76,17 +84,56 @@ void Engine::arrive(std::size_t source) {
     await_arrival(source);
     if (open_sources_ == 0) note_end_of_arrivals();
   }
-  if constexpr (mode == Mode::rich) go_to(id, stations_.size() + source, choose(plan.route, id));
-  if constexpr (mode == Mode::plain) enter<false>(id, plan.route.choose(feeds_.data()));
-  if constexpr (mode == Mode::ahead) visit_ahead(id, plan.route.choose(feeds_.data()), SIZE_MAX);
+  const Route& route = plan.route.of(customer.kind);
+  const std::uint32_t place =
+      mode == Mode::rich && !route.is_by_shares() ? choose(route, id) : route.choose(feeds_.data());
+  if constexpr (mode == Mode::rich) return go_to(id, stations_.size() + source, place);
+  if (counts_flows_ && is_in_span()) count_flow(stations_.size() + source, place);
+  mode == Mode::plain ? enter<false>(id, place) : visit_ahead(customer, place, SIZE_MAX);
 }
 
-void Engine::visit_ahead(Id id, std::uint32_t place, std::size_t from) {
+void Engine::arrive_in_full(Id id, std::size_t source) {
+  const CustomerSource& plan = network_.sources[source];
+  journeys_[id].begin(id, nobody, plan.is_closed);
+  if (network_.attributes.empty() && !plan.change.kind) return;
+  std::fill_n(attributes_.data() + id * network_.attributes.size(), network_.attributes.size(), NAN);
+  situation_.row = arrivals_[source].row();
+  change(plan.change, id);
+}
+
+void Engine::go_to(Id id, std::size_t origin, std::uint32_t place) {
+  const Journey& journey = journeys_[id];
+  if (journeys_[journey.root].is_member) {
+    // For a member, it is each visit that counts or not.
+    if (now_ > network_.close) return depart<true>(id, M::count);
+    customers_[id].turn = now_ < network_.warmup ? Turn::early : Turn::measured;
+  }
+  if (place == Route::fork) return fork(id, origin);
+  if (counts_flows_ && is_in_span()) count_flow(origin, place);
+  if (place == Route::exit) return depart<true>(id, M::served);
+  if (journey.whole != nobody && network_.stations[place].joins) return end_part(id, place, M::served);
+  ++attempts_;
+  enter<true>(id, place);
+}
+
+void Engine::count_flow(std::size_t origin, std::uint32_t place) {
+  ++totals_.values[std::ranges::lower_bound(network_.details->flows[origin], place, {}, &Details::Flow::place)->column];
+}
+
+void Engine::visit_ahead(Customer& customer, std::uint32_t place, std::size_t from) {
   StationState& station = stations_[latest_station_ = place];
   const Station& plan = *station.plan;
-  Customer& customer = customers_[id];
   std::vector<double>& free_at = station.free_at;
   const double now = now_;
+  if (!station.exits.empty() && station.exits[station.oldest] > now) {
+    feeds_[plan.service[customer.kind]]();
+
+    if (!customer.is_measured()) return;
+    ++station.sums[M::arrivals];
+    ++station.sums[M::lost];
+    ++class_sums_[customer.kind * M::count + M::lost];
+    return;
+  }
   double start = plan.servers == 0 ? now : std::max(now, free_at[0]);
   std::size_t server = 0;
   for (std::size_t other = 1; other < plan.servers; ++other) {
@@ -102,6 +149,10 @@ void Engine::visit_ahead(Id id, std::uint32_t place, std::size_t from) {
   const double end = start + feeds_[plan.service[plan.has_unlike_servers ? server : customer.kind]]();
   if (plan.servers > 0) free_at[server] = end;
   customer.waited += start - now;
+  if (!station.exits.empty()) {
+    station.exits[station.oldest] = end;
+    station.oldest = station.oldest + 1 == station.exits.size() ? 0 : station.oldest + 1;
+  }
 
   const bool ends_in_span = over_time_ && end >= span_.start && end <= span_.end;
   double* sums = station.sums;
@@ -117,19 +168,23 @@ void Engine::visit_ahead(Id id, std::uint32_t place, std::size_t from) {
     sums[M::time] += end - now;
     if (station.served_by != nullptr) ++station.served_by[server];
   }
-  customer.bound_for = plan.route.choose(feeds_.data());
+  customer.bound_for = plan.route.of(customer.kind).choose(feeds_.data());
+  if (counts_flows_ && ends_in_span) count_flow(place, customer.bound_for);
   if (customer.bound_for != Route::exit) {
-    ++station.present;
     customer.since = end;
+    const Id id = new_customer();
+    customers_[id] = customer;
+    ++station.present;
+    if (customer.turn != Turn::late) ++awaited_;
     if (station.onward[server].empty()) set_end(station.first_unit + server, end);
     return station.onward[server].push(customers_.data(), id);
   }
+  if (counts_twice_) count_event();
   if (ends_in_span) ++totals_.values[M::departures];
   if (customer.is_measured()) {
     count_service(class_sums_ + customer.kind * M::count, customer.waited, network_.target);
     class_sums_[customer.kind * M::count + M::time] += end - customer.entered;
   }
-  forget(id, {});
 }
 
 void Engine::move_ahead(std::size_t unit) {
@@ -139,7 +194,9 @@ void Engine::move_ahead(std::size_t unit) {
   line.remove(customers_.data(), id);
   --station.present;
   if (!line.empty()) set_end(unit, customers_[line.head].since);
-  visit_ahead(id, customers_[id].bound_for, unit);
+  Customer customer = customers_[id];
+  forget(id, {});
+  visit_ahead(customer, customer.bound_for, unit);
 }
 
 /// Service, patience and the way on are drawn for every arrival where they can be, so that a customer keeps them from
@@ -155,7 +212,7 @@ void Engine::enter(Id id, std::uint32_t place) {
   customer.arrived = now_;
   if (!plan.draws_late) customer.service = draw(plan.service[customer.kind]);
   const double patience = plan.patience.empty() ? never : draw(plan.patience[customer.kind]);
-  if (!rich || !plan.chooses_late) customer.bound_for = plan.route.of(rich, customer.kind).choose(feeds_.data());
+  if (!rich || !plan.chooses_late) customer.bound_for = plan.route.of(customer.kind).choose(feeds_.data());
   if (by_station_ && customer.is_measured()) add<rich>(station.sums, M::arrivals, now_);
   if ((rich && plan.admit && !admits(plan, id)) || station.present >= plan.capacity)
     return rich ? turn_away(id, station) : give_up<false>(id, M::lost);
@@ -212,7 +269,7 @@ double Engine::await_end(Id id, StationState& station) {
   return end;
 }
 
-[[gnu::noinline]] void Engine::await_unnumbered(StationState& station) {
+void Engine::await_unnumbered(StationState& station) {
   KeyedLine& ends = station.unnumbered;
   if (!station.is_plain) ends.prune(journeys_, station.present);
   const std::size_t unit = station.first_unit + station.plan->servers;
@@ -237,9 +294,9 @@ void Engine::serve_next(StationState& station, std::uint32_t server) {
 }
 
 template <bool rich>
-void Engine::end_service(Id id) {
+void Engine::end_service(Id id, std::uint32_t from) {
   Customer& customer = customers_[id];
-  const std::uint32_t from = customer.station;
+
   StationState& station = stations_[from];
   const bool shares = rich && station.plan->shares();
   if (customer.server == nobody) [[unlikely]] {
@@ -279,12 +336,13 @@ void Engine::move_on(Id id, StationState& station) {
       station.idle.toggle(customer.server);
   }
   if constexpr (rich) return go_to(id, customer.station, customer.bound_for);
+  if (counts_flows_ && is_in_span()) count_flow(customer.station, customer.bound_for);
   customer.bound_for == Route::exit ? depart<rich>(id, M::served) : enter<rich>(id, customer.bound_for);
 }
 
 /// Room at one station can make room at those before it.
 template <bool rich>
-[[gnu::noinline]] void Engine::admit_blocked(std::uint32_t first) {
+void Engine::admit_blocked(std::uint32_t first) {
   for (with_room_.assign(1, first); !with_room_.empty();) {
     StationState& station = stations_[with_room_.back()];
     if (station.blocked.empty() || station.present >= station.plan->capacity) {
@@ -306,10 +364,10 @@ void Engine::abandon(Id id) {
   Customer& customer = customers_[id];
   const std::uint32_t place = customer.station;
   StationState& station = stations_[place];
-  if (rich && !station.is_plain)
-    leave_line(id);
-  else
+  if (!rich || station.is_plain)
     station.lines[network_.classes[customer.kind].rank].remove(customers_.data(), id);
+  else if (journeys_[id].phase == Phase::asking)
+    leave_line(id);
   --station.waiting;
   --station.present;
   add_area<rich>(station.sums, M::waiting_area, customer.arrived);
