@@ -50,6 +50,9 @@ ExitStatus init_command(const InitOptions& options) {
   for (const char* name : {"eeg.csv", "eeg_samples.csv", "eeg_neighbours.csv"}) {
     if (options.kind == "clusters") copies.emplace_back(installed_file("jobs/data") / name, job.parent_path() / name);
   }
+  for (const char* name : {"expression.csv", "samples.csv", "pathways.gmt"}) {
+    if (options.kind == "sets") copies.emplace_back(installed_file("jobs/data") / name, job.parent_path() / name);
+  }
   for (const auto& [from, to] : copies) {
     if (fs::exists(fs::symlink_status(to)))
       refuse("{} exists already, and was left as it is; choose another place with -o", printable(to.string()));

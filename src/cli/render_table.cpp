@@ -85,7 +85,10 @@ bool is_main(const Results& results, const std::string& name) {
   static const std::set<std::string_view> minor{"log10_p", "log10_p_error", "exceedances", "samples",
                                                 "difference_std_error"};
   static const std::set<std::string_view> minor_among_many{"ci_low", "ci_high", "p_asymptotic"};
+  static const std::set<std::string_view> minor_of_sets{"absent", "normalised_error", "leading_edge",
+                                                        "leading_edge_size", "description"};
   if (rule_lists(results, "annotations", name)) return false;
+  if (results.rules.contains("set_statistic") && minor_of_sets.contains(name)) return false;
   if (results.rules.contains("bootstrap") && !is_swept(results, name)) {
     if (name == "remark") return !std::ranges::all_of(std::get<Words>(results.find(name)->values), &std::string::empty);
     if (name == "bias_correction" || name == "acceleration" || name == "undefined") return false;

@@ -112,6 +112,8 @@ class Battery {
   [[nodiscard]] const Words& notes() const { return notes_; }
   /// What else the data say of each test, such as the size of its effect.
   [[nodiscard]] const ResultTable& further_columns() const { return further_columns_; }
+  /// Likewise, whole tables by name.
+  [[nodiscard]] const std::map<std::string, Results::Extra>& further_tables() const { return further_tables_; }
   /// Null if there is none.
   [[nodiscard]] const JointTest* joint() const { return joint_.get(); }
 
@@ -130,6 +132,7 @@ class Battery {
   std::vector<std::uint32_t> step_down_order_;
   Words notes_;
   ResultTable further_columns_;
+  std::map<std::string, Results::Extra> further_tables_;
   std::unique_ptr<JointTest> joint_;
 };
 

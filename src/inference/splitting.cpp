@@ -43,7 +43,9 @@ double least_score(Climber& climber, Height level, std::uint64_t word) {
 class Mixer {
  public:
   Mixer(Walk& walk, Sequence& random, const Interrupt& interrupt)
-      : word_walk_(dynamic_cast<WordWalk*>(&walk)), random_(random), interrupt_(interrupt) {}
+      : word_walk_(dynamic_cast<WordWalk*>(&walk)), random_(random), interrupt_(interrupt) {
+    if (word_walk_ != nullptr) word_walk_->watch(interrupt);
+  }
 
   void mix(std::span<Climber> climbers, Height level, std::size_t moves) {
     const std::size_t together = word_walk_ == nullptr ? 0 : std::min(most_words / (moves + 2), WordWalk::most_movers);

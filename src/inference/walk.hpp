@@ -56,6 +56,8 @@ class WordWalk : public Walk {
     double least = 0;
   };
 
+  /// A walk whose moves are slow keeps this, to check it between them.
+  virtual void watch(const Interrupt& /*interrupt*/) {}
   /// The words of mover i start at `words[i * stride]`. They are overwritten.
   virtual void move(std::span<const Mover> movers, std::size_t tries, std::uint64_t* words, std::size_t stride) = 0;
 };

@@ -2,9 +2,11 @@
 
 #include <fmt/format.h>
 
+#include "core/signals.hpp"
 #include "input/encodings.hpp"
 #include "input/formats/formats.hpp"
 #include "input/formats/workbook.hpp"
+#include "input/text_source.hpp"
 
 namespace simbatch {
 namespace {
@@ -129,6 +131,21 @@ LoadedMatrix read_and_hash(const std::string& key, MatrixRequest request, DataSo
   return loaded;
 }
 
+/// Those of the file, or of its sheet as text.
+std::string bytes_of_table(const Job& job, const Setting& section, const Words& expected, DataSource& data) {
+  const Setting& file = section.at("file");
+  const std::filesystem::path path = job.resolve(file);
+  stop_if_too_large({path}, data);
+  std::string bytes = data.bytes(file.path, path, Table::file_limit);
+  if (is_workbook(bytes)) {
+    for (const char* key : {"decimal", "encoding"}) section.forbid(key, "does not apply to a workbook");
+    return sheet_as_text(bytes, printable(path.string()), name_under(section, "sheet"), expected, data.warnings);
+  }
+  if (const Setting* sheet = section.find("sheet"); sheet != nullptr && sheet->is_text())
+    section.forbid("sheet", "applies to workbooks (.xlsx) only");
+  return bytes;
+}
+
 }  // namespace
 
 std::string DataSource::bytes(const std::string& key, const std::filesystem::path& path, std::size_t limit) {
@@ -142,20 +159,21 @@ std::string DataSource::bytes(const std::string& key, const std::filesystem::pat
 }
 
 Table load_table(const Job& job, const Setting& section, const Words& expected, DataSource& data) {
-  const Setting& file = section.at("file");
-  const std::filesystem::path path = job.resolve(file);
-  const std::string name = printable(path.string());
+  const std::string name = printable(job.resolve(section.at("file")).string());
   const char decimal = decimal_mark(section);
   const std::string encoding = encoding_of(section);
-  stop_if_too_large({path}, data);
-  std::string bytes = data.bytes(file.path, path, Table::file_limit);
-  if (is_workbook(bytes)) {
-    for (const char* key : {"decimal", "encoding"}) section.forbid(key, "does not apply to a workbook");
-    bytes = sheet_as_text(bytes, name, name_under(section, "sheet"), expected, data.warnings);
-  } else if (const Setting* sheet = section.find("sheet"); sheet != nullptr && sheet->is_text()) {
-    section.forbid("sheet", "applies to workbooks (.xlsx) only");
-  }
-  return {bytes, name, decimal, expected, data.warnings, encoding};
+  return {bytes_of_table(job, section, expected, data), name, decimal, expected, data.warnings, encoding};
+}
+
+std::string load_text(const Job& job, const Setting& section, const Words& expected, DataSource& data) {
+  const std::string encoding = encoding_of(section);
+  const std::string bytes = bytes_of_table(job, section, expected, data);
+  MemoryBytes memory(bytes);
+  TextSource source(memory, printable(job.resolve(section.at("file")).string()), encoding, &data.warnings);
+  std::string text;
+  while (source.append_to(text)) leave_if_signalled();
+  if (!text.ends_with('\n')) text += '\n';
+  return text;
 }
 
 LoadedMatrix load_matrix(const Job& job, const Setting& section, const Words& expected, DataSource& data,

@@ -37,7 +37,10 @@ struct DataSource {
 /// Reads the file that a section such as [data] names, by its `table_keys`.
 Table load_table(const Job& job, const Setting& section, const Words& expected, DataSource& data);
 
-/// Likewise, by the `matrix_keys` of the section. This and the next two are for use within `Ranks::once`.
+/// The same file's text as `TextSource` gives it, with a line end after its last line.
+std::string load_text(const Job& job, const Setting& section, const Words& expected, DataSource& data);
+
+/// Reads a matrix by the `matrix_keys` of the section. This and the next two are for use within `Ranks::once`.
 LoadedMatrix load_matrix(const Job& job, const Setting& section, const Words& expected, DataSource& data,
                          bool takes_infinity = false);
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "core/error.hpp"
+#include "input/names.hpp"
 #include "input/numbers.hpp"
 #include "input/row_reader.hpp"
 
@@ -14,6 +15,7 @@ Table::Table(std::string_view bytes, std::string name, char decimal, const Words
   MemoryBytes source(bytes);
   RowReader reader(source, name_, expected, warnings, encoding);
   header_ = reader.header();
+  header_line_ = reader.header_line();
   delimiter_ = reader.delimiter();
   while (reader.next()) {
     lines_.push_back(reader.line());
@@ -69,6 +71,30 @@ std::vector<double> Table::numbers(std::size_t column, bool takes_infinity) cons
   }
   reader.finish();
   return values;
+}
+
+bool Table::numbers_its_rows() const {
+  const std::size_t first = cell(0, 0) == "0" ? 0 : 1;
+  bool counts = true;
+  for (std::size_t row = 0; row < rows(); ++row) {
+    if (cell(row, 0).empty() || cell(row, 0).find_first_not_of("0123456789") != std::string_view::npos) return false;
+    counts = counts && cell(row, 0) == std::to_string(first + row);
+  }
+  return counts || heads_row_numbers(header_.front());
+}
+
+void Table::take_header_as_row(Words headings) {
+  std::string text;
+  std::vector<std::uint32_t> ends;
+  for (const std::string& heading : header_) {
+    ends.push_back(static_cast<std::uint32_t>(text.size()));
+    text += heading;
+  }
+  for (const std::uint32_t end : ends_) ends.push_back(static_cast<std::uint32_t>(text.size() + end));
+  text_.insert(0, text);
+  ends_ = std::move(ends);
+  lines_.insert(lines_.begin(), header_line_);
+  header_ = std::move(headings);
 }
 
 void Table::reject(std::size_t row, std::size_t column, std::string_view cause) const {

@@ -34,6 +34,12 @@ class Table {
   /// NaN where a value is missing.
   [[nodiscard]] std::vector<double> numbers(std::size_t column, bool takes_infinity = false) const;
 
+  /// Whether the first column holds row numbers, as R and pandas write them: whole numbers that count the rows,
+  /// or, since rows may have been sorted or dropped, any whole numbers under a heading such as theirs.
+  [[nodiscard]] bool numbers_its_rows() const;
+  /// For a file that turns out to have no header.
+  void take_header_as_row(Words headings);
+
   /// `cause` completes "'cell' ...".
   [[noreturn]] void reject(std::size_t row, std::size_t column, std::string_view cause) const;
 
@@ -42,6 +48,7 @@ class Table {
   char delimiter_ = ',';
   char decimal_;
   Words header_;
+  std::size_t header_line_ = 0;
   std::vector<std::size_t> lines_;
   std::string text_;
   std::vector<std::uint32_t> ends_{0};

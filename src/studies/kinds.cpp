@@ -51,7 +51,7 @@ std::vector<Kind> kinds() {
       {"contingency", joined(test, {"table", "alternative", "two_sided"}), build_contingency},
       {"permutation",
        joined(test, {"x", "y", "trait", "groups", "blocks", "paired", "design", "alternative", "two_sided", "limits",
-                     "against", "clusters"}),
+                     "against", "clusters", "sets"}),
        build_permutation},
       {"poisson_process", joined(test, {"check", "times", "counts", "days", "window", "intensity"}),
        build_poisson_process},

@@ -182,6 +182,20 @@ std::span<const HeightMap> HeightMaps::make(Range draws, const Interrupt& interr
   return make(arrangements_.draws(), interrupt);
 }
 
+void HeightMaps::keep_only(std::span<const std::uint32_t> features) {
+  kept_.assign(features.begin(), features.end());
+  if (source_.strips_.size() == 0) return;
+  const std::size_t n = tests_.whole().design.size();
+  const auto at = [n](std::size_t i, std::size_t sample) {
+    return (i / simd::map_strip * n + sample) * simd::map_strip + i % simd::map_strip;
+  };
+  kept_strips_.assign(divide_up(kept_.size(), HeightSource::tile) * HeightSource::tile * n, 0);
+  for (std::size_t i = 0; i < kept_.size(); ++i) {
+    for (std::size_t sample = 0; sample < n; ++sample)
+      kept_strips_[at(i, sample)] = source_.strips_[at(kept_[i], sample)];
+  }
+}
+
 const HeightMap& HeightMaps::observed() {
   std::vector<std::uint32_t> in_place(tests_.whole().design.size());
   std::iota(in_place.begin(), in_place.end(), 0);
@@ -195,13 +209,15 @@ std::span<const HeightMap> HeightMaps::make(Draws draws, const Interrupt& interr
   const std::span maps = std::span(maps_).first(draws.size());
   for (std::size_t draw = 0; draw < draws.size(); ++draw) {
     maps[draw].features.clear();
-    maps[draw].heights.resize(least_ > 0 ? 0 : divide_up(tests_.tests(), tile) * tile);
+    maps[draw].heights.resize(least_ > 0 ? 0 : divide_up(map_size(), tile) * tile);
     listed_squares_[draw].clear();
   }
   weigh_samples(draws);
-  for (std::size_t first = 0; first * n < source_.strips_.size(); first += tile) {
+  const std::span<const double> strips =
+      kept_.empty() ? source_.strips_.items() : std::span<const double>(kept_strips_);
+  for (std::size_t first = 0; first * n < strips.size(); first += tile) {
     interrupt.check();
-    const double* values = &source_.strips_[first * n];
+    const double* values = &strips[first * n];
     simd::weigh_strips({values, tile / simd::map_strip, n}, weights_, sums_.data());
     if (!square_weights_.empty())
       simd::weigh_strips({values, tile / simd::map_strip, n, true}, square_weights_, square_sums_.data());
@@ -213,7 +229,7 @@ std::span<const HeightMap> HeightMaps::make(Draws draws, const Interrupt& interr
     interrupt.check();
     add_single(feature, draws);
   }
-  for (HeightMap& map : maps) map.heights.resize(least_ > 0 ? map.features.size() : tests_.tests());
+  for (HeightMap& map : maps) map.heights.resize(least_ > 0 ? map.features.size() : map_size());
   return maps;
 }
 
@@ -276,6 +292,8 @@ void HeightMaps::finish_list(std::size_t draw) {
 }
 
 void HeightMaps::add_single(std::uint32_t feature, Draws draws) {
+  const auto kept = std::ranges::lower_bound(kept_, feature);
+  if (!kept_.empty() && (kept == kept_.end() || *kept != feature)) return;
   const ObservedDesign& whole = tests_.whole();
   const std::span row = tests_.values_of(feature, unpacked_);
   std::optional<ObservedDesign> part;
@@ -297,7 +315,7 @@ void HeightMaps::add_single(std::uint32_t feature, Draws draws) {
   for (std::size_t draw = 0; draw < draws.size(); ++draw) {
     const double height = height_of_score(part ? *part : whole, scores[draw]);
     if (least_ == 0) {
-      maps_[draw].heights[feature] = height;
+      maps_[draw].heights[kept_.empty() ? feature : kept - kept_.begin()] = height;
     } else if (std::abs(height) >= least_) {
       maps_[draw].features.push_back(feature);
       maps_[draw].heights.push_back(height);

@@ -61,10 +61,13 @@ class HeightMaps {
   [[nodiscard]] std::size_t batch() const { return maps_.size(); }
   /// The maps of the same draws as the features' own tests have.
   std::span<const HeightMap> make(Range draws, const Interrupt& interrupt);
+  std::span<const HeightMap> make(Draws draws, const Interrupt& interrupt);
   const HeightMap& observed();
+  /// From now on a whole map has the heights of only these features, which must rise.
+  void keep_only(std::span<const std::uint32_t> features);
 
  private:
-  std::span<const HeightMap> make(Draws draws, const Interrupt& interrupt);
+  [[nodiscard]] std::size_t map_size() const { return kept_.empty() ? tests_.tests() : kept_.size(); }
   void weigh_samples(Draws draws);
   void add_tile(std::size_t first, std::size_t draw);
   /// Turns the effects that `add_tile` has listed into heights, and keeps those that are high enough.
@@ -74,6 +77,9 @@ class HeightMaps {
   const HeightSource& source_;
   const PermutationTests& tests_;
   double least_;
+  /// Empty, or the features of `keep_only` with their own strips.
+  std::vector<std::uint32_t> kept_;
+  std::vector<double> kept_strips_;
   Arrangements arrangements_;
   std::vector<double> mixings_;
   /// A row for each draw and term, with a weight for each sample.

@@ -60,6 +60,11 @@ class OutlinedBattery : public Battery {
     joint_ = clusters::ObservedClusters::from_outline(outline, rows);
     further_columns_.columns.assign(std::ranges::find(of_shard.columns, "samples", &ResultColumn::name) + 1,
                                     of_shard.columns.end());
+    if (!outline.extras.contains("further_tables")) return;
+    for (const std::string& name : list_in<Words>(outline, "further_tables")) {
+      if (!of_shard.extras.contains(name)) refuse_outline("further_tables");
+      further_tables_[name] = of_shard.extras.at(name);
+    }
   }
 
   [[nodiscard]] std::unique_ptr<NullSampler> sampler() const override { fail("an outline has no data to draw from"); }
@@ -90,6 +95,9 @@ Results outline_of(const Battery& battery, const TestPlan& plan, std::map<std::s
            Integers(order.begin(), order.end()));
   add_list(outline, "notes_on_data", "what the data gave cause to say", battery.notes());
   if (battery.joint() != nullptr) battery.joint()->add_to_outline(outline);
+  Words tables;
+  for (const auto& table : battery.further_tables()) tables.push_back(table.first);
+  if (!tables.empty()) add_list(outline, "further_tables", "the tables that every shard has alike", std::move(tables));
 
   TestPlan numbers{.replications = plan.replications, .confidence = plan.confidence, .many = plan.many};
   StopRule stop = plan.stop.value_or(StopRule{});

@@ -83,6 +83,7 @@ Results tabulate(const Battery& battery, const TestPlan& plan, Estimates estimat
   const std::vector<double> p_values = column_of(rows, [](Row row) { return never_zero(row.p); });
 
   Results results{{}, plan.rules, plan.notes};
+  results.extras = battery.further_tables();
   if (!plan.geometry.empty()) results.extras["image"] = plan.geometry.table();
   results.add("name", "the test or feature", battery.names());
   results.add("statistic", "the observed statistic", column_of(observed, &Observation::statistic));

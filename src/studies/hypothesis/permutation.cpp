@@ -11,6 +11,7 @@
 #include "studies/hypothesis/own_statistic.hpp"
 #include "studies/hypothesis/permutation_data.hpp"
 #include "studies/hypothesis/plan.hpp"
+#include "studies/hypothesis/sets.hpp"
 
 namespace simbatch {
 namespace {
@@ -193,6 +194,7 @@ PermutationData inline_permutation_data(const Context& context, const StatisticI
 }
 
 std::unique_ptr<Study> build_permutation(const Context& context) {
+  if (has_ranked_list(context.root)) return build_ranked_sets(context);
   const Setting& chosen = context.root.at("statistic");
   const std::shared_ptr<const own::Statistic> formula = read_own_statistic(context, statistic_names());
   const std::string name = name_of_statistic(chosen);
@@ -200,6 +202,8 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
       formula ? info_for_formula(context.root, name) : permutation::statistics()[chosen.choice(statistic_names())];
   const Setting& source = exactly_one_of(context.root, {"x", "groups", "data"});
   const bool has_clusters = context.root.find("clusters") != nullptr;
+  const bool has_sets = context.root.find("sets") != nullptr;
+  if (has_sets) check_sets(context, statistic);
   if (has_clusters) check_clusters(context, statistic);
   PermutationData data = source.key == "data"
                              ? context.data.ranks.once([&] { return permutation_data_from_files(context, statistic); })
@@ -245,8 +249,9 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
     return finish_test_study(context, std::move(tests), std::move(plan));
   }
   auto battery = has_clusters ? cluster_tests(context, std::move(data.features), std::move(design), options, plan)
+                 : has_sets   ? set_tests(context, std::move(data.features), std::move(design), options, plan)
                               : std::make_unique<permutation::PermutationTests>(
-                                    std::move(data.features), std::move(design), options, context.data.ranks);
+                                  std::move(data.features), std::move(design), options, context.data.ranks);
   return finish_test_study(context, std::move(battery), std::move(plan));
 }
 
