@@ -21,6 +21,7 @@ from . import (
     rare,
     reading,
     scaling,
+    sets,
     speed,
     tails,
 )
@@ -36,6 +37,7 @@ PARTS = [
     "cells",
     "maps",
     "brain",
+    "sets",
     "precision",
     "power",
     "bootstrap",
@@ -93,6 +95,8 @@ def main() -> None:
                 reading.report(program, options.only.split(","), options.repeats)
             elif part == "maps":
                 maps.report(program, options.repeats)
+            elif part == "sets":
+                sets.report(program, options.golub, options.repeats)
             elif part == "cores":
                 scaling.report_cores(program, options.repeats)
             else:

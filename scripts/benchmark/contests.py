@@ -82,7 +82,8 @@ def in_r(name: str, work: str, count: float, *more: Path) -> Entrant:
     return Entrant(name, count, run)
 
 
-def leukaemia(program: Program, golub: Path | None) -> Contest:
+def golub_folder(program: Program, golub: Path | None) -> Path:
+    """Without the data, it holds noise of the same shape."""
     folder = (golub or program.folder).resolve()
     if golub is None:
         samples = [f"s{i}" for i in range(38)]
@@ -91,6 +92,11 @@ def leukaemia(program: Program, golub: Path | None) -> Contest:
         np.savetxt(folder / "golub.csv", rows, ["g%d"] + ["%.5f"] * 38, ",", header=header, comments="")
         classes = "".join(f"{name},{'ALL' if i < 27 else 'AML'}\n" for i, name in enumerate(samples))
         (folder / "golub_samples.csv").write_text("sample,class\n" + classes)
+    return folder
+
+
+def leukaemia(program: Program, golub: Path | None) -> Contest:
+    folder = golub_folder(program, golub)
     job = program.folder / "golub.toml"
     job.write_text(
         f"kind = 'permutation'\nstatistic = 'welch_t'\ndata.file = '{folder}/golub.csv'\n"

@@ -17,10 +17,10 @@ namespace {
 using ListedSets = std::vector<ListedSet>;
 
 /// Without the blanks around them.
-Cells pieces_between(std::string_view text, std::string_view marks) {
+Cells pieces_between(std::string_view text, std::string_view separators) {
   Cells pieces;
   for (std::size_t at = 0; at <= text.size();) {
-    const std::size_t end = std::min(text.find_first_of(marks, at), text.size());
+    const std::size_t end = std::min(text.find_first_of(separators, at), text.size());
     pieces.push_back(trimmed(text.substr(at, end - at)));
     at = end + 1;
   }
@@ -219,8 +219,8 @@ std::vector<ListedSet> load_sets(const Job& job, const Setting& section, const I
 }
 
 Words set_file_keys(Words more) {
-  more.insert(more.begin(), {"file", "format", "set", "member", "encoding", "sheet"});
-  return more;
+  more.insert(more.begin(), {"format", "set", "member"});
+  return table_keys(more);
 }
 
 }  // namespace simbatch

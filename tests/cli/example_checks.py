@@ -457,3 +457,33 @@ def bootstrap_interval(results):
     )
     for end, other in zip(("ci_low", "ci_high"), theirs.confidence_interval, strict=True):
         assert abs(results[end][0] - other) < 4 * np.sqrt(11) * results[f"{end}_error"][0]
+
+
+def enrichment_scores(heights, name):
+    """For each row of heights, which have no ties."""
+    listed = next(line for line in (DATA / "pathways.gmt").read_text().splitlines() if line.startswith(name)).split()
+    order = np.argsort(-heights)
+    inside = np.isin([f"gene{i + 1:02}" for i in range(60)], listed)[order]
+    weights = inside * abs(np.take_along_axis(heights, order, 1))
+    running = np.cumsum(weights / weights.sum(axis=1)[:, None] - ~inside / np.sum(~inside[0]), axis=1)
+    return running[range(len(running)), abs(running).argmax(axis=1)]
+
+
+def gene_sets(results):
+    values = np.loadtxt(DATA / "expression.csv", delimiter=",", skiprows=1, usecols=range(1, 25))
+    treated = np.array([row["group"] == "treated" for row in read_csv("samples.csv")])
+    orders = np.vstack([range(24), np.random.default_rng(1).random((4000, 24)).argsort()])
+    groups = (values[:, orders[:, chosen]] for chosen in (treated, ~treated))
+    t = stats.ttest_ind(*groups, axis=2, equal_var=False).statistic.T
+    for name, statistic, p in zip(results["name"], results["statistic"], results["p_value"], strict=True):
+        scores = enrichment_scores(t, name)
+        assert statistic == pytest.approx(scores[0])
+        assert stats.binomtest(np.sum(abs(scores[1:]) >= abs(statistic) - 1e-9), 4000, p).pvalue > 1e-4
+
+
+def ranked_sets(results):
+    """The first set is the five genes at the top of the list, which one subset of five is."""
+    values = dict(line.split() for line in (DATA / "genes.rnk").read_text().splitlines())
+    heights = np.array([[float(values[name]) for name in sorted(values)]])
+    assert results["statistic"] == pytest.approx([enrichment_scores(heights, name)[0] for name in results["name"]])
+    assert abs(results["log10_p"][0] - np.log10(2 / special.comb(60, 5))) < 4 * results["log10_p_error"][0]

@@ -16,6 +16,7 @@ from .power_study import power
 from .resampling import bootstrap, tail
 from .result import PartialResultWarning, Result, ResultFileError, load, read
 from .running import run, submit
+from .sets import ranked_set_job, ranked_set_test, running_score, set_job, set_test
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,8 +35,13 @@ __all__ = [
     "permutation_test",
     "plots",
     "power",
+    "ranked_set_job",
+    "ranked_set_test",
     "read",
     "run",
+    "running_score",
+    "set_job",
+    "set_test",
     "submit",
     "tail",
 ]

@@ -58,7 +58,7 @@ def _cell(row: Any, column: str, result: Result) -> str:
         return str(value) if isinstance(value, int) else significant(value, 10)
     if column == "converged":
         return "yes" if value else "no"
-    if column in ("replications", "samples", "pilot_replications", "undefined", "cluster"):
+    if column in ("replications", "samples", "pilot_replications", "undefined", "cluster", "size", "absent"):
         return f"{int(value):,}"
     if result.is_test and column in ("p_value", "std_error", "ci_low", "ci_high") and row["log10_p"] < -307:
         return p_value(row) if column == "p_value" else "–"
@@ -81,6 +81,8 @@ def _columns(result: Result) -> list[str]:
     if not result.is_test:
         return columns
     left_out = set(result.annotations) | (set() if "splitting" in result.rules else {"log10_p_error"})
+    if "set_statistic" in result.rules:
+        left_out |= {"p_asymptotic", "normalised_error", "leading_edge", "leading_edge_size", "description"}
     if len(every) > 1:
         # Beside the effect, the interval of the p-value would be taken for the effect's.
         left_out |= {"ci_low", "ci_high", "p_asymptotic"}

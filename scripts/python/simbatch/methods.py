@@ -35,9 +35,23 @@ REFERENCES = {
     "Phipson and Smyth 2010": "Stat. Appl. Genet. Mol. Biol. 9, article 39",
     "Salmon et al. 2011": "Proc. SC11, article 16",
     "Smith and Nichols 2009": "NeuroImage 44, 83-98",
+    "Subramanian et al. 2005": "PNAS 102, 15545-15550",
     "Westfall and Young 1993": "Resampling-Based Multiple Testing, Wiley",
     "Winkler et al. 2014": "NeuroImage 92, 381-397",
 }
+
+
+def _sets(result: Result, count: int, statistic: str) -> Iterator[str]:
+    rules = result.rules
+    measure = (
+        f"the enrichment score (Subramanian et al. 2005) with the exponent {rules['set_exponent']}"
+        if "set_exponent" in rules
+        else "the mean over its members"
+    )
+    yield f"Features were scored by {statistic}."
+    yield f"Each of {count:,} sets was tested by permuting the {rules['set_permutation']}, with {measure} as the statistic."
+    if "p_fwer" in result.table:
+        yield f"For max-T, each set's statistic was standardised by its mean and deviation in {rules['set_pilot']}."
 
 
 def _design(result: Result) -> Iterator[str]:
@@ -49,10 +63,15 @@ def _design(result: Result) -> Iterator[str]:
     about = f" ({rules['contrast']})" if "contrast" in rules else f" (null: {rules['null']})" if "null" in rules else ""
     if transform := result.settings.get("data.transform", "").strip('"'):
         yield f"Each value x was first replaced by {transform}."
-    yield f"{subject} was tested{' by permutation' * is_permutation}, with {statistic} as the statistic{about}."
+    if "set_statistic" in rules:
+        yield from _sets(result, count, statistic + about)
+    else:
+        yield f"{subject} was tested{' by permutation' * is_permutation}, with {statistic} as the statistic{about}."
     if result.swept:
         yield f"This was done at each of {points:,} settings of {', '.join(result.swept)}, without correcting for it."
-    if rules.get("alternative") == "two_sided":
+    if "set_tail" in rules:
+        yield "Only large values counted as extreme."
+    elif rules.get("alternative") == "two_sided":
         doubled, is_built_in = rules.get("two_sided") == "doubled", rules["statistic"] in STATISTICS
         rule = "twice the smaller tail" if doubled else f"the size of the {'centred ' * is_built_in}statistic"
         yield f"Tests were two-sided, by {rule}."

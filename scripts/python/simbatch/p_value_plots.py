@@ -36,7 +36,9 @@ def by_significance(result: Result) -> pd.DataFrame:
 
 def _sorted(result: Result) -> pd.DataFrame:
     tests = result.table.dropna(subset="log10_p")
-    if result.rules.get("statistic") in UNCENTRED or "effect" not in tests:
+    if "set_statistic" in result.rules:
+        mildness = -tests.get("normalised_score", tests["statistic"]).abs()
+    elif result.rules.get("statistic") in UNCENTRED or "effect" not in tests:
         mildness = tests["p_asymptotic"].fillna(-tests["statistic"])
     else:
         signs = {"greater": -1, "less": 1}

@@ -8,11 +8,13 @@ from .cluster_plots import clusters
 from .estimate_plots import convergence, heat_map, histogram, power_curves, sweep, variance_reduction
 from .genome_plots import manhattan
 from .p_value_plots import null_distribution, qq, top_effects, top_features, volcano
+from .set_plots import enrichment
 from .swept_tests import p_value_sweep
 
 __all__ = [
     "clusters",
     "convergence",
+    "enrichment",
     "heat_map",
     "histogram",
     "intervals",

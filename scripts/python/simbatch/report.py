@@ -212,6 +212,17 @@ def _clusters(result: Result) -> Iterator[str]:
     yield element("h2", "Single features") + element("p", _test_answer(result))
 
 
+def _leading_sets(result: Result) -> Iterator[str]:
+    leading = by_significance(result).head(MOST_PLOTTED)
+    if "leading_edge" in leading and len(leading) and not result.swept:
+        yield _section("Running scores", *(partial(plots.enrichment, result, name) for name in leading["name"]))
+        edges = {
+            f"{row['name']}: {row['leading_edge_size']:,} of {row['size']:,}": row["leading_edge"].replace(";", ", ")
+            for row in leading.to_dict("records")
+        }
+        yield element("h2", "Leading edges") + definitions(edges, as_words=False)
+
+
 def _tests(result: Result) -> Iterator[str]:
     has_clusters = "p_cluster" in result.table
     yield element("p", (_cluster_answer if has_clusters else _test_answer)(result), "answer")
@@ -219,6 +230,8 @@ def _tests(result: Result) -> Iterator[str]:
     if has_clusters:
         yield from _clusters(result)
     yield from _points(result) if result.swept else _features(result)
+    if "set_statistic" in result.rules:
+        yield from _leading_sets(result)
     yield _section("Null distribution", partial(plots.null_distribution, result))
     if result.status == "complete":
         yield element("h2", "Methods") + element("p", methods_paragraph(result))
@@ -253,7 +266,7 @@ def page(source: Source) -> str:
     result = result_of(source)
     title = Path(result.provenance["job_path"]).stem
     kind = result.settings["kind"].strip('"').replace("_", " ")
-    leading = ("statistic", "contrast", "null", "alternative", "technique", "baseline")
+    leading = ("statistic", "set_statistic", "contrast", "null", "alternative", "technique", "baseline")
     about = [f"{key}: {result.rules[key]}" for key in leading if key in result.rules]
     with rc_context({key: rcParamsDefault[key] for key in ("text.usetex", "text.parse_math")}):
         findings = _tests if result.is_test else _bootstrap if result.is_bootstrap else _estimates

@@ -28,8 +28,8 @@ class PartialResultWarning(UserWarning):
 class Result:
     """All that a result file holds. A table that it lacks is empty.
 
-    In `trace`, `histograms`, `raw` and `null`, the column `row` is the row of `table` that a line is about, and that
-    row's name and swept parameters stand beside it.
+    In `trace`, `histograms`, `raw`, `null` and `members`, the column `row` is the row of `table` that a line is about,
+    and that row's name and swept parameters stand beside it.
     """
 
     path: Path
@@ -50,6 +50,8 @@ class Result:
     sample_sizes: pd.DataFrame = field(repr=False)
     clusters: pd.DataFrame = field(repr=False)
     image: pd.DataFrame = field(repr=False)
+    ranking: pd.DataFrame = field(repr=False)
+    members: pd.DataFrame = field(repr=False)
 
     def __deepcopy__(self, _memo: object) -> Result:
         """pandas copies a frame's `attrs` at every step."""
@@ -138,6 +140,8 @@ def _contents(path: Path, file: Any) -> Result:
         | shard
         | {"job_path": file["job"].attrs["path"]},
         descriptions={name: column.attrs["description"] for name, column in file["results"].items()},
+        ranking=detail("ranking"),
+        members=detail("members"),
         **{
             name: detail(name)
             for name in ("trace", "histograms", "raw", "null", "techniques", "sample_sizes", "clusters", "image")
@@ -227,6 +231,14 @@ class Details:
     @property
     def clusters(self) -> pd.DataFrame:
         return _joined(self.files, "clusters")
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        return _joined(self.files, "ranking")
+
+    @property
+    def members(self) -> pd.DataFrame:
+        return _joined(self.files, "members")
 
     @property
     def job(self) -> str:

@@ -1,0 +1,86 @@
+"""The statistics of sets from their definitions, and exact tails for ranked lists."""
+
+from math import comb
+
+import numpy as np
+
+
+def running_score(heights, members, exponent=1):
+    """Its value after each distinct height, from the greatest down, and each feature's step along that."""
+    heights = np.round(np.nan_to_num(heights), 9)
+    inside = np.isin(np.arange(len(heights)), members)
+    weights = inside * np.abs(heights) ** exponent
+    steps = np.unique(-heights, return_inverse=True)[1]
+    if weights.sum() == 0:
+        return np.zeros(steps.max() + 1), steps
+    return np.bincount(steps, weights / weights.sum() - ~inside / np.sum(~inside)).cumsum(), steps
+
+
+def enrichment(heights, members, exponent=1):
+    course = running_score(heights, members, exponent)[0]
+    return course.max() if course.max() + course.min() > -1e-9 else course.min()
+
+
+def leading_edge(heights, members, exponent=1):
+    course, steps = running_score(heights, members, exponent)
+    score = enrichment(heights, members, exponent)
+    at = np.flatnonzero(np.abs(course - score) < 1e-9)
+    return {i for i in members if abs(score) > 1e-9 and (steps[i] <= at[0] if score > 0 else steps[i] > at[-1])}
+
+
+def statistics(maps, sets, statistic="enrichment", exponent=1):
+    """Maps by sets."""
+    if statistic == "mean":
+        return np.column_stack([np.nan_to_num(maps)[:, members].mean(axis=1) for members in sets])
+    return np.array([[enrichment(heights, members, exponent) for members in sets] for heights in maps])
+
+
+def scores(values, alternative):
+    return {"two_sided": np.abs(values), "greater": values, "less": -values}[alternative]
+
+
+def p_values(values, alternative="two_sided"):
+    """The first row is the observed one."""
+    if alternative == "doubled":
+        return np.minimum(2 * np.minimum(p_values(values, "greater"), p_values(values, "less")), 1)
+    oriented = scores(values, alternative)
+    return (oriented >= oriented[0] - 1e-8).mean(axis=0)
+
+
+def step_down(values, alternative="two_sided"):
+    """Westfall and Young's p-values, with each set's scores standardised by those of them that are positive."""
+    oriented = scores(values, alternative)
+    positive = np.ma.masked_less(oriented, 1e-9)
+    centre, spread = positive.mean(axis=0).data, positive.std(axis=0).data
+    z = (oriented - centre) / np.maximum(spread, centre / 20)
+    order = np.argsort(z[0])
+    reached = (np.maximum.accumulate(z[:, order], axis=1) >= z[0, order] - 1e-7).mean(axis=0)
+    return np.maximum.accumulate(reached[::-1])[::-1][np.argsort(order)]
+
+
+def upper_tail(weights, size, score):
+    """The share of all subsets whose running score reaches `score`, for whole weights in the order of the ranking.
+
+    For each total weight, it counts the subsets by their members and weight so far, and by whether they have reached it.
+    """
+    count, found = len(weights), 0.0
+    members = np.arange(size + 1)[:, None]
+    for total in range(size * min(weights), size * max(weights) + 1):
+        ways = np.zeros((2, size + 1, total + 1))
+        ways[0, 0, 0] = 1
+        for place, weight in enumerate(weights):
+            ways[:, 1:, weight:] += ways[:, :-1, : total + 1 - weight].copy()
+            reach = np.arange(total + 1) / total - (place + 1 - members) / (count - size) >= score - 1e-10
+            ways[1] += ways[0] * reach
+            ways[0] *= ~reach
+        found += ways[1, size, total]
+    return found / comb(count, size)
+
+
+def upper_tail_of_sum(values, size, total):
+    """The share of all subsets of whole numbers from 0 up that add up to `total` or more."""
+    ways = np.zeros((size + 1, size * max(values) + 1))
+    ways[0, 0] = 1
+    for value in values:
+        ways[1:, value:] += ways[:-1, : ways.shape[1] - value].copy()
+    return ways[size, total:].sum() / comb(len(values), size)

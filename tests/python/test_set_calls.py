@@ -1,0 +1,69 @@
+"""Sets from Python, in plots and reports, and in the manual."""
+
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import PROGRAM, ROOT, blocks
+from scipy import sparse
+
+sys.path.insert(0, str(ROOT / "scripts" / "python"))
+
+import simbatch as package
+from simbatch.report import page
+
+pytestmark = pytest.mark.filterwarnings("ignore::simbatch.RunWarning")
+JOBS = ROOT / "jobs"
+GMT = JOBS / "data" / "pathways.gmt"
+SETS = {line.split()[0]: line.split()[2:] for line in GMT.read_text().splitlines()}
+COLUMNS = ["name", "statistic", "p_value", "p_fwer", "normalised_score", "size", "absent"]
+
+
+@pytest.fixture(autouse=True)
+def _own_folders(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("SIMBATCH", PROGRAM)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+
+
+def test_any_form_of_data_and_sets_gives_what_the_job_gives():
+    expected = package.run(JOBS / "gene_sets.toml", replications=999)[COLUMNS]
+    x = pd.read_csv(JOBS / "data" / "expression.csv", index_col=0)
+    groups = list(pd.read_csv(JOBS / "data" / "samples.csv")["group"])
+    table = pd.Series(SETS).explode().reset_index()
+    rows = {name: [int(member[4:]) - 1 for member in members] for name, members in SETS.items()}
+    for values, sets in [(x, GMT), (x, SETS), (x, table), (x.to_numpy(), rows), (sparse.csr_matrix(x), rows)]:
+        found = package.set_test(values, groups, sets, "welch_t", 999, levels=["treated", "control"], min_size=5)
+        pd.testing.assert_frame_equal(found[COLUMNS], expected)
+
+
+def test_a_series_gives_what_the_ranked_list_gives():
+    values = pd.read_csv(JOBS / "data" / "genes.rnk", sep="\t", header=None, index_col=0)[1]
+    found = package.ranked_set_test(values, SETS, 1e4, splitting=True)
+    pd.testing.assert_frame_equal(found[COLUMNS], package.run(JOBS / "ranked_sets.toml")[COLUMNS])
+
+
+@pytest.mark.parametrize("exponent", [0, 1.5])
+def test_the_running_score_peaks_at_the_statistic(exponent):
+    values = np.random.default_rng(1).integers(-5, 9, 50)
+    found = package.ranked_set_test(values, {"a": range(9), "b": np.argsort(values)[:14:2]}, 99, exponent=exponent)
+    for name, statistic in zip(found["name"], found["statistic"], strict=True):
+        scores = package.running_score(found, name)["score"]
+        assert scores[scores.abs().idxmax()] == pytest.approx(statistic)
+
+
+@pytest.mark.parametrize("statistic", ["enrichment", "mean"])
+def test_report(statistic):
+    sets = {"<b>$x^$": [0, 1, 2], "other": [4, 7]}
+    text = page(package.ranked_set_test(np.arange(9) - 3, sets, 99, set_statistic=statistic))
+    assert "<b>" not in text
+    assert "Each of 2 sets was tested by permuting the features" in text
+    assert ("Running scores" in text) == ("Leading edges" in text) == (statistic == "enrichment")
+
+
+def test_the_manual_runs(tmp_path):
+    (tmp_path / "jobs").symlink_to(JOBS)
+    names = {}
+    exec(blocks("set-tests.md", "python")[0], names)
+    assert names["found"].sort_values("p_value")["name"].iloc[0] == "response"
