@@ -482,8 +482,10 @@ def gene_sets(results):
 
 
 def ranked_sets(results):
-    """The first set is the five genes at the top of the list, which one subset of five is."""
     values = dict(line.split() for line in (DATA / "genes.rnk").read_text().splitlines())
     heights = np.array([[float(values[name]) for name in sorted(values)]])
-    assert results["statistic"] == pytest.approx([enrichment_scores(heights, name)[0] for name in results["name"]])
-    assert abs(results["log10_p"][0] - np.log10(2 / special.comb(60, 5))) < 4 * results["log10_p_error"][0]
+    dealt = np.random.default_rng(1).permuted(heights.repeat(30_000, axis=0), axis=1)
+    for name, statistic, p in zip(results["name"], results["statistic"], results["p_value"], strict=True):
+        assert statistic == pytest.approx(enrichment_scores(heights, name)[0])
+        beyond = np.mean(np.sign(statistic) * (enrichment_scores(dealt, name) - statistic) > -1e-9)
+        assert abs(p / 2 - beyond) < 4 * np.sqrt(p / 2 * (1 / 30_000 + 1 / 10_000))

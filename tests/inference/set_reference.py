@@ -47,12 +47,17 @@ def p_values(values, alternative="two_sided"):
     return (oriented >= oriented[0] - 1e-8).mean(axis=0)
 
 
-def step_down(values, alternative="two_sided"):
-    """Westfall and Young's p-values, with each set's scores standardised by those of them that are positive."""
-    oriented = scores(values, alternative)
-    positive = np.ma.masked_less(oriented, 1e-9)
-    centre, spread = positive.mean(axis=0).data, positive.std(axis=0).data
-    z = (oriented - centre) / np.maximum(spread, centre / 20)
+def step_down(values, is_bounded):
+    """Westfall and Young's two-sided p-values, with each set's scores measured by their own highest twentieth."""
+
+    def spread(sizes):
+        return -(np.maximum(1 - sizes, 1e-9) ** 0.25) if is_bounded else sizes
+
+    sizes = np.abs(values)
+    highest = spread(np.sort(sizes, axis=0)[-1 - min(max(len(sizes) // 20, 10), len(sizes) // 2) :])
+    usual = spread(sizes.sum(axis=0) / np.maximum((sizes > 1e-9).sum(axis=0), 1))
+    unit = np.maximum((highest[1:] - highest[0]).mean(axis=0), np.abs(highest[0] - usual) / 50)
+    z = (spread(sizes) - highest[0]) / np.maximum(unit, 1e-6)
     order = np.argsort(z[0])
     reached = (np.maximum.accumulate(z[:, order], axis=1) >= z[0, order] - 1e-7).mean(axis=0)
     return np.maximum.accumulate(reached[::-1])[::-1][np.argsort(order)]

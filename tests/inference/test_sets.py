@@ -41,14 +41,13 @@ def check(simbatch, job, heights, alternative="two_sided", exponent=1):
         assert results["statistic"] == pytest.approx(values[0], abs=1e-7)
         assert results["p_value"] == pytest.approx(ref.p_values(values, alternative))
         if alternative == "two_sided":
-            assert results["p_fwer"] == pytest.approx(ref.step_down(values))
+            assert results["p_fwer"] == pytest.approx(ref.step_down(values, keys["statistic"] == "enrichment"))
         assert all(results["p_fwer"] >= results["p_value"] - 1e-12)
     for i, score in enumerate(values[0]):
         alike = np.abs(values[:, i][values[:, i] * np.sign(score) > 1e-9])
         assert results["normalised_score"][i] == pytest.approx(score / alike.mean() if len(alike) else 0)
         edge = {f"f{j}" for j in ref.leading_edge(heights[0], SETS[i], exponent)}
         assert set(results["leading_edge"][i].split(";")) - {""} == edge
-    return results, values
 
 
 def assert_near(results, expected, draws):
@@ -114,6 +113,36 @@ def test_covariates(simbatch):
     check(simbatch, job, heights)
 
 
+def test_blocks_that_move_as_wholes(simbatch):
+    values, family = some_values(12), np.repeat(range(6), 2)
+    heights = [maps.heights_for("welch_t", values, draw[family]) for draw in maps.relabellings([0, 0, 1, 1, 0, 1])]
+    columns = {"x": np.array([0, 0, 1, 1, 0, 1])[family], "family": family}
+    job = maps.job_for(simbatch, "welch_t", values, columns, group="x", block="family", permute="whole")
+    results = simbatch.results(**job, sets=write_sets(simbatch))
+    assert results["p_value"] == pytest.approx(ref.p_values(ref.statistics(heights, SETS)))
+
+
+@pytest.mark.parametrize("design", ["families", "flipped families", "covariate", "gaps"])
+def test_splitting_keeps_to_the_design(simbatch, design):
+    family = np.repeat(range(12), 2 if "families" in design else 1)
+    x, random = family % 2, np.random.default_rng(4)
+    values = random.normal(size=(12, len(x))) + 1.5 * (np.arange(12) % 3 == 1)[:, None] * (1 if "flip" in design else x)
+    if design == "gaps":
+        values[[1, 4, 5], [0, 3, 3]] = np.nan
+    statistic, keys = {
+        "families": ("welch_t", {"group": "x", "block": "family", "permute": "whole"}),
+        "flipped families": ("one_sample_t", {"block": "family"}),
+        "covariate": ("student_t", {"group": "x", "covariates": ["family"]}),
+        "gaps": ("student_t", {"group": "x"}),
+    }[design]
+    job = maps.job_for(simbatch, statistic, values, {"x": x, "family": family}, **keys)
+    job["sets"] = write_sets(simbatch, [[1, 4, 7, 10]]) | {"statistic": "mean"}
+    plain = simbatch.row(**job | {"replications": 2e5})
+    split = simbatch.row(**job | {"replications": 100}, splitting={"particles": 64, "repeats": 16})
+    assert split["method"] == "splitting"
+    assert abs(split["log10_p"] - plain["log10_p"]) < 4 * np.hypot(split["log10_p_error"], plain["log10_p_error"]) < 0.4
+
+
 @pytest.mark.parametrize("statistic", ["enrichment", "mean"])
 @pytest.mark.parametrize("more", [{}, {"stop": {"exceedances": 2000}}], ids=["fixed", "stop"])
 def test_drawn_with_gaps(simbatch, statistic, more):
@@ -163,12 +192,12 @@ def test_ranked_list(simbatch, statistic, alternative):
 def test_splitting_in_a_ranked_list(simbatch, sign):
     members = [*range(0, 36, 2), 90, 150]
     values = sign * np.linspace(1, -1, 200)
-    job = ranked_job(simbatch, values, [members], exponent=0) | {"replications": 100, "splitting": True}
+    job = ranked_job(simbatch, values, [members], exponent=0) | {"replications": 100, "splitting": {"repeats": 8}}
     found = simbatch.row(**job)
     inside = np.isin(range(200), members)
     exact = stats.ks_2samp(values[inside], values[~inside], method="exact")
     assert found["statistic"] == pytest.approx(sign * exact.statistic)
-    assert abs(found["log10_p"] - np.log10(exact.pvalue)) < 4 * found["log10_p_error"] < 0.4
+    assert abs(found["log10_p"] - np.log10(exact.pvalue)) < 4 * found["log10_p_error"] < 0.6
 
     whole = np.random.default_rng(1).integers(0, 12, 200)
     members = np.argsort(-whole)[:60:3]

@@ -79,7 +79,8 @@ const Files& sample_files() {
       const auto second = size + random() % 9;
       made["tables.csv"] += fmt::format("t{},{},{},{},{}\n", test, size + random() % 9, second, size, last);
     }
-    made["sets.gmt"] = "first\tna\tg1\tg3\tg5\tg6\tg7\nmixed\tna\tg2\tg9\tg28\tg40\tg41\tg69\tnone\nlast\tna\tg60\tg61\n";
+    made["sets.gmt"] =
+        "first\tna\tg1\tg3\tg5\tg6\tg7\nmixed\tna\tg2\tg9\tg28\tg40\tg41\tg69\tnone\nlast\tna\tg60\tg61\n";
     for (int gene = 0; gene < 70; ++gene) made["list.rnk"] += fmt::format("g{}\t{}\n", gene, 20 - gene / 2);
     return made;
   }();
@@ -236,7 +237,8 @@ target = 0.5)",
       {"enrichment", features("welch_t", "group = 'group'\n[sets]\nfile = 'sets.gmt'"), 3'001},
       {"split means of sets",
        features("student_t", "group = 'group'\n[sets]\nfile = 'sets.gmt'\nstatistic = 'mean'", light_splitting), 3'001},
-      {"ranked list", "kind = 'permutation'\ndata.file = 'list.rnk'\nsets.file = 'sets.gmt'\n" + light_splitting, 9'001},
+      {"ranked list", "kind = 'permutation'\ndata.file = 'list.rnk'\nsets.file = 'sets.gmt'\n" + light_splitting,
+       9'001},
       {"tfce of one sample",
        "kind = 'permutation'\nstatistic = 'one_sample_t'\ndata = { file = 'matrix.csv', transform = 'x - 50' }\n"
        "design = { file = 'design.csv', covariates = ['age'] }\n"

@@ -51,7 +51,7 @@ def _sets(result: Result, count: int, statistic: str) -> Iterator[str]:
     yield f"Features were scored by {statistic}."
     yield f"Each of {count:,} sets was tested by permuting the {rules['set_permutation']}, with {measure} as the statistic."
     if "p_fwer" in result.table:
-        yield f"For max-T, each set's statistic was standardised by its mean and deviation in {rules['set_pilot']}."
+        yield f"For max-T, each set's statistic was scaled by its upper tail in {rules['set_pilot']}."
 
 
 def _design(result: Result) -> Iterator[str]:

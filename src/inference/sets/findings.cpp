@@ -5,7 +5,7 @@
 // What the results say of each set, beside its p-values.
 namespace simbatch::sets {
 
-void SetTests::describe(const Ranking& ranking, std::span<const double> levels, std::span<const PilotSums> sums) {
+void SetTests::describe(const Ranking& ranking, std::span<const double> levels) {
   const Null::Facts& facts = null_->facts();
   notes_ = facts.notes;
   Scorer placed(Statistic::enrichment, facts.heights.size(), sets_);
@@ -21,7 +21,7 @@ void SetTests::describe(const Ranking& ranking, std::span<const double> levels, 
   further_columns_.add("size", "the count of features in the set", std::move(sizes));
   further_columns_.add("absent", "the set's listed members that are not in the data", std::move(collection_.absent));
   if (facts.rule.statistic == Statistic::enrichment) {
-    add_normalised_scores(sums);
+    add_normalised_scores();
     add_leading_edges(ranking, placed);
   }
   if (!collection_.descriptions.empty())
@@ -43,11 +43,11 @@ void SetTests::describe(const Ranking& ranking, std::span<const double> levels, 
   members.add("rank", "the member's line of the ranking, from 1", std::move(ranks));
 }
 
-void SetTests::add_normalised_scores(std::span<const PilotSums> sums) {
+void SetTests::add_normalised_scores() {
   std::vector<double> scores;
   std::vector<double> errors;
   for (std::size_t set = 0; set < sets_.size(); ++set) {
-    const SizeSums& alike = statistics_[set] > 0 ? sums[set].positive : sums[set].negative;
+    const SizeSums& alike = findings_.by_sign[set][statistics_[set] < 0 ? 1 : 0];
     const bool is_zero = std::abs(statistics_[set]) <= score_tolerance;
     const bool is_known = alike.count >= (pilot_.is_exact() ? 1 : 10);
     scores.push_back(is_zero ? 0 : is_known ? statistics_[set] / alike.mean() : NAN);

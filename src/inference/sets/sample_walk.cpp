@@ -33,7 +33,8 @@ class SampleWalk : public WordWalk {
   SampleWalk(const permutation::HeightSource& source, const Null::Facts& facts, const Aim& aim)
       : space_(space_of(source.tests(), aim)),
         design_(space_.observed.design),
-        reads_only_groups_(!design_.paired() && !design_.is_regression() && !source.tests().has_missing_values()),
+        reads_only_groups_(!design_.paired() && !design_.is_regression() && !design_.moves_blocks() &&
+                           !source.tests().has_missing_values()),
         is_mean_(facts.rule.statistic == Statistic::mean),
         sign_(aim.sign),
         maps_(source, 0),
@@ -59,9 +60,9 @@ class SampleWalk : public WordWalk {
   void move(std::span<const Mover> movers, std::size_t tries, std::uint64_t* words, std::size_t stride) override {
     std::vector<Turn> turns;
     for (std::size_t i = 0; i < movers.size(); ++i) {
-      const std::span swaps(words + i * stride, tries);
-      space_.choose_swaps(swaps);
-      turns.push_back({static_cast<Relabelling*>(movers[i].particle), movers[i].least, swaps});
+      const std::span moves(words + i * stride, tries);
+      if (!design_.moves_blocks()) space_.choose_swaps(moves);
+      turns.push_back({static_cast<Relabelling*>(movers[i].particle), movers[i].least, moves});
     }
     while (true) {
       std::erase_if(turns, [&](Turn& turn) { return !skip_to_change(turn); });
@@ -76,12 +77,18 @@ class SampleWalk : public WordWalk {
     Relabelling* particle;
     double least;
     /// Those still to be tried.
-    std::span<const std::uint64_t> swaps;
+    std::span<const std::uint64_t> moves;
   };
 
-  [[nodiscard]] std::array<std::uint32_t, 2> samples_of(const Turn& turn) const {
-    const std::uint64_t swap = turn.swaps.front();
-    return {space_.sample_at[static_cast<std::uint32_t>(swap)], space_.sample_at[swap >> 32U]};
+  /// The two units of the next move, whose samples trade slots in turn, or are all flipped.
+  [[nodiscard]] std::array<IndexSpan, 2> units_of(const Turn& turn) const {
+    const std::uint64_t word = turn.moves.front();
+    if (design_.moves_blocks()) return space_.choose_units(word);
+    const IndexSpan one(&space_.sample_at[static_cast<std::uint32_t>(word)], 1);
+    const IndexSpan other(&space_.sample_at[word >> 32U], 1);
+    // Pairs are flipped singly and by twos, in turn.
+    const bool is_single = design_.paired() && (turn.moves.size() % 2 == 1 || one.data() == other.data());
+    return {one, is_single ? IndexSpan() : other};
   }
 
   void seat(Relabelling& particle, std::uint32_t sample) const {
@@ -92,28 +99,28 @@ class SampleWalk : public WordWalk {
     }
   }
 
-  /// Makes the next swap, or undoes it. For pairs, one or two are flipped in turn.
+  /// Makes the next move, or undoes it.
   void toggle(const Turn& turn) const {
     Relabelling& particle = *turn.particle;
-    const auto [one, other] = samples_of(turn);
-    if (design_.paired()) {
-      particle.slots[one] ^= 1U;
-      if (other != one && turn.swaps.size() % 2 == 0) particle.slots[other] ^= 1U;
-    } else {
-      std::swap(particle.slots[one], particle.slots[other]);
+    const std::array units = units_of(turn);
+    for (std::size_t i = 0; !design_.paired() && i < units[0].size(); ++i)
+      std::swap(particle.slots[units[0][i]], particle.slots[units[1][i]]);
+    for (const IndexSpan unit : units) {
+      for (const std::uint32_t sample : unit) {
+        particle.slots[sample] ^= design_.paired() ? 1U : 0U;
+        seat(particle, sample);
+      }
     }
-    seat(particle, one);
-    seat(particle, other);
   }
 
-  /// Passes the swaps that would change no height. Returns whether any is left.
+  /// Passes the moves that would change no height. Returns whether any is left.
   bool skip_to_change(Turn& turn) const {
-    for (; !turn.swaps.empty(); turn.swaps = turn.swaps.subspan(1)) {
-      const auto [one, other] = samples_of(turn);
-      const auto group_of = [&](std::uint32_t sample) {
-        return design_.slots()[turn.particle->slots[sample]].get().group;
-      };
-      if (design_.paired() || (reads_only_groups_ ? group_of(one) != group_of(other) : one != other)) return true;
+    const auto group_of = [&](std::uint32_t sample) {
+      return design_.slots()[turn.particle->slots[sample]].get().group;
+    };
+    for (; !turn.moves.empty(); turn.moves = turn.moves.subspan(1)) {
+      const auto [one, other] = units_of(turn);
+      if (one.data() != other.data() && !(reads_only_groups_ && group_of(one[0]) == group_of(other[0]))) return true;
     }
     return false;
   }
@@ -131,7 +138,7 @@ class SampleWalk : public WordWalk {
       } else {
         toggle(turns[i]);
       }
-      turns[i].swaps = turns[i].swaps.subspan(1);
+      turns[i].moves = turns[i].moves.subspan(1);
     }
   }
 

@@ -1,7 +1,6 @@
 #include "inference/sets/set_tests.hpp"
 
 #include <bit>
-#include <numeric>
 
 namespace simbatch::sets {
 
@@ -52,12 +51,11 @@ class SetTests::Sampler : public NullSampler {
     }
     double greatest = -HUGE_VAL;
     std::int64_t reached_before = 0;
-    auto step = steps.begin();
-    for (const std::uint32_t tail : tests_.step_down_order()) {
-      const Standard& standard = tests_.standards_[tail];
-      greatest = std::max(greatest, standard(scores_[tail]));
-      const std::int64_t reached = greatest >= standard(tests_.thresholds_[tail]) ? 1 : 0;
-      *step++ += reached - reached_before;
+    for (std::size_t place = 0; place < tests_.bars_.size(); ++place) {
+      const std::uint32_t tail = tests_.step_down_order()[place];
+      greatest = std::max(greatest, tests_.findings_.standards[tail](scores_[tail]));
+      const std::int64_t reached = greatest >= tests_.bars_[place] ? 1 : 0;
+      steps[place] += reached - reached_before;
       reached_before = reached;
     }
   }
@@ -94,11 +92,10 @@ SetTests::SetTests(std::unique_ptr<const Null> null, Collection sets, const Opti
   }
   estimate_costs();
   const bool steps_down = options.step_down || facts.outcomes > 0;
-  std::vector<PilotSums> sums;
   if (steps_down || facts.rule.statistic == Statistic::enrichment)
-    sums = ranks.once([&] { return pilot_.run(sets_, tolerances, ranks.for_ranges); });
-  if (steps_down) order_for_step_down(sums);
-  if (ranks.leads()) describe(ranking, ranker.levels(), sums);
+    findings_ = ranks.once([&] { return pilot_.run(sets_, tolerances, options.alternative, ranks.for_ranges); });
+  if (steps_down) order_for_step_down();
+  if (ranks.leads()) describe(ranking, ranker.levels());
 }
 
 Scorer SetTests::scorer_of(std::vector<IndexSpan> sets) const {
@@ -106,8 +103,7 @@ Scorer SetTests::scorer_of(std::vector<IndexSpan> sets) const {
 }
 
 double SetTests::score_of(std::size_t tail, double statistic) const {
-  const Alternative side = direction_of_tail(shape_.alternative, tail);
-  return side == Alternative::two_sided ? std::abs(statistic) : side == Alternative::less ? -statistic : statistic;
+  return score_for(direction_of_tail(shape_.alternative, tail), statistic);
 }
 
 /// How far apart two statistics of the set can be that are equal in exact arithmetic.
@@ -131,14 +127,15 @@ void SetTests::estimate_costs() {
   shape_.stretch = std::bit_floor(std::clamp<std::size_t>((std::size_t{1} << 19U) / facts.heights.size(), 4, 128));
 }
 
-void SetTests::order_for_step_down(std::span<const PilotSums> sums) {
+void SetTests::order_for_step_down() {
   std::vector<std::pair<double, std::uint32_t>> ordered;
-  for (std::uint32_t tail = 0; tail < tails(); ++tail) {
-    standards_.push_back(sums[tail / sides()].standard(direction_of_tail(shape_.alternative, tail)));
-    ordered.emplace_back(standards_.back()(thresholds_[tail]), tail);
-  }
+  for (std::uint32_t tail = 0; tail < tails(); ++tail)
+    ordered.emplace_back(findings_.standards[tail](thresholds_[tail]) - 1e-9, tail);
   std::ranges::sort(ordered);
-  for (const auto& entry : ordered) step_down_order_.push_back(entry.second);
+  for (const auto& [bar, tail] : ordered) {
+    bars_.push_back(bar);
+    step_down_order_.push_back(tail);
+  }
 }
 
 std::unique_ptr<NullSampler> SetTests::sampler() const { return std::make_unique<Sampler>(*this); }

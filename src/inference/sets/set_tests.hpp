@@ -17,7 +17,7 @@ struct Collection {
   friend void fields(auto& archive, Collection& sets) { archive(sets.names, sets.members); }
 };
 
-/// One test for each set, all on the same draws. A tail's *score* is the statistic, its negative or its size.
+/// One test for each set, all on the same draws.
 class SetTests : public Battery {
  public:
   struct Options {
@@ -42,22 +42,24 @@ class SetTests : public Battery {
   [[nodiscard]] double score_of(std::size_t tail, double statistic) const;
   [[nodiscard]] double tolerance_of(IndexSpan members) const;
   void estimate_costs();
-  void order_for_step_down(std::span<const PilotSums> sums);
+  void order_for_step_down();
 
   /// These three are for the leading rank.
-  void describe(const Ranking& ranking, std::span<const double> levels, std::span<const PilotSums> sums);
-  void add_normalised_scores(std::span<const PilotSums> sums);
+  void describe(const Ranking& ranking, std::span<const double> levels);
+  void add_normalised_scores();
   void add_leading_edges(const Ranking& ranking, const Scorer& placed);
 
   std::unique_ptr<const Null> null_;
   Collection collection_;
   std::vector<IndexSpan> sets_;
   Pilot pilot_;
+  PilotFindings findings_;
   /// For each set, about the centre of the null.
   std::vector<double> statistics_;
   /// For each tail, the least score that ties with the observed one or beats it.
   std::vector<double> thresholds_;
-  std::vector<Standard> standards_;
+  /// The same as standardised, at each place of the step-down order.
+  std::vector<double> bars_;
 };
 
 }  // namespace simbatch::sets

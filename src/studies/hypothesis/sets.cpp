@@ -23,7 +23,7 @@ sets::Rule read_set_rule(const Context& context) {
 
 std::uint64_t read_pilot_draws(const Setting& section) {
   const Setting* given = section.find("pilot");
-  return given == nullptr ? 1000 : given->count(100, 10'000'000);
+  return given == nullptr ? 1000 : given->count(100, 1'000'000);
 }
 
 bool permutes_features(const Setting& root) {
