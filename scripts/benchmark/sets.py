@@ -62,14 +62,19 @@ class Contestants:
 
 def compare_answers(both: Contestants, is_ranked: bool) -> None:
     name = "Ranked list" if is_ranked else "Samples"
-    both.ours(is_ranked, 10_000)
+    both.ours(is_ranked, 10_000, *["alternative='greater'"] * is_ranked)
     scores, normalised, edges, p = both.program.columns("statistic", "normalised_score", "leading_edge_size", "p_value")
     theirs = both.theirs(is_ranked, 1000)
     check(f"{name}: scores, greatest difference", np.abs(scores - theirs["ES"]).max(), 1e-7)
     their_edges = theirs["Lead_genes"].str.split(";").map(len)
     check(f"{name}: share of leading edges of another size", np.mean(edges != their_edges), 0.01)
     check(f"{name}: normalised scores, greatest relative difference", np.abs(normalised / theirs["NES"] - 1).max(), 0.1)
-    check(f"{name}: p-values, median difference", np.abs(p - theirs["NOM p-val"]).median(), 0.1)
+    if is_ranked:
+        # GSEApy's p-value is a share of the draws with the score's sign, and this list leans to one side. The sets share
+        # one null, in which few scores lie near 0. So the least positive score tells how many are positive.
+        positive = p[np.where(scores > 0, scores, np.inf).argmin()]
+        p = np.where(scores > 0, p / positive, (1 - p) / (1 - positive))
+    check(f"{name}: p-values, median difference", np.abs(p - theirs["NOM p-val"]).median(), 0.03)
 
 
 def compare_small_p_values(both: Contestants) -> str:
@@ -98,7 +103,7 @@ def report(program: Program, golub: Path | None, repeats: int) -> None:
             costs = [
                 (
                     seconds_per_draw(partial(both.ours, is_ranked), 10_000),
-                    seconds_per_draw(partial(both.theirs, is_ranked), 500),
+                    seconds_per_draw(partial(both.theirs, is_ranked), 300),
                 )
                 for _ in range(repeats)
             ]
