@@ -13,12 +13,18 @@
 namespace simbatch {
 
 double ArrivalLaw::mean_rate(const std::vector<Input>& inputs, double close) const {
+  if (times) {
+    const double end = std::min(close, times->back());
+    return end > 0 ? static_cast<double>(std::ranges::upper_bound(*times, end) - times->begin()) /
+                         (close < DBL_MAX ? close : end)
+                   : 0;
+  }
   double rate = (batch ? inputs[*batch].mean() : 1) / inputs[gaps].mean();
   if (steps) rate *= steps->mean(close);
   if (!thinning) return rate;
-  std::vector<double> times(1024);
-  for (std::size_t i = 0; i < times.size(); ++i) times[i] = close * (static_cast<double>(i) + 0.5) / 1024;
-  const std::vector<double> rates = thinning->intensity(times);
+  std::vector<double> grid(1024);
+  for (std::size_t i = 0; i < grid.size(); ++i) grid[i] = close * (static_cast<double>(i) + 0.5) / 1024;
+  const std::vector<double> rates = thinning->intensity(grid);
   return close < DBL_MAX ? rate * std::accumulate(rates.begin(), rates.end(), 0.0) / 1024 : NAN;
 }
 
@@ -28,13 +34,16 @@ Arrivals::Arrivals(const ArrivalLaw& law, std::vector<Feed>& feeds, double close
       gaps_(&feeds[law.gaps]),
       guard_(&guard),
       close_(std::min(close, DBL_MAX)),
-      is_renewal_(!law.steps && !law.thinning && !law.batch && !law.needs_grid),
+      is_renewal_(!law.steps && !law.thinning && !law.batch && !law.needs_grid && !law.times),
       most_sum_(close_) {
   if (law.steps) most_sum_ = inverse_.emplace(*law.steps).total_at(close_);
 }
 
-void Arrivals::start() {
+void Arrivals::start(std::uint64_t needed) {
+  needed_ = law_->times || law_->thinning || law_->batch ? 0 : needed;
+  ready_ = ahead_end_ = 0;
   sum_ = time_ = candidate_time_ = left_in_batch_ = 0;
+  listed_ = 0;
   kept_.clear();
 }
 
@@ -63,6 +72,15 @@ std::size_t Arrivals::take_sums(std::size_t most, std::size_t stride, double* ou
     out[at] = time = std::max(time, std::min(out[at], close_));
   time_ = time;
   return count;
+}
+
+double Arrivals::work_ahead() {
+  const std::size_t wanted = std::min<std::uint64_t>(needed_, ahead_.size());
+  ahead_end_ = take_sums(wanted, 1, ahead_.data());
+  needed_ -= wanted;
+  if (ahead_end_ < wanted) ahead_[ahead_end_++] = EventList::never;
+  ready_ = 1;
+  return ahead_[0];
 }
 
 /// Work that yields no arrival must not escape the limits.
@@ -99,6 +117,8 @@ double Arrivals::next_by_thinning() {
 }
 
 double Arrivals::next_in_general() {
+  if (const auto& times = law_->times)
+    return listed_ < times->size() && (*times)[listed_] <= close_ ? (*times)[listed_++] : EventList::never;
   while (left_in_batch_ == 0) {
     double time = law_->thinning ? next_by_thinning() : 0;
     if (law_->thinning ? time == EventList::never : take_sums(1, 1, &time) == 0) return EventList::never;
@@ -111,7 +131,7 @@ double Arrivals::next_in_general() {
 }
 
 std::size_t Arrivals::take(std::size_t most, std::size_t stride, double* out) {
-  if (!law_->thinning && !law_->batch) return take_sums(most, stride, out);
+  if (!law_->thinning && !law_->batch && !law_->times) return take_sums(most, stride, out);
   for (std::size_t i = 0; i < most; ++i) {
     if ((out[i * stride] = next()) == EventList::never) return i;
   }

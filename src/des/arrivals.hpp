@@ -1,7 +1,10 @@
 #pragma once
 
+#include <array>
 #include <cstddef>
+#include <cstdint>
 #include <functional>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -29,6 +32,8 @@ struct ArrivalLaw {
   std::optional<Thinning> thinning;
   /// How many come together.
   std::optional<InputId> batch;
+  /// In place of all that, the time of each customer, in rising order.
+  std::shared_ptr<const std::vector<double>> times;
 
   /// The gaps have inexact atoms, so their sums are kept `on_grid`.
   bool needs_grid = false;
@@ -43,19 +48,25 @@ class Arrivals {
   /// None comes after `close`.
   Arrivals(const ArrivalLaw& law, std::vector<Feed>& feeds, double close, Guard& guard);
 
-  void start();
+  /// The first `needed` times are sure to be asked for, so they can be worked out ahead and many at once.
+  void start(std::uint64_t needed = 0);
   /// Infinite if there are no more.
   double next() {
+    if (ready_ != ahead_end_) return ahead_[ready_++];
+    if (needed_ > 0) return work_ahead();
     if (!is_renewal_) return next_in_general();
     sum_ += (*gaps_)();
     return sum_ <= most_sum_ ? sum_ : EventList::never;
   }
+  /// Of the latest time, in the law's list.
+  [[nodiscard]] std::size_t row() const { return listed_ - 1; }
   /// Up to `most` times, `stride` apart. Returns how many there were.
   std::size_t take(std::size_t most, std::size_t stride, double* out);
 
  private:
   /// The same, but one for each batch.
   std::size_t take_sums(std::size_t most, std::size_t stride, double* out);
+  double work_ahead();
   double next_in_general();
   double next_by_thinning();
   void count_idle_turn();
@@ -73,6 +84,11 @@ class Arrivals {
   double most_sum_;
   double time_ = 0;
   double left_in_batch_ = 0;
+  std::size_t listed_ = 0;
+  std::uint64_t needed_ = 0;
+  std::size_t ready_ = 0;
+  std::size_t ahead_end_ = 0;
+  std::array<double, 64> ahead_{};
   /// The candidates that thinning has kept, the last first, and the time of the latest candidate.
   std::vector<double> kept_;
   double candidate_time_ = 0;
