@@ -11,6 +11,7 @@ from . import (
     asian,
     bootstrap,
     counts,
+    designs,
     genz,
     many_features,
     maps,
@@ -37,6 +38,7 @@ PARTS = [
     "formulas",
     "genotypes",
     "cells",
+    "designs",
     "maps",
     "brain",
     "sets",
@@ -101,6 +103,8 @@ def main() -> None:
                 maps.report(program, options.repeats)
             elif part == "sets":
                 sets.report(program, options.golub, options.repeats)
+            elif part == "designs":
+                designs.report(program, options.repeats)
             elif part == "cores":
                 scaling.report_cores(program, options.repeats)
             else:

@@ -87,7 +87,8 @@ bool is_main(const Results& results, const std::string& name) {
   static const std::set<std::string_view> minor_among_many{"ci_low", "ci_high", "p_asymptotic"};
   static const std::set<std::string_view> minor_of_sets{"absent", "normalised_error", "leading_edge",
                                                         "leading_edge_size", "description"};
-  if (rule_lists(results, "annotations", name)) return false;
+  if (rule_lists(results, "annotations", name) || (name == "contrast" && results.rules.contains("contrasts")))
+    return false;
   if (results.rules.contains("set_statistic") && minor_of_sets.contains(name)) return false;
   if (results.rules.contains("bootstrap") && !is_swept(results, name)) {
     if (name == "remark") return !std::ranges::all_of(std::get<Words>(results.find(name)->values), &std::string::empty);
@@ -111,6 +112,8 @@ std::vector<const ResultColumn*> main_columns(const Results& results) {
   for (const ResultColumn& column : results.columns) {
     if (is_main(results, column.name)) columns.push_back(&column);
     if (column.name != "name") continue;
+    if (results.rules.contains("contrasts") && results.find("contrast") != nullptr)
+      columns.push_back(results.find("contrast"));
     for (const char* rule : {"symbol_column", "chromosome_column", "position_column"}) {
       if (const ResultColumn* label = results.rules.contains(rule) ? results.find(results.rules.at(rule)) : nullptr)
         columns.push_back(label);
