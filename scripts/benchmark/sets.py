@@ -36,7 +36,8 @@ class Contestants:
         random = np.random.default_rng(1)
         chances = np.exp(np.outer(tilts, self.t / self.t.std()))
         self.sets = {
-            f"set{i}": list(random.choice(self.t.index, 50, replace=False, p=p / p.sum())) for i, p in enumerate(chances)
+            f"set{i}": list(random.choice(self.t.index, 50, replace=False, p=p / p.sum()))
+            for i, p in enumerate(chances)
         }
         lines = ("\t".join([name, "na", *members]) + "\n" for name, members in self.sets.items())
         (self.program.folder / "sets.gmt").write_text("".join(lines))

@@ -79,7 +79,9 @@ def set_test(
     and `exponent`, and those of `permutation_test`.
     """
     own = {key: keys.pop(key) for key in SET_KEYS + DESIGN_KEYS if key in keys}
-    return run(set_job(x, groups, sets, statistic, replications, seed, set_statistic=set_statistic, **own), output, **keys)
+    return run(
+        set_job(x, groups, sets, statistic, replications, seed, set_statistic=set_statistic, **own), output, **keys
+    )
 
 
 def ranked_set_job(
