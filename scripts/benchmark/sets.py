@@ -12,8 +12,8 @@ import pandas as pd
 from scipy import stats
 
 from .contests import golub_folder
-from .program import Array, Program, one_core
 from .maps import check, seconds_per_draw
+from .program import Array, Program, one_core
 
 Sets = dict[str, list[str]]
 
@@ -71,8 +71,8 @@ def compare_answers(both: Contestants, is_ranked: bool) -> None:
     check(f"{name}: share of leading edges of another size", np.mean(edges != their_edges), 0.01)
     check(f"{name}: normalised scores, greatest relative difference", np.abs(normalised / theirs["NES"] - 1).max(), 0.1)
     if is_ranked:
-        # GSEApy's p-value is a share of the draws with the score's sign, and this list leans to one side. The sets share
-        # one null, in which few scores lie near 0. So the least positive score tells how many are positive.
+        # GSEApy's p-value is a share of the draws with the score's sign, and this list leans to one side. The sets
+        # share one null, in which few scores lie near 0. So the least positive score tells how many are positive.
         positive = p[np.where(scores > 0, scores, np.inf).argmin()]
         p = np.where(scores > 0, p / positive, (1 - p) / (1 - positive))
     check(f"{name}: p-values, median difference", np.abs(p - theirs["NOM p-val"]).median(), 0.03)
@@ -90,7 +90,8 @@ def compare_small_p_values(both: Contestants) -> str:
     check("Multilevel p-values, greatest difference in standard errors", np.nanmax(np.abs(distances)), 4)
     return (
         f"20 sets with log10 p from {logs.max():.0f} to {logs.min():.0f}: simbatch takes {seconds:.1f} s for a median "
-        f"error of {np.median(errors):.3f} in log10 p, and GSEApy {their_seconds:.1f} s for {np.nanmedian(their_errors):.3f}"
+        f"error of {np.median(errors):.3f} in log10 p, and GSEApy {their_seconds:.1f} s for "
+        f"{np.nanmedian(their_errors):.3f}"
     )
 
 

@@ -66,7 +66,7 @@ def step_down(values, is_bounded):
 def upper_tail(weights, size, score):
     """The share of all subsets whose running score reaches `score`, for whole weights in the order of the ranking.
 
-    For each total weight, it counts the subsets by their members and weight so far, and by whether they have reached it.
+    For each total weight, it counts subsets by their members and weight so far, and by whether they have reached it.
     """
     count, found = len(weights), 0.0
     members = np.arange(size + 1)[:, None]

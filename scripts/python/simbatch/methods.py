@@ -50,7 +50,7 @@ def _sets(result: Result, count: int, statistic: str) -> Iterator[str]:
         else "the mean over its members"
     )
     yield f"Features were scored by {statistic}."
-    yield f"Each of {count:,} sets was tested by permuting the {rules['set_permutation']}, with {measure} as the statistic."
+    yield f"Each of {count:,} sets was tested by permuting the {rules['set_permutation']}, using {measure}."
     if "p_fwer" in result.table:
         yield f"For max-T, each set's statistic was scaled by its upper tail in {rules['set_pilot']}."
 
