@@ -257,3 +257,8 @@ def test_same_bits(simbatch, kind):
 def test_refusals(simbatch, keys, cause):
     job = maps.job_for(simbatch, "welch_t", some_values(7), {"x": TWO}, group="x") | {"sets": write_sets(simbatch)}
     assert cause in simbatch.refusal(**job | keys)
+
+
+def test_a_linear_model_is_refused(simbatch):
+    job = maps.job_for(simbatch, "linear_model", some_values(7), {"x": TWO}, model="x", contrasts=["x"])
+    assert "does not go with linear_model" in simbatch.refusal(**job, sets=write_sets(simbatch))
