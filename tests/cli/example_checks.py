@@ -487,7 +487,7 @@ def ranked_sets(results):
     dealt = np.random.default_rng(1).permuted(heights.repeat(30_000, axis=0), axis=1)
     for name, statistic, p in zip(results["name"], results["statistic"], results["p_value"], strict=True):
         assert statistic == pytest.approx(enrichment_scores(heights, name)[0])
-        beyond = np.mean(np.sign(statistic) * (enrichment_scores(dealt, name) - statistic) > -1e-9)
+        beyond = min(np.mean(sign * (enrichment_scores(dealt, name) - statistic) > -1e-9) for sign in (1, -1))
         assert abs(p / 2 - beyond) < 4 * np.sqrt(p / 2 * (1 / 30_000 + 1 / 10_000))
 
 

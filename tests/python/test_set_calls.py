@@ -66,4 +66,4 @@ def test_the_manual_runs(tmp_path):
     (tmp_path / "jobs").symlink_to(JOBS)
     names = {}
     exec(blocks("set-tests.md", "python")[0], names)
-    assert names["found"].sort_values("p_value")["name"].iloc[0] == "response"
+    assert list(names["found"].query("q_value < 0.05")["name"]) == ["response", "signalling"]

@@ -108,7 +108,7 @@ class MeanWalk : public MemberWalk {
 
   double run(Indices& places, double /*score*/, double least, Sequence& random) override {
     std::int64_t total = total_of(places);
-    for (const std::uint64_t word : words_of_run(members_ / 2 + 16, random)) {
+    for (const std::uint64_t word : words_of_run(members_ + 16, random)) {
       std::uint32_t& member = places[member_by(word)];
       const auto step = static_cast<std::uint32_t>(
           step_of_any_scale(static_cast<std::uint32_t>(word) & ~1U, std::bit_width(places_)));
@@ -148,7 +148,7 @@ class EnrichmentWalk : public MemberWalk {
     }
   }
 
-  [[nodiscard]] std::size_t size() const override { return 1 + 24 / members_; }
+  [[nodiscard]] std::size_t size() const override { return 2 + 24 / members_; }
 
  private:
   /// The members' weight in all, and their weight and count above a cut.
