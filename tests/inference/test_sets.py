@@ -192,12 +192,12 @@ def test_ranked_list(simbatch, statistic, alternative):
 def test_splitting_in_a_ranked_list(simbatch, sign):
     members = [*range(0, 36, 2), 90, 150]
     values = sign * np.linspace(1, -1, 200)
-    job = ranked_job(simbatch, values, [members], exponent=0) | {"replications": 100, "splitting": {"repeats": 8}}
+    job = ranked_job(simbatch, values, [members], exponent=0) | {"replications": 100, "splitting": True}
     found = simbatch.row(**job)
     inside = np.isin(range(200), members)
     exact = stats.ks_2samp(values[inside], values[~inside], method="exact")
     assert found["statistic"] == pytest.approx(sign * exact.statistic)
-    assert abs(found["log10_p"] - np.log10(exact.pvalue)) < 4 * found["log10_p_error"] < 0.6
+    assert abs(found["log10_p"] - np.log10(exact.pvalue)) < 4 * found["log10_p_error"] < 0.4
 
     whole = np.random.default_rng(1).integers(0, 12, 200)
     members = np.argsort(-whole)[:60:3]

@@ -17,7 +17,7 @@ def enrichment(source: Source, name: str | None = None) -> Figure:
     name = tested(result)["name"].iloc[0] if name is None else name
     course = running_score(result, name)
     test = result.table[result.table["name"] == name].iloc[0]
-    figure, axes = new_axes(label(name, 50), "rank of the feature, from the greatest statistic down", "running score")
+    figure, axes = new_axes(label(name, 40), "rank of the feature, from the greatest statistic down", "running score")
     ranks, scores = np.arange(len(course) + 1), np.r_[0, course["score"]]
     axes.axhline(0, color=GREY, linewidth=1)
     axes.plot(ranks, scores, color=BLUE, linewidth=1.4)
@@ -26,7 +26,8 @@ def enrichment(source: Source, name: str | None = None) -> Figure:
     low, span = scores.min(), np.ptp(scores) or 1
     for marks, colour, meaning in [(inner, GREY, "other members"), (outer, ORANGE, "leading edge")]:
         axes.vlines(marks, low - 0.2 * span, low - 0.07 * span, color=colour, linewidth=0.8, label=meaning)
-    axes.set_xlim(0, len(course))
+    axes.set_xlim(0, 1.01 * len(course))
     summary = f"score {test['statistic']:.3f}, normalised {significant(test['normalised_score'])}, p = {p_value(test)}"
-    axes.legend(title=summary, title_fontsize=8, fontsize=7, ncols=2, frameon=False, loc="best")
+    axes.set_xlabel(f"{axes.get_xlabel()}\n{summary}")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 1), fontsize=7, frameon=False, borderaxespad=0)
     return figure
