@@ -24,6 +24,7 @@ from . import (
     rare,
     reading,
     scaling,
+    sets,
     speed,
     tails,
 )
@@ -42,6 +43,7 @@ PARTS = [
     "maps",
     "brain",
     "distances",
+    "sets",
     "precision",
     "power",
     "bootstrap",
@@ -103,6 +105,8 @@ def main() -> None:
                 distances.report(program, options.only.split(","), options.repeats)
             elif part == "maps":
                 maps.report(program, options.repeats)
+            elif part == "sets":
+                sets.report(program, options.golub, options.repeats)
             elif part == "designs":
                 designs.report(program, options.repeats)
             elif part == "cores":

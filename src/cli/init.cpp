@@ -26,6 +26,7 @@ std::string text_of(const fs::path& path) {
 Words data_of_starter(const std::string& kind) {
   if (kind == "clusters") return {"eeg.csv", "eeg_samples.csv", "eeg_neighbours.csv"};
   if (kind == "design") return {"trial.csv", "trial_samples.csv"};
+  if (kind == "sets") return {"expression.csv", "samples.csv", "pathways.gmt"};
   if (kind == "volume") return {"contrasts.nii.gz", "mask.nii.gz", "subjects.csv"};
   if (kind == "permanova") return {"meadow_species.csv", "meadow_plots.csv"};
   if (kind == "mantel") return {"pond_genetics.tsv", "ponds.csv"};

@@ -38,10 +38,24 @@ REFERENCES = {
     "Phipson and Smyth 2010": "Stat. Appl. Genet. Mol. Biol. 9, article 39",
     "Salmon et al. 2011": "Proc. SC11, article 16",
     "Smith and Nichols 2009": "NeuroImage 44, 83-98",
+    "Subramanian et al. 2005": "PNAS 102, 15545-15550",
     "Westfall and Young 1993": "Resampling-Based Multiple Testing, Wiley",
     "Winkler et al. 2014": "NeuroImage 92, 381-397",
     "Winkler et al. 2015": "NeuroImage 123, 253-268",
 }
+
+
+def _sets(result: Result, count: int, statistic: str) -> Iterator[str]:
+    rules = result.rules
+    measure = (
+        f"the enrichment score (Subramanian et al. 2005) with the exponent {rules['set_exponent']}"
+        if "set_exponent" in rules
+        else "the mean over its members"
+    )
+    yield f"Features were scored by {statistic}."
+    yield f"Each of {count:,} sets was tested by permuting the {rules['set_permutation']}, using {measure}."
+    if "p_fwer" in result.table:
+        yield f"For max-T, each set's statistic was scaled by its upper tail in {rules['set_pilot']}."
 
 
 def _linear_model(result: Result, tests: int) -> Iterator[str]:
@@ -69,7 +83,9 @@ def _design(result: Result) -> Iterator[str]:
     about = f" ({rules['contrast']})" if "contrast" in rules else f" (null: {rules['null']})" if "null" in rules else ""
     if transform := result.settings.get("data.transform", "").strip('"'):
         yield f"Each value x was first replaced by {transform}."
-    if "contrasts" in rules:
+    if "set_statistic" in rules:
+        yield from _sets(result, count, statistic + about)
+    elif "contrasts" in rules:
         yield from _linear_model(result, count)
     elif "distances" in rules:
         yield from distance_methods(result)
@@ -77,7 +93,9 @@ def _design(result: Result) -> Iterator[str]:
         yield f"{subject} was tested{' by permutation' * is_permutation}, with {statistic} as the statistic{about}."
     if result.swept:
         yield f"This was done at each of {points:,} settings of {', '.join(result.swept)}, without correcting for it."
-    if rules.get("alternative") == "two_sided":
+    if "set_tail" in rules:
+        yield "Only large values counted as extreme."
+    elif rules.get("alternative") == "two_sided":
         doubled, is_built_in = rules.get("two_sided") == "doubled", rules["statistic"] in STATISTICS
         rule = "twice the smaller tail" if doubled else f"the size of the {'centred ' * is_built_in}statistic"
         yield f"Tests were two-sided, by {rule}."
