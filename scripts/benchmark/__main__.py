@@ -11,6 +11,8 @@ from . import (
     asian,
     bootstrap,
     counts,
+    designs,
+    distances,
     genz,
     many_features,
     maps,
@@ -22,6 +24,7 @@ from . import (
     rare,
     reading,
     scaling,
+    sets,
     speed,
     tails,
 )
@@ -36,8 +39,11 @@ PARTS = [
     "formulas",
     "genotypes",
     "cells",
+    "designs",
     "maps",
     "brain",
+    "distances",
+    "sets",
     "precision",
     "power",
     "bootstrap",
@@ -95,8 +101,14 @@ def main() -> None:
                 own_statistics.report(program, options.only.split(","), options.repeats)
             elif part == "reading":
                 reading.report(program, options.only.split(","), options.repeats)
+            elif part == "distances":
+                distances.report(program, options.only.split(","), options.repeats)
             elif part == "maps":
                 maps.report(program, options.repeats)
+            elif part == "sets":
+                sets.report(program, options.golub, options.repeats)
+            elif part == "designs":
+                designs.report(program, options.repeats)
             elif part == "cores":
                 scaling.report_cores(program, options.repeats)
             else:

@@ -274,8 +274,8 @@ std::optional<std::string> note_on(const Estimate& estimate, const Output& outpu
     return fmt::format("{} has no value: no replication had anything to average it over.", name);
   if (output.ladder) {
     if (std::isfinite(estimate.value) && !std::isinf(estimate.std_error)) return std::nullopt;
-    return fmt::format(
-        "{} has no upper bound: too few customers lie beyond it, or it is far above all that a pilot saw.", name);
+    return "Some quantiles of customers have no upper bound: too few customers lie beyond them, or they are far above "
+           "all that a pilot saw.";
   }
   if (output.per && output.is_target && !output.is_constant && estimate.std_error == 0 &&
       (estimate.value == 0 || estimate.value == 1))

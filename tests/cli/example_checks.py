@@ -8,11 +8,13 @@ import heapq
 import itertools
 from collections import deque
 
+import distance_reference
 import nibabel
 import numpy as np
 import pytest
 from conftest import ROOT
 from scipy import ndimage, sparse, special, stats
+from scipy.spatial.distance import pdist, squareform
 
 DATA = ROOT / "jobs" / "data"
 RUSH_STARTS, RUSH_RATES = np.array([0, 3, 4, 5, 6, 8, 9]), np.array([2, 3, 6, 3, 2, 3])
@@ -457,3 +459,75 @@ def bootstrap_interval(results):
     )
     for end, other in zip(("ci_low", "ci_high"), theirs.confidence_interval, strict=True):
         assert abs(results[end][0] - other) < 4 * np.sqrt(11) * results[f"{end}_error"][0]
+
+
+def meadows(results):
+    plots = read_csv("meadow_plots.csv")
+    square = squareform(
+        pdist(np.loadtxt(DATA / "meadow_species.csv", delimiter=",", skiprows=1, usecols=range(1, 19)), "braycurtis")
+    )
+    use = distance_reference.dummies([plot["use"] for plot in plots])
+    moisture = np.array([[float(plot["moisture"])] for plot in plots])
+    # The plots are listed field by field.
+    orders = np.tile(np.arange(36).reshape(3, 12), (5001, 1, 1))
+    orders[1:] = np.random.default_rng(1).permuted(orders[1:], axis=2)
+    f = distance_reference.pseudo_f(square, [use, moisture, use * moisture], orders.reshape(-1, 36))
+    np.testing.assert_allclose(results["statistic"], f[0])
+    expect_counts(results["exceedances"], results["replications"], (f[1:] >= f[0]).sum(axis=0), 5000)
+
+
+def ponds(results):
+    genetics = np.loadtxt(DATA / "pond_genetics.tsv", skiprows=1, usecols=range(1, 25))
+    places = np.loadtxt(DATA / "ponds.csv", delimiter=",", skiprows=1, usecols=(1, 2))
+    orders = np.tile(np.arange(24), (10001, 1))
+    orders[1:] = np.random.default_rng(1).permuted(orders[1:], axis=1)
+    r = distance_reference.mantel_r(genetics, squareform(pdist(places)), orders)
+    assert results["statistic"][0] == pytest.approx(r[0])
+    expect_counts(results["exceedances"], results["replications"], [np.sum(r[1:] >= r[0])], 10000)
+
+
+def enrichment_scores(heights, name):
+    """For each row of heights, which have no ties."""
+    listed = next(line for line in (DATA / "pathways.gmt").read_text().splitlines() if line.startswith(name)).split()
+    order = np.argsort(-heights)
+    inside = np.isin([f"gene{i + 1:02}" for i in range(60)], listed)[order]
+    weights = inside * abs(np.take_along_axis(heights, order, 1))
+    running = np.cumsum(weights / weights.sum(axis=1)[:, None] - ~inside / np.sum(~inside[0]), axis=1)
+    return running[range(len(running)), abs(running).argmax(axis=1)]
+
+
+def gene_sets(results):
+    values = np.loadtxt(DATA / "expression.csv", delimiter=",", skiprows=1, usecols=range(1, 25))
+    treated = np.array([row["group"] == "treated" for row in read_csv("samples.csv")])
+    orders = np.vstack([range(24), np.random.default_rng(1).random((4000, 24)).argsort()])
+    groups = (values[:, orders[:, chosen]] for chosen in (treated, ~treated))
+    t = stats.ttest_ind(*groups, axis=2, equal_var=False).statistic.T
+    for name, statistic, p in zip(results["name"], results["statistic"], results["p_value"], strict=True):
+        scores = enrichment_scores(t, name)
+        assert statistic == pytest.approx(scores[0])
+        assert stats.binomtest(np.sum(abs(scores[1:]) >= abs(statistic) - 1e-9), 4000, p).pvalue > 1e-4
+
+
+def ranked_sets(results):
+    values = dict(line.split() for line in (DATA / "genes.rnk").read_text().splitlines())
+    heights = np.array([[float(values[name]) for name in sorted(values)]])
+    dealt = np.random.default_rng(1).permuted(heights.repeat(30_000, axis=0), axis=1)
+    for name, statistic, p in zip(results["name"], results["statistic"], results["p_value"], strict=True):
+        assert statistic == pytest.approx(enrichment_scores(heights, name)[0])
+        beyond = min(np.mean(sign * (enrichment_scores(dealt, name) - statistic) > -1e-9) for sign in (1, -1))
+        assert abs(p / 2 - beyond) < 4 * np.sqrt(p / 2 * (1 / 30_000 + 1 / 10_000))
+
+
+def trial_contrasts(results):
+    """Swapping a subject's visits turns the sign of what the nuisance leaves of the change."""
+    values = np.loadtxt(DATA / "trial.csv", delimiter=",", skiprows=1, usecols=range(1, 25))
+    changes = values[:, 1::2] - values[:, ::2]
+    signs = np.array(list(itertools.product([1, -1], repeat=12)))
+    arm = np.repeat([1, -1], [7, 5])
+    scores = []
+    for nuisance, other in ((np.ones(12), -1), (arm, 1)):
+        flipped = (changes - np.outer(changes @ nuisance / 12, nuisance))[:, None] * signs
+        scores.append(stats.ttest_ind(flipped[..., :7], -other * flipped[..., 7:], axis=2).statistic)
+    t = np.vstack(scores)
+    np.testing.assert_allclose(results["statistic"], t[:, 0])
+    np.testing.assert_allclose(results["p_value"], np.mean(abs(t) >= abs(t[:, :1]) - 1e-9, axis=1))

@@ -11,12 +11,16 @@ import numpy as np
 import pandas as pd
 
 from .command import JobError
+from .job_text import named_tables
 from .matrix_files import is_sparse, write_anndata, write_dataset
 
 # Keys whose values are paths, which count from the current folder.
 PATH_KEYS = ("file", "library", "neighbours")
 # Under [data], these pick columns from a table, so the data is no matrix.
 COLUMN_KEYS = ("column", "columns", "ignore", "row_names")
+# The kinds of job that take a matrix, and the tables that may hold one.
+MATRIX_KINDS = ("permutation", "bootstrap", "permanova", "mantel")
+MATRIX_TABLES = ("data", "other", "control")
 
 
 def is_anndata(source: object) -> bool:
@@ -70,6 +74,8 @@ def _write_with_annotations(path: Path, values: Any, samples: Any, annotations: 
 
 def parquet_files(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Those keys of a job file in `folder` that name a Parquet file, which the program cannot read itself."""
+    if keys.get("kind") == "queue":
+        keys = {"source": named_tables("source", keys.get("source"))}
     found = {name: parquet_files(table, folder) for name, table in keys.items() if isinstance(table, Mapping)}
     own = {"file": folder / keys["file"]} if _is_parquet(keys.get("file")) else {}
     return {name: table for name, table in found.items() if table} | own
@@ -137,7 +143,7 @@ class Stage:
             keys = _write_with_annotations(path.with_suffix(".h5ad"), source, samples, annotations)
         elif isinstance(source, np.ndarray) and source.ndim != 1:
             keys = write_dataset(path.with_suffix(".h5"), source, None, samples)
-        elif is_frame and name == "data" and self._is_matrix(source, known):
+        elif is_frame and name in MATRIX_TABLES and self._is_matrix(source, known):
             keys = write_dataset(path.with_suffix(".h5"), source, _labels(source.index), samples)
         else:
             keys = _write_table(path.with_suffix(".csv"), source if is_frame else pd.Series(source).to_frame())
@@ -145,4 +151,4 @@ class Stage:
 
     def _is_matrix(self, frame: pd.DataFrame, table: Mapping[str, Any]) -> bool:
         is_numeric = all(pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes)
-        return self.kind in ("permutation", "bootstrap") and is_numeric and not any(key in table for key in COLUMN_KEYS)
+        return self.kind in MATRIX_KINDS and is_numeric and not any(key in table for key in COLUMN_KEYS)
