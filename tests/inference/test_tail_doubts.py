@@ -33,6 +33,15 @@ def test_the_tolerance_is_what_rounding_can_do(simbatch, lines, observed, altern
     assert "Rounding" not in notes
 
 
+@pytest.mark.parametrize(
+    ("observed", "alternative", "loses_ties"),
+    [(0.6667, "greater", True), (0.33, "less", True), (0.6667, "less", False), ("2 / 3", "greater", False)],
+)
+def test_a_rounded_observed_value_gets_a_note(simbatch, observed, alternative, loses_ties):
+    keys = {"model": "K ~ binomial(3, 0.5)\ns = K / 3", "observed": observed, "alternative": alternative}
+    assert ("rounds to the observed" in row_and_notes(simbatch, **keys, replications=99)[1]) == loses_ties
+
+
 def test_a_blur_gets_a_note(simbatch):
     assert (
         "Rounding blurs" in row_and_notes(simbatch, model="s ~ normal(1e14, 1)", observed=1e14 + 3, replications=99)[1]

@@ -61,10 +61,10 @@ void note_limits(const Battery& battery, const std::vector<TailEstimate>& rows, 
     return row.exceedances == 0 && row.draws > 0 && std::string_view(row.method) == "monte_carlo";
   });
   if (unseen > 0) {
-    notes.push_back(
-        fmt::format("No draw was as extreme as the data{}, so the true p-value may be far smaller. More replications, "
-                    "or splitting = true, would tell.",
-                    rows.size() > 1 ? " in " + counted(unseen, "test") : ""));
+    notes.push_back(fmt::format(
+        "No draw was as extreme as the data{}, so the true p-value may be far smaller. More replications{} would tell.",
+        rows.size() > 1 ? " in " + counted(unseen, "test") : "",
+        battery.joint_test() != nullptr ? "" : ", or splitting = true,"));
   }
   if (const std::uint64_t outcomes = battery.outcomes_of_tail(0);
       battery.shape().shared_draws && outcomes > 0 && outcomes < 40) {

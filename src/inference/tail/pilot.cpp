@@ -1,5 +1,6 @@
 #include "inference/tail/pilot.hpp"
 
+#include <fmt/format.h>
 #include <algorithm>
 #include <cfloat>
 #include <cmath>
@@ -84,6 +85,24 @@ double error_at(double observed, std::vector<Rounded> values) {
                                                                               : std::max(error, in_proportion);
 }
 
+/// Someone who writes 0.6667 for 2/3 would lose all the ties with it.
+void note_rounded_observed(std::span<const Rounded> repeated, double observed, double tolerance, double side,
+                           Words& notes) {
+  const std::string written = fmt::format("{}", observed);
+  const std::size_t point = written.find('.');
+  if (point == std::string::npos || written.size() - point < 3 || written.find('e') != std::string::npos) return;
+  for (const Rounded& one : repeated) {
+    if (side * (observed - one.value) <= tolerance ||
+        fmt::format("{:.{}f}", one.value, written.size() - point - 1) != written)
+      continue;
+    notes.push_back(
+        fmt::format("The statistic is often {:.15g}, which rounds to the observed {} but does not count as reaching "
+                    "it. If that was observed, give it as a formula or with all its digits.",
+                    one.value, written));
+    return;
+  }
+}
+
 }  // namespace
 
 void add_shadows_to_model(formula::Program& program) {
@@ -114,6 +133,7 @@ Ties judge_pilot(const std::vector<Shadowed>& pilot, double observed, Alternativ
   const std::vector<Rounded> repeated = repeated_among(all);
   const double tolerance = std::max({least, std::min(8 * least, 1e-6 * spread), error_at(observed, repeated)});
   if (tolerance > 1e-3 * spread && spread > least) notes.push_back(std::string(own::coarse_ties_note) + ".");
+  note_rounded_observed(repeated, observed, tolerance, alternative == Alternative::less ? -1 : 1, notes);
   return {tolerance, repeated.empty()};
 }
 
