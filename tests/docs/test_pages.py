@@ -3,6 +3,7 @@
 A `toml` block that starts with `kind =`, after any comments, is a whole job. It runs in a copy of jobs/, so it finds
 its data in data/. If the next block names no language, and at most one paragraph lies between the two, that block is
 what `simbatch run` prints. A line `...` stands for lines that are left out, and the widths of columns do not count.
+The block may go on with the lines that start with `note:` or `warning:`.
 """
 
 import re
@@ -40,12 +41,12 @@ def plain_lines(text):
     return [" ".join(line.split()) + "\n" for line in text.splitlines() if line.strip()]
 
 
-def agrees(shown, results, notes=""):
-    """All the results must be accounted for. The notes on standard error may follow them."""
-    pattern = "".join("(?:.*\n)*" if line == "...\n" else re.escape(line) for line in plain_lines(shown))
-    printed = "".join(plain_lines(results))
-    endings = plain_lines(notes)
-    return any(re.fullmatch(pattern, printed + "".join(endings[:count])) for count in range(len(endings) + 1))
+def agrees(shown, results, messages=""):
+    """All the results must be accounted for. The notes and warnings may follow them, and a long line may be broken."""
+    pieces = ["(?:.*\n)*" if line == "...\n" else re.escape(line[:-1]) + "[ \n]" for line in plain_lines(shown)]
+    notes = [line for line in plain_lines(messages) if line.startswith(("note:", "warning:"))]
+    endings = ["".join(notes[:count]) for count in range(len(notes) + 1)]
+    return any(re.fullmatch("".join(pieces), "".join(plain_lines(results)) + ending) for ending in endings)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +80,7 @@ def test_jobs_and_outputs_are_told_from_other_blocks():
 
 def test_a_wrong_or_missing_row_is_noticed():
     printed = "name  p\na   0.1\nb  0.25\n"
-    for shown in printed, "name p\n...\nb 0.25\n", "name p\n...\n", printed + "A note.\n":
-        assert agrees(shown, printed, "A note.\nDone.\n")
+    for shown in printed, "name p\n...\nb 0.25\n", "name p\n...\n", printed + "note: It is\nso.\n":
+        assert agrees(shown, printed, "wrote job.h5\nnote: It is so.\nnote: More.\n")
     for shown in "name p\na 0.1\n", "name p\n...\nb 0.2\n", "name p\nb 0.25\na 0.1\n", "...\nb 0x25\n":
         assert not agrees(shown, printed)
