@@ -58,7 +58,17 @@ def _cell(row: Any, column: str, result: Result) -> str:
         return str(value) if isinstance(value, int) else significant(value, 10)
     if column == "converged":
         return "yes" if value else "no"
-    if column in ("replications", "samples", "pilot_replications", "undefined", "cluster"):
+    if column in (
+        "replications",
+        "samples",
+        "pilot_replications",
+        "undefined",
+        "cluster",
+        "df",
+        "residual_df",
+        "size",
+        "absent",
+    ):
         return f"{int(value):,}"
     if result.is_test and column in ("p_value", "std_error", "ci_low", "ci_high") and row["log10_p"] < -307:
         return p_value(row) if column == "p_value" else "–"
@@ -81,12 +91,17 @@ def _columns(result: Result) -> list[str]:
     if not result.is_test:
         return columns
     left_out = set(result.annotations) | (set() if "splitting" in result.rules else {"log10_p_error"})
+    if "sums_of_squares" in result.rules:
+        left_out |= {"p_asymptotic", "residual_sum_of_squares", "total_sum_of_squares"}
+    if "set_statistic" in result.rules:
+        left_out |= {"p_asymptotic", "normalised_error", "leading_edge", "leading_edge_size", "description"}
     if len(every) > 1:
         # Beside the effect, the interval of the p-value would be taken for the effect's.
         left_out |= {"ci_low", "ci_high", "p_asymptotic"}
         left_out |= {name for name in ("samples", "method") if (every[name] == every[name].iloc[0]).all()}
     columns = [name for name in columns if name not in left_out and not name.startswith("mean_")]
     labels = [result.rules[rule] for rule in LABEL_RULES if rule in result.rules]
+    labels += ["contrast"] * ("contrasts" in result.rules)
     # The sign of a variant's effect means nothing without it.
     labels += [name for name in result.annotations if name == "counted_allele"]
     effects = [name for name in columns if name.startswith("effect") and name not in result.swept]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from .distance_report import distance_methods
 from .result import Result
 
 STATISTICS = {
@@ -27,17 +28,50 @@ STATISTICS = {
 }
 GENERATORS = {"philox": "Philox4x32-10", "ars": "ARS-7"}
 REFERENCES = {
+    "Anderson 2001": "Austral Ecol. 26, 32-46",
     "Benjamini and Hochberg 1995": "J. R. Stat. Soc. B 57, 289-300",
     "Besag and Clifford 1991": "Biometrika 78, 301-304",
     "Freedman and Lane 1983": "J. Bus. Econ. Stat. 1, 292-298",
     "Holm 1979": "Scand. J. Stat. 6, 65-70",
+    "Mantel 1967": "Cancer Res. 27, 209-220",
     "Maris and Oostenveld 2007": "J. Neurosci. Methods 164, 177-190",
     "Phipson and Smyth 2010": "Stat. Appl. Genet. Mol. Biol. 9, article 39",
     "Salmon et al. 2011": "Proc. SC11, article 16",
     "Smith and Nichols 2009": "NeuroImage 44, 83-98",
+    "Subramanian et al. 2005": "PNAS 102, 15545-15550",
     "Westfall and Young 1993": "Resampling-Based Multiple Testing, Wiley",
     "Winkler et al. 2014": "NeuroImage 92, 381-397",
+    "Winkler et al. 2015": "NeuroImage 123, 253-268",
 }
+
+
+def _sets(result: Result, count: int, statistic: str) -> Iterator[str]:
+    rules = result.rules
+    measure = (
+        f"the enrichment score (Subramanian et al. 2005) with the exponent {rules['set_exponent']}"
+        if "set_exponent" in rules
+        else "the mean over its members"
+    )
+    yield f"Features were scored by {statistic}."
+    yield f"Each of {count:,} sets was tested by permuting the {rules['set_permutation']}, using {measure}."
+    if "p_fwer" in result.table:
+        yield f"For max-T, each set's statistic was scaled by its upper tail in {rules['set_pilot']}."
+
+
+def _linear_model(result: Result, tests: int) -> Iterator[str]:
+    rules, contrasts = result.rules, result.table["contrast"].nunique()
+    subject = f"each of {tests // contrasts:,} features" if tests > contrasts else "the values"
+    yield f"The linear model {rules['model']} was fitted to {subject} by least squares."
+    subject = "These contrasts were" if contrasts > 1 else "One contrast was"
+    yield f"{subject} tested by permutation: {rules['contrasts']}."
+    yield "Contrasts averaged over the levels of other factors with equal weights, and held quantities at their means."
+    moved = "had their signs flipped" if "signs" in rules["nuisance"] else "were permuted"
+    yield f"For each contrast, the residuals of the model without it {moved} (Freedman and Lane 1983)."
+    if "variance_groups" in rules:
+        yield f"A variance was estimated for each of {rules['variance_groups']} (Winkler et al. 2014)."
+    if contrasts > 1:
+        scale = f", comparing them by {rules['common_scale']}" if "common_scale" in rules else ""
+        yield f"All corrections took the contrasts together, on the same draws{scale}."
 
 
 def _design(result: Result) -> Iterator[str]:
@@ -49,10 +83,19 @@ def _design(result: Result) -> Iterator[str]:
     about = f" ({rules['contrast']})" if "contrast" in rules else f" (null: {rules['null']})" if "null" in rules else ""
     if transform := result.settings.get("data.transform", "").strip('"'):
         yield f"Each value x was first replaced by {transform}."
-    yield f"{subject} was tested{' by permutation' * is_permutation}, with {statistic} as the statistic{about}."
+    if "set_statistic" in rules:
+        yield from _sets(result, count, statistic + about)
+    elif "contrasts" in rules:
+        yield from _linear_model(result, count)
+    elif "distances" in rules:
+        yield from distance_methods(result)
+    else:
+        yield f"{subject} was tested{' by permutation' * is_permutation}, with {statistic} as the statistic{about}."
     if result.swept:
         yield f"This was done at each of {points:,} settings of {', '.join(result.swept)}, without correcting for it."
-    if rules.get("alternative") == "two_sided":
+    if "set_tail" in rules:
+        yield "Only large values counted as extreme."
+    elif rules.get("alternative") == "two_sided":
         doubled, is_built_in = rules.get("two_sided") == "doubled", rules["statistic"] in STATISTICS
         rule = "twice the smaller tail" if doubled else f"the size of the {'centred ' * is_built_in}statistic"
         yield f"Tests were two-sided, by {rule}."
@@ -65,7 +108,8 @@ def _design(result: Result) -> Iterator[str]:
     elif "covariates" in rules:
         yield "Covariates were allowed for by permuting the residuals of their model (Freedman and Lane 1983)."
     if "blocks" in rules:
-        yield f"The {rules['blocks'].replace(' are ', ' were ')}."
+        source = " (Winkler et al. 2015)" * ("as wholes" in rules["blocks"] or "together" in rules["blocks"])
+        yield f"The {rules['blocks'].replace(' are ', ' were ')}{source}."
 
 
 def _p_values(result: Result) -> Iterator[str]:

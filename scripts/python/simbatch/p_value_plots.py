@@ -36,7 +36,9 @@ def by_significance(result: Result) -> pd.DataFrame:
 
 def _sorted(result: Result) -> pd.DataFrame:
     tests = result.table.dropna(subset="log10_p")
-    if result.rules.get("statistic") in UNCENTRED or "effect" not in tests:
+    if "set_statistic" in result.rules:
+        mildness = -tests.get("normalised_score", tests["statistic"]).abs()
+    elif result.rules.get("statistic") in UNCENTRED or "effect" not in tests:
         mildness = tests["p_asymptotic"].fillna(-tests["statistic"])
     else:
         signs = {"greater": -1, "less": 1}
@@ -59,7 +61,10 @@ def tested(result: Result) -> pd.DataFrame:
 def feature_labels(result: Result, tests: pd.DataFrame) -> list[str]:
     """The symbols, where the data has them, and else the names."""
     symbols = tests[result.rules.get("symbol_column", "name")]
-    return [name if is_blank(symbol) else symbol for name, symbol in zip(tests["name"], symbols)]
+    labels = [name if is_blank(symbol) else symbol for name, symbol in zip(tests["name"], symbols)]
+    if "contrasts" not in result.rules:
+        return labels
+    return [f"{name}, {contrast}" for name, contrast in zip(labels, tests["contrast"])]
 
 
 def name_points(axes: Axes, names: list[str], x: Any, y: Any) -> None:

@@ -47,7 +47,8 @@ void add_corrections(const Battery& battery, const TestPlan& plan, const std::ve
   if (!step_down.empty()) {
     results.add("p_fwer", "adjusted for the family-wise error rate by Westfall and Young's step-down max-T",
                 std::move(step_down));
-  } else if (battery.shape().shared_draws && (!plan.stop || battery.outcomes_of_tail(0) > 0)) {
+  } else if (battery.shape().shared_draws && !plan.rules.contains("sums_of_squares") &&
+             (!plan.stop || battery.outcomes_of_tail(0) > 0)) {
     results.add("p_fwer", "equal to p_holm, since the features are not tested on the same arrangements", adjusted.holm);
   }
   results.add("p_holm", "adjusted for the family-wise error rate by Holm's method", std::move(adjusted.holm));
@@ -83,6 +84,7 @@ Results tabulate(const Battery& battery, const TestPlan& plan, Estimates estimat
   const std::vector<double> p_values = column_of(rows, [](Row row) { return never_zero(row.p); });
 
   Results results{{}, plan.rules, plan.notes};
+  results.extras = battery.further_tables();
   if (!plan.geometry.empty()) results.extras["image"] = plan.geometry.table();
   results.add("name", "the test or feature", battery.names());
   results.add("statistic", "the observed statistic", column_of(observed, &Observation::statistic));
