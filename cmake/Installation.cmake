@@ -15,7 +15,7 @@ set(leave_out REGEX "/(build|__pycache__|[^/]*\\.egg-info|[^/]*\\.h5)$" EXCLUDE)
 install(DIRECTORY jobs DESTINATION ${CMAKE_INSTALL_DATADIR}/simbatch USE_SOURCE_PERMISSIONS ${leave_out})
 install(FILES scripts/completion.bash DESTINATION ${CMAKE_INSTALL_DATADIR}/bash-completion/completions RENAME simbatch)
 install(DIRECTORY docs TYPE DOC)
-install(FILES README.md LICENSE TYPE DOC)
+install(FILES README.md CITATION.cff CONTRIBUTING.md LICENSE TYPE DOC)
 # The manual links to the examples. A wheel can hold no link, and has the Python package where Python looks for it.
 if(SKBUILD)
   install(DIRECTORY jobs TYPE DOC ${leave_out})

@@ -35,6 +35,13 @@ def blocks(page, language):
     return re.findall(f"^```{language}\n(.*?)^```", (ROOT / "docs" / page).read_text(), re.MULTILINE | re.DOTALL)
 
 
+def guide_job(page, folder):
+    """Saves the last job of a guide under the name that the guide gives it, and returns that name."""
+    name = re.search(r"Save \w+ as `(\w+\.toml)`", (ROOT / "docs" / page).read_text())[1]
+    (folder / name).write_text(blocks(page, "toml")[-1])
+    return name
+
+
 def read_results(path, table="results"):
     with h5py.File(path, "r", locking=False) as file:
         return {

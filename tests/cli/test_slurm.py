@@ -6,7 +6,7 @@ from pathlib import Path
 
 import h5py
 import pytest
-from conftest import MODEL, PROGRAM, ROOT, bits, blocks, replications_for, status
+from conftest import MODEL, PROGRAM, ROOT, bits, blocks, guide_job, replications_for, status
 from local_slurm import LocalSlurm, obstacle
 
 pytestmark = pytest.mark.skipif(obstacle() is not None, reason=str(obstacle()))
@@ -170,3 +170,11 @@ def test_the_tutorial_on_a_cluster(slurm, simbatch):
     slurm("bash", "-e", "-c", f'PATH="{Path(PROGRAM).parent}:$PATH"\n{commands}', cwd=simbatch.folder)
     simbatch("run", "mice.toml", "--set", "replications=1e7")
     assert bits(simbatch.folder / "cluster.h5") == bits(simbatch.folder / "mice.h5")
+
+
+def test_the_guide_to_slurm(slurm, simbatch):
+    job = guide_job("guides/slurm.md", simbatch.folder)
+    commands = "\n".join(block for block in blocks("guides/slurm.md", "sh") if "1e12" not in block)
+    slurm("bash", "-e", "-c", f'PATH="{Path(PROGRAM).parent}:$PATH"\n{commands}', cwd=simbatch.folder)
+    simbatch("run", job, "--set", "replications=1e6")
+    assert bits(simbatch.folder / "large.h5") == bits(simbatch.folder / "tasks.h5")

@@ -3,12 +3,13 @@
 A `toml` block that starts with `kind =`, after any comments, is a whole job. It runs in a copy of jobs/, so it finds
 its data in data/. If the next block names no language, and at most one paragraph lies between the two, that block is
 what `simbatch run` prints. A line `...` stands for lines that are left out, and the widths of columns do not count.
-The block may go on with the lines that start with `note:` or `warning:`.
+The block may go on with any of the lines that start with `note:` or `warning:`.
 """
 
 import re
 import shutil
 from dataclasses import dataclass
+from itertools import combinations
 
 import pytest
 from conftest import ROOT
@@ -42,10 +43,10 @@ def plain_lines(text):
 
 
 def agrees(shown, results, messages=""):
-    """All the results must be accounted for. The notes and warnings may follow them, and a long line may be broken."""
+    """All the results must be accounted for. Any of the notes may follow them, and a long line may be broken."""
     pieces = ["(?:.*\n)*" if line == "...\n" else re.escape(line[:-1]) + "[ \n]" for line in plain_lines(shown)]
     notes = [line for line in plain_lines(messages) if line.startswith(("note:", "warning:"))]
-    endings = ["".join(notes[:count]) for count in range(len(notes) + 1)]
+    endings = ("".join(some) for count in range(len(notes) + 1) for some in combinations(notes, count))
     return any(re.fullmatch("".join(pieces), "".join(plain_lines(results)) + ending) for ending in endings)
 
 
