@@ -10,6 +10,7 @@
 
 from . import plots
 from .command import JobError, RunError, RunWarning
+from .distances import mantel, mantel_job, permanova, permanova_job
 from .maps import as_map, cluster_job, cluster_test
 from .network_rows import profile
 from .permutation import permutation_job, permutation_test
@@ -17,6 +18,7 @@ from .power_study import power
 from .resampling import bootstrap, tail
 from .result import PartialResultWarning, Result, ResultFileError, load, read
 from .running import run, submit
+from .sets import ranked_set_job, ranked_set_test, running_score, set_job, set_test
 
 __version__ = "0.1.0"
 __all__ = [
@@ -31,13 +33,22 @@ __all__ = [
     "cluster_job",
     "cluster_test",
     "load",
+    "mantel",
+    "mantel_job",
+    "permanova",
+    "permanova_job",
     "permutation_job",
     "permutation_test",
     "plots",
     "power",
     "profile",
+    "ranked_set_job",
+    "ranked_set_test",
     "read",
     "run",
+    "running_score",
+    "set_job",
+    "set_test",
     "submit",
     "tail",
 ]

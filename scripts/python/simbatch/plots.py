@@ -10,6 +10,7 @@ from .genome_plots import manhattan
 from .network_plot import network
 from .p_value_plots import null_distribution, qq, top_effects, top_features, volcano
 from .queue_plots import customer_histogram, customer_quantiles, profile, utilization
+from .set_plots import enrichment
 from .swept_tests import p_value_sweep
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "convergence",
     "customer_histogram",
     "customer_quantiles",
+    "enrichment",
     "heat_map",
     "histogram",
     "intervals",
