@@ -35,6 +35,9 @@ nav:
       - guides/slurm.md
   - Tests of data:
       - p-values.md
+      - permutation-tests.md
+      - fit-tests.md
+      - small-p-values.md
       - designs.md
       - own-statistics.md
       - cluster-tests.md
@@ -47,6 +50,8 @@ nav:
       - distributions.md
       - functions.md
       - estimation.md
+      - variance-reduction.md
+      - integrals.md
       - paths.md
       - rare-events.md
       - power.md
@@ -66,6 +71,9 @@ nav:
   - Background:
       - benchmarks.md
       - validation.md
+      - validation-tests.md
+      - validation-networks.md
+      - validation-openturns.md
       - bibliography.md
       - architecture.md
       - repository/CONTRIBUTING.md
