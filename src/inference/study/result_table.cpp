@@ -64,7 +64,7 @@ void note_limits(const Battery& battery, const std::vector<TailEstimate>& rows, 
     notes.push_back(fmt::format(
         "No draw was as extreme as the data{}, so the true p-value may be far smaller. More replications{} would tell.",
         rows.size() > 1 ? " in " + counted(unseen, "test") : "",
-        battery.joint_test() != nullptr ? "" : ", or splitting = true,"));
+        battery.joint() != nullptr ? "" : ", or splitting = true,"));
   }
   if (const std::uint64_t outcomes = battery.outcomes_of_tail(0);
       battery.shape().shared_draws && outcomes > 0 && outcomes < 40) {
