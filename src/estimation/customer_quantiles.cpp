@@ -36,9 +36,10 @@ Estimate Estimator::quantile(const Output& output, const Ladder& ladder, const C
   const Interval usual = estimate.interval(2);
   estimate.std_error = (usual.high - usual.low) / 4;
   estimate.has_varied = true;
-  if (const double plain =
-          static_cast<double>(plain_variance(output.at_rung(ladder.centre), linearise(output.at_rung(ladder.centre))));
-      plain > 0)
+  // There are no plain sums of the baseline's columns.
+  if (output.column >= description_.series()) return estimate;
+  const Output centre = output.at_rung(ladder.centre);
+  if (const auto plain = static_cast<double>(plain_variance(centre, linearise(centre))); plain > 0)
     estimate.variance_ratio =
         plain / static_cast<double>(replications_) / std::pow(estimates[ladder.centre].std_error, 2);
   return estimate;
@@ -66,8 +67,15 @@ Estimate Estimator::difference_of_quantiles(std::size_t output) const {
     return std::max(std::min(near.low - far.low, far.high - near.high) / 2, 0.0);
   };
   const double correlation = a > 0 && b > 0 ? std::clamp((a * a + b * b - c * c) / (2 * a * b), -1.0, 1.0) : 0;
-  const double variance = first.std_error * first.std_error + second.std_error * second.std_error -
-                          2 * correlation * shared_part(first) * shared_part(second);
+  // An interval from one point mass to the next is lopsided, and the difference must be able to take the whole step.
+  const auto square_of_error = [](const Estimate& estimate) {
+    const Interval far = estimate.interval ? estimate.interval(2) : Interval{NAN, NAN};
+    const double longer = std::max(estimate.value - far.low, far.high - estimate.value);
+    const double error = longer > 2.4 * estimate.std_error ? longer / 1.9 : estimate.std_error;
+    return error * error;
+  };
+  const double variance =
+      square_of_error(first) + square_of_error(second) - 2 * correlation * shared_part(first) * shared_part(second);
   Estimate estimate{first.value - second.value, std::sqrt(std::max(variance, 0.0)), first.degrees_of_freedom};
   estimate.has_varied = true;
   return estimate;

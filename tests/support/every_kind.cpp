@@ -79,6 +79,14 @@ const Files& sample_files() {
       const auto second = size + random() % 9;
       made["tables.csv"] += fmt::format("t{},{},{},{},{}\n", test, size + random() % 9, second, size, last);
     }
+    made["species.csv"] = "plot,a,b,c,d,e,f";
+    for (int i = 0; i < samples; ++i) {
+      made["species.csv"] += fmt::format("\ns{},{}", i, 1 + i % 4);
+      for (int species = 0; species < 5; ++species) made["species.csv"] += fmt::format(",{}", random() % 3);
+    }
+    made["sets.gmt"] =
+        "first\tna\tg1\tg3\tg5\tg6\tg7\nmixed\tna\tg2\tg9\tg28\tg40\tg41\tg69\tnone\nlast\tna\tg60\tg61\n";
+    for (int gene = 0; gene < 70; ++gene) made["list.rnk"] += fmt::format("g{}\t{}\n", gene, 20 - gene / 2);
     return made;
   }();
   return files;
@@ -181,7 +189,8 @@ station = [
   { name = 'scan', servers = 1, batch = { most = 3 }, service = 'uniform(0, 2)', to = 'end' },
   { name = 'end', join = true }])",
        2'001},
-      {"rare event", "kind = 'model'\noutputs = ['y']\nmodel = '''\nX[2] ~ normal(0, 1)\nW ~ weibull(2, 1)\ny = X[1] > 5 or W > 4 or "
+      {"rare event",
+       "kind = 'model'\noutputs = ['y']\nmodel = '''\nX[2] ~ normal(0, 1)\nW ~ weibull(2, 1)\ny = X[1] > 5 or W > 4 or "
        "abs(X[1] - X[2]) < 1e-6\n'''\nvariance_reduction = { tilt = 'auto' }",
        70'001},
       {"tail", "kind = 'tail'\nmodel = 'N[9] ~ poisson(1:9)'\nstatistic = 'max(N / (1:9))'\nobserved = 3", 150'001},
@@ -239,16 +248,38 @@ station = [
       {"welch", features("welch_t", "group = 'group'"), 40'001},
       {"blocks", features("rank_sum", "group = 'group'\nblock = 'batch'", "two_sided = 'doubled'"), 17'001},
       {"covariates", features("f", "group = 'three'\ncovariates = ['age']"), 9'001},
+      {"whole blocks", features("welch_t", "group = 'three'\nlevels = ['x', 'y']\nblock = 'pair'\npermute = 'both'"),
+       9'001},
+      {"contrasts",
+       features("linear_model",
+                "model = 'three * group + age'\ncontrasts = ['age', 'three']\nvariance_groups = 'group'\n"
+                "[clusters]\ngrid = [7, 10]\nstatistic = 'mass'\nthreshold_p = 0.2"),
+       3'001},
       {"two-sample ks", features("ks", "group = 'group'"), 17'001},
       {"listed pairs", features("paired_t", "group = 'group'\npair = 'pair'"), 40'001},
       {"cluster mass",
        features("welch_t", "group = 'group'\n[clusters]\ngrid = [7, 10]\nstatistic = 'mass'\nthreshold_p = 0.2"),
+       9'001},
+      {"enrichment", features("welch_t", "group = 'group'\n[sets]\nfile = 'sets.gmt'"), 3'001},
+      {"split means of sets",
+       features("student_t", "group = 'group'\n[sets]\nfile = 'sets.gmt'\nstatistic = 'mean'", light_splitting), 3'001},
+      {"ranked list", "kind = 'permutation'\ndata.file = 'list.rnk'\nsets.file = 'sets.gmt'\n" + light_splitting,
        9'001},
       {"tfce of one sample",
        "kind = 'permutation'\nstatistic = 'one_sample_t'\ndata = { file = 'matrix.csv', transform = 'x - 50' }\n"
        "design = { file = 'design.csv', covariates = ['age'] }\n"
        "clusters = { grid = [2, 5, 7], connectivity = 'corners', statistic = 'tfce' }",
        5'001},
+      {"permanova",
+       "kind = 'permanova'\nsums_of_squares = 'marginal'\n"
+       "data = { file = 'species.csv', distance = 'bray_curtis' }\n"
+       "design = { file = 'design.csv', model = 'three + group * age', block = 'batch' }",
+       20'001},
+      {"partial mantel",
+       "kind = 'mantel'\nstatistic = 'spearman'\nalternative = 'two_sided'\ntwo_sided = 'doubled'\n"
+       "data = { file = 'species.csv', distance = 'hellinger' }\nother = { columns = 'age', distance = 'euclidean' }\n"
+       "control = { file = 'species.csv', distance = 'jaccard' }\ndesign.file = 'design.csv'",
+       30'001},
       {"sequential", features("spearman", "trait = 'age'\n[stop]\nexceedances = 40"), 50'001},
       {"fdr", features("student_t", "group = 'group'\n[stop]\nexceedances = 10\nfdr = 0.1"), 50'001},
       {"long sequential",

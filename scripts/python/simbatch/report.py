@@ -16,8 +16,10 @@ from matplotlib import rc_context, rcParamsDefault
 from matplotlib.figure import Figure
 
 from . import plots
+from .distance_report import SPREAD, is_permanova, terms_answer, variation_table
 from .drawing import Source, result_of
 from .formatting import p_value, point, significant, to_error
+from .maps import contrasts_in
 from .markup import counts_table, definitions, element, gallery, table
 from .methods import methods_paragraph
 from .network_report import bottleneck_answer, network_sections, without_details
@@ -132,6 +134,8 @@ def _test_answer(result: Result) -> str:
         return "There is no p-value yet."
     if result.swept:
         return sweep_answer(result)
+    if is_permanova(result):
+        return terms_answer(result)
     if len(rows) > 1:
         found = (
             f"{(rows['q_value'] <= 0.05).sum():,} of {len(rows):,} tests are significant at a false "
@@ -171,7 +175,22 @@ def _points(result: Result) -> Iterator[str]:
         yield element("h2", "The smallest p-values") + table(by_significance(result).head(MOST_TESTS), result)
 
 
+def _terms(result: Result) -> Iterator[str]:
+    if result.table["p_value"].notna().all():
+        yield counts_table(variation_table(result)) + element("p", SPREAD, "quiet")
+    yield element("h2", "The tests") + table(result.table.head(MOST_ROWS), result)
+
+
+def _by_contrast(result: Result) -> str:
+    rows = result.table
+    corrections = [name for name in ("q_value", "p_fwer", "p_holm", "p_cluster") if name in rows]
+    found = (rows[corrections] <= 0.05).groupby(rows["contrast"], sort=False).sum()
+    return counts_table(found.add_suffix(" ≤ 0.05").reset_index().head(MOST_ROWS))
+
+
 def _features(result: Result) -> Iterator[str]:
+    if len(contrasts_in(result)) > 1:
+        yield _by_contrast(result)
     ordered = by_significance(result)
     yield table((ordered if len(ordered) else result.table).head(MOST_TESTS), result)
     if len(result.table) > MOST_TESTS:
@@ -199,8 +218,9 @@ def _cluster_answer(result: Result) -> str:
     rate = f"significant at a family-wise error rate of {100 * level:.3g}%"
     if count == 0:
         return f"No cluster is {rate}; the least p_cluster is {significant(p.min())}."
+    noun = "tests" if len(contrasts_in(result)) > 1 else "features"
     subject = f"{count:,} clusters, with" if count > 1 else "One cluster, with"
-    return f"{subject} {is_found.sum():,} of the {len(p):,} features, {'are' if count > 1 else 'is'} {rate}."
+    return f"{subject} {is_found.sum():,} of the {len(p):,} {noun}, {'are' if count > 1 else 'is'} {rate}."
 
 
 def _clusters(result: Result) -> Iterator[str]:
@@ -212,8 +232,20 @@ def _clusters(result: Result) -> Iterator[str]:
     if len(result.clusters) > MOST_TESTS:
         rest = "simbatch show --table clusters has all."
         yield element("p", f"These are the first {MOST_TESTS} of {len(result.clusters):,} clusters. {rest}", "quiet")
-    yield _section("Clusters", partial(plots.clusters, result))
+    maps = [partial(plots.clusters, result, contrast) for contrast in contrasts_in(result)[:MOST_PLOTTED]]
+    yield _section("Clusters", *(maps or [partial(plots.clusters, result)]))
     yield element("h2", "Single features") + element("p", _test_answer(result))
+
+
+def _leading_sets(result: Result) -> Iterator[str]:
+    leading = by_significance(result).head(MOST_PLOTTED)
+    if "leading_edge" in leading and len(leading) and not result.swept:
+        yield _section("Running scores", *(partial(plots.enrichment, result, name) for name in leading["name"]))
+        edges = {
+            f"{row['name']}: {row['leading_edge_size']:,} of {row['size']:,}": row["leading_edge"].replace(";", ", ")
+            for row in leading.to_dict("records")
+        }
+        yield element("h2", "Leading edges") + definitions(edges, as_words=False)
 
 
 def _tests(result: Result) -> Iterator[str]:
@@ -222,7 +254,9 @@ def _tests(result: Result) -> Iterator[str]:
     yield from _warnings(result)
     if has_clusters:
         yield from _clusters(result)
-    yield from _points(result) if result.swept else _features(result)
+    yield from (_points if result.swept else _terms if is_permanova(result) else _features)(result)
+    if "set_statistic" in result.rules:
+        yield from _leading_sets(result)
     yield _section("Null distribution", partial(plots.null_distribution, result))
     if result.status == "complete":
         yield element("h2", "Methods") + element("p", methods_paragraph(result))
@@ -257,7 +291,7 @@ def page(source: Source) -> str:
     result = result_of(source)
     title = Path(result.provenance["job_path"]).stem
     kind = result.settings["kind"].strip('"').replace("_", " ")
-    leading = ("statistic", "contrast", "null", "alternative", "technique", "baseline")
+    leading = ("statistic", "set_statistic", "model", "contrast", "null", "alternative", "technique", "baseline")
     about = [f"{key}: {result.rules[key]}" for key in leading if key in result.rules]
     with rc_context({key: rcParamsDefault[key] for key in ("text.usetex", "text.parse_math")}):
         findings = _tests if result.is_test else _bootstrap if result.is_bootstrap else _estimates

@@ -6,6 +6,8 @@
 
 #include "input/cells.hpp"
 #include "input/numbers.hpp"
+#include "studies/hypothesis/blocks.hpp"
+#include "studies/hypothesis/model_formula.hpp"
 #include "studies/hypothesis/permutation_data.hpp"
 
 namespace simbatch {
@@ -40,6 +42,9 @@ class DesignReader {
     if (const Setting* where = design_.find("where")) keep_only(*where);
     leave_out_absent();
     if (statistic_.is_resampled) return read_for_bootstrap();
+    if (statistic_.name == permutation::linear_model) return read_for_model();
+    for (const char* key : {"model", "contrasts", "variance_groups", "flip_signs"})
+      design_.forbid(key, R"(goes with statistic = "linear_model")");
     const bool is_one_sample = statistic_.name == permutation::one_sample_t ||
                                (statistic_.statistic == Statistic::signed_rank && design_.find("group") == nullptr &&
                                 design_.find("pair") == nullptr);
@@ -58,8 +63,8 @@ class DesignReader {
     if (!is_one_sample && (statistic_.contrast == Contrast::pairs || design_.find("pair") != nullptr)) {
       read_pairs();
     } else {
-      if (const Setting* block = design_.find("block")) read_blocks(table_.column(*block));
       if (const Setting* covariates = design_.find("covariates")) read_covariates(*covariates);
+      read_exchangeability(design_, table_, samples_, data_);
     }
     if (design_.find("covariates") == nullptr) {
       design_.forbid("factors", "says which of the 'covariates' are factors");
@@ -73,11 +78,18 @@ class DesignReader {
     for (Sample& sample : samples_) data_.slots.push_back(std::move(sample.slot));
   }
 
+  std::vector<ModelVariable> read_samples() {
+    if (const Setting* where = design_.find("where")) keep_only(*where);
+    leave_out_absent();
+    std::vector<ModelVariable> variables;
+    if (const Setting* model = design_.find("model")) variables = read_variables(ModelFormula(*model));
+    read_exchangeability(design_, table_, samples_, data_);
+    for (Sample& sample : samples_) data_.slots.push_back(std::move(sample.slot));
+    return variables;
+  }
+
  private:
-  struct Sample {
-    std::size_t row;
-    Slot slot;
-  };
+  using Sample = DesignSample;
 
   template <class Predicate>
   void leave_out(const std::string& reason, Predicate applies) {
@@ -173,7 +185,7 @@ class DesignReader {
   }
 
   void read_one_sample() {
-    for (const char* key : {"group", "levels", "trait", "pair", "block"})
+    for (const char* key : {"group", "levels", "trait", "pair"})
       design_.forbid(key, "does not go with a test of one sample against zero; to choose its samples, use 'where'");
     for (Sample& sample : samples_) sample.slot.partner = permutation::zero_partner;
     data_.paired = true;
@@ -186,17 +198,11 @@ class DesignReader {
     for (Sample& sample : samples_) sample.slot.trait = trait[sample.row];
   }
 
-  [[nodiscard]] std::string_view required_label(const Sample& sample, std::size_t column) const {
-    const std::string_view label = table_.cell(sample.row, column);
-    if (is_missing_label(label))
-      table_.reject(sample.row, column, "is missing; fill it in, or leave the sample out with the group NA");
-    return label;
-  }
-
-  void read_blocks(std::size_t column, std::uint32_t Slot::*field = &Slot::block) {
+  void read_blocks(std::size_t column, std::uint32_t Slot::*field) {
     std::map<std::string_view, std::uint32_t> numbers;
     for (Sample& sample : samples_)
-      sample.slot.*field = numbers.try_emplace(required_label(sample, column), numbers.size()).first->second;
+      sample.slot.*field =
+          numbers.try_emplace(required_label(table_, sample.row, column), numbers.size()).first->second;
   }
 
   /// Groups are optional here, and a pair has the stratum and the cluster of its first member.
@@ -222,13 +228,15 @@ class DesignReader {
       design_.forbid("pair",
                      "goes with paired_t, signed_rank or mean_difference; other statistics take the pairs as 'block'");
     }
-    for (const char* key : {"block", "covariates"}) {
-      if (!statistic_.is_resampled) design_.forbid(key, "does not go with pairs");
+    data_.paired = true;
+    if (!statistic_.is_resampled) {
+      design_.forbid("covariates", "does not go with pairs");
+      read_exchangeability(design_, table_, samples_, data_);
     }
     const std::size_t column = table_.column(design_.at("pair"));
     std::map<std::string_view, std::array<const Sample*, 2>> pairs;
     for (const Sample& sample : samples_) {
-      const Sample*& member = pairs[required_label(sample, column)].at(sample.slot.group);
+      const Sample*& member = pairs[required_label(table_, sample.row, column)].at(sample.slot.group);
       if (member != nullptr) {
         table_.reject(sample.row, column,
                       fmt::format("has a sample of the group {} on line {} already",
@@ -244,10 +252,111 @@ class DesignReader {
                       fmt::format("has no sample of the group {}; to leave this one out, give it the group NA",
                                   quote(data_.levels[1 - sample.slot.group])));
       }
-      if (sample.slot.group == 0) joined.push_back({sample.row, {sample.slot.column, partner->slot.column}});
+      if (partner->slot.block != sample.slot.block)
+        table_.reject(sample.row, column, fmt::format("is in another block on line {}", table_.line(partner->row)));
+      if (sample.slot.group == 0)
+        joined.push_back({sample.row, {sample.slot.column, partner->slot.column, 0, sample.slot.block}});
     }
     samples_ = std::move(joined);
-    data_.paired = true;
+  }
+
+  /// The headings whose numbers are only labels.
+  [[nodiscard]] Words read_factors(const Words& variables, std::string_view of) const {
+    Words factors;
+    for (const char* key : {"factors", "block", "variance_groups"}) {
+      if (const Setting* given = design_.find(key)) std::ranges::copy(given->labels(), std::back_inserter(factors));
+    }
+    if (const Setting* given = design_.find("factors")) {
+      for (const std::string& factor : given->labels()) {
+        if (std::ranges::find(variables, factor) == variables.end())
+          given->reject(fmt::format("{} is not among the {}", quote(factor), of));
+      }
+    }
+    return factors;
+  }
+
+  /// Leaves out the samples that have no value. Returns the number of each row, or nothing for a factor.
+  std::vector<double> read_variable(const std::string& heading, std::size_t column, const Words& factors) {
+    // A column with any number in it is taken for numbers, so that a slip in one cell is an error and not a factor.
+    const Words distinct = labels_in(column);
+    if (std::ranges::find(factors, heading) != factors.end() || std::ranges::none_of(distinct, looks_like_number)) {
+      leave_out("having no " + quote(heading),
+                [&](std::size_t row) { return is_missing_label(table_.cell(row, column)); });
+      return {};
+    }
+    const bool is_of_model = design_.find("model") != nullptr;
+    if (distinct.size() > (is_of_model ? 1 : 2) && (is_of_model ? 2 : 3) * distinct.size() <= samples_.size() &&
+        distinct.size() <= 12) {
+      data_.notes.push_back(
+          fmt::format("The {} {} is taken as a quantity. If its numbers are labels, list it under 'factors' too.",
+                      is_of_model ? "column" : "covariate", quote(heading)));
+    }
+    std::vector<double> values = table_.numbers(column);
+    leave_out("having no " + quote(heading), [&](std::size_t row) { return std::isnan(values[row]); });
+    return values;
+  }
+
+  /// `numbers` are from `read_variable`.
+  [[nodiscard]] ModelVariable variable_for(const std::string& heading, const std::vector<double>& numbers) const {
+    const std::size_t column = table_.column(heading, design_.at("model"));
+    ModelVariable variable{heading, numbers.empty() ? labels_in(column) : Words(), {}};
+    const Words& levels = variable.levels;
+    refuse_near_twins(column, levels);
+    for (const Sample& sample : samples_) {
+      const auto level = std::ranges::find(levels, table_.cell(sample.row, column)) - levels.begin();
+      variable.values.push_back(numbers.empty() ? static_cast<double>(level) : numbers[sample.row]);
+    }
+    return variable;
+  }
+
+  /// There is one for each combination of the columns' labels.
+  void read_variance_groups(const Setting& given) {
+    std::map<Words, std::vector<Sample*>> groups;
+    for (Sample& sample : samples_) {
+      Words labels;
+      for (const std::string& heading : given.labels())
+        labels.emplace_back(required_label(table_, sample.row, table_.column(heading, given)));
+      groups[labels].push_back(&sample);
+    }
+    if (groups.size() < 2) given.reject("this puts all samples in one variance group");
+    if (groups.size() > most_covariate_columns)
+      given.reject(fmt::format("there may be at most {} variance groups", most_covariate_columns));
+    for (const auto& [labels, members] : groups) {
+      for (Sample* sample : members) sample->slot.group = static_cast<std::uint32_t>(data_.levels.size());
+      data_.levels.push_back(fmt::format("{}", fmt::join(labels, ", ")));
+    }
+  }
+
+  /// Puts the samples that are left in the order of their columns.
+  std::vector<ModelVariable> read_variables(const ModelFormula& formula) {
+    const Words factors = read_factors(formula.names(), "columns of the model");
+    std::vector<std::vector<double>> numbers;
+    for (const std::string& heading : formula.names())
+      numbers.push_back(read_variable(heading, table_.column(heading, design_.at("model")), factors));
+    if (samples_.empty()) design_.reject_key("no sample is left to test");
+    std::ranges::sort(samples_, {}, [](const Sample& sample) { return sample.slot.column; });
+    std::vector<ModelVariable> variables;
+    for (std::size_t i = 0; i < numbers.size(); ++i) variables.push_back(variable_for(formula.names()[i], numbers[i]));
+    return variables;
+  }
+
+  void read_for_model() {
+    for (const char* key : {"group", "levels", "trait", "covariates"})
+      design_.forbid(key,
+                     "does not go with linear_model; name the columns in 'model', and choose samples with 'where'");
+    design_.forbid("pair", "does not go with linear_model; make the pairs the 'block', and add them to the 'model'");
+    design_.forbid("adjustment", "does not go with linear_model, which follows Freedman and Lane");
+    ModelFormula formula(design_.at("model"));
+    std::vector<ModelVariable> variables = read_variables(formula);
+    formula.describe(std::move(variables), samples_.size());
+    data_.hypotheses = formula.read_contrasts(design_.at("contrasts"));
+    data_.paired = design_.flag_or("flip_signs", false);
+    read_exchangeability(design_, table_, samples_, data_);
+    if (const Setting* given = design_.find("variance_groups")) read_variance_groups(*given);
+    for (Sample& sample : samples_) {
+      sample.slot.covariates = formula.columns_of(data_.slots.size());
+      data_.slots.push_back(std::move(sample.slot));
+    }
   }
 
   void read_covariates(const Setting& headings) {
@@ -259,34 +368,14 @@ class DesignReader {
     }
     if (!statistic_.takes_covariates)
       design_.forbid("covariates", "needs a linear model: use student_t, f, pearson or one_sample_t");
-    Words factors;
-    for (const char* key : {"factors", "block"}) {
-      if (const Setting* given = design_.find(key)) std::ranges::copy(given->labels(), std::back_inserter(factors));
-    }
     const Words all = headings.labels();
-    if (const Setting* given = design_.find("factors")) {
-      for (const std::string& factor : given->labels()) {
-        if (std::ranges::find(all, factor) == all.end())
-          given->reject(fmt::format("{} is not among the covariates", quote(factor)));
-      }
-    }
+    const Words factors = read_factors(all, "covariates");
     for (const std::string& heading : all) {
       const std::size_t column = table_.column(heading, headings);
-      // A column with any number in it is taken for numbers, so that a slip in one cell is an error and not a factor.
-      const Words distinct = labels_in(column);
-      if (std::ranges::find(factors, heading) == factors.end() && std::ranges::any_of(distinct, looks_like_number)) {
-        if (distinct.size() > 2 && 3 * distinct.size() <= samples_.size() && distinct.size() <= 12) {
-          data_.notes.push_back(fmt::format(
-              "The covariate {} is taken as a quantity. If its numbers are labels, list it under 'factors' too.",
-              quote(heading)));
-        }
-        const std::vector<double> values = table_.numbers(column);
-        leave_out("having no " + quote(heading), [&](std::size_t row) { return std::isnan(values[row]); });
+      if (const std::vector<double> values = read_variable(heading, column, factors); !values.empty()) {
         for (Sample& sample : samples_) sample.slot.covariates.push_back(values[sample.row]);
         continue;
       }
-      leave_out("having no " + quote(heading),
-                [&](std::size_t row) { return is_missing_label(table_.cell(row, column)); });
       const Words labels = labels_in(column);
       if (labels.size() > most_covariate_columns)
         headings.reject(fmt::format("{} has more than {} levels", quote(heading), most_covariate_columns));
@@ -309,6 +398,11 @@ class DesignReader {
 void read_design(const Setting& design, const Table& table, const std::vector<std::uint32_t>& columns,
                  const permutation::StatisticInfo& statistic, PermutationData& data) {
   DesignReader(design, table, columns, statistic, data).read();
+}
+
+std::vector<ModelVariable> read_samples(const Setting& design, const Table& table,
+                                        const std::vector<std::uint32_t>& columns, PermutationData& data) {
+  return DesignReader(design, table, columns, permutation::info(Statistic::f), data).read_samples();
 }
 
 }  // namespace simbatch

@@ -6,11 +6,14 @@
 #include "inference/permutation/permutation_tests.hpp"
 #include "studies/builders.hpp"
 #include "studies/hypothesis/annotations.hpp"
+#include "studies/hypothesis/blocks.hpp"
 #include "studies/hypothesis/clusters.hpp"
+#include "studies/hypothesis/linear_model.hpp"
 #include "studies/hypothesis/observations.hpp"
 #include "studies/hypothesis/own_statistic.hpp"
 #include "studies/hypothesis/permutation_data.hpp"
 #include "studies/hypothesis/plan.hpp"
+#include "studies/hypothesis/sets.hpp"
 
 namespace simbatch {
 namespace {
@@ -193,13 +196,17 @@ PermutationData inline_permutation_data(const Context& context, const StatisticI
 }
 
 std::unique_ptr<Study> build_permutation(const Context& context) {
+  if (has_ranked_list(context.root)) return build_ranked_sets(context);
   const Setting& chosen = context.root.at("statistic");
   const std::shared_ptr<const own::Statistic> formula = read_own_statistic(context, statistic_names());
   const std::string name = name_of_statistic(chosen);
   const StatisticInfo statistic =
       formula ? info_for_formula(context.root, name) : permutation::statistics()[chosen.choice(statistic_names())];
+  if (!formula && statistic.name == permutation::linear_model) return build_linear_model(context, statistic);
   const Setting& source = exactly_one_of(context.root, {"x", "groups", "data"});
   const bool has_clusters = context.root.find("clusters") != nullptr;
+  const bool has_sets = context.root.find("sets") != nullptr;
+  if (has_sets) check_sets(context, statistic);
   if (has_clusters) check_clusters(context, statistic);
   PermutationData data = source.key == "data"
                              ? context.data.ranks.once([&] { return permutation_data_from_files(context, statistic); })
@@ -229,12 +236,9 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
                                    ? "Freedman-Lane: the residuals of the centred covariates have their signs flipped"
                                    : "Freedman-Lane: the residuals of the covariates' model are permuted";
   }
-  if (design.blocks().size() > 1)
-    plan.rules["blocks"] = "samples are permuted within " + counted(design.blocks().size(), "block");
   if (!formula || roles == own::Roles::trait) check_built_in(chosen, statistic, design);
-  if (permutation::count_arrangements(design, 1) == 1) {
-    source.reject_key("nothing can be permuted: within each block all samples are alike in the design");
-  }
+  record_blocks(source, data.block_rule, design, plan);
+  note_few_arrangements(design, options.listing_limit, plan, design.paired() ? "the signs" : "the groups or the trait");
   if (formula) {
     const bool upper_tail_is_usual = roles == own::Roles::groups && context.root.find("alternative") == nullptr;
     const bool has_two_equal_lists = source.key != "data" && roles == own::Roles::two_groups &&
@@ -245,8 +249,9 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
     return finish_test_study(context, std::move(tests), std::move(plan));
   }
   auto battery = has_clusters ? cluster_tests(context, std::move(data.features), std::move(design), options, plan)
+                 : has_sets   ? set_tests(context, std::move(data.features), std::move(design), options, plan)
                               : std::make_unique<permutation::PermutationTests>(
-                                    std::move(data.features), std::move(design), options, context.data.ranks);
+                                  std::move(data.features), std::move(design), options, context.data.ranks);
   return finish_test_study(context, std::move(battery), std::move(plan));
 }
 

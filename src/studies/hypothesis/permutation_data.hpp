@@ -1,7 +1,9 @@
 #pragma once
 
+#include "inference/linear/model.hpp"
 #include "inference/permutation/design.hpp"
 #include "studies/context.hpp"
+#include "studies/hypothesis/model_formula.hpp"
 
 namespace simbatch {
 
@@ -15,10 +17,15 @@ struct PermutationData {
   Words levels;
   Words notes;
   permutation::Adjustment adjustment = permutation::Adjustment::freedman_lane;
+  /// How blocks move as wholes, in words. Empty if none does.
+  std::string block_rule;
+  /// Only for a linear model, whose groups are its variance groups.
+  std::vector<linear::Hypothesis> hypotheses;
 
   /// The matrix stays with the leading rank, which prepares it for all.
   friend void fields(auto& archive, PermutationData& data) {
-    archive(data.slots, data.paired, data.many, data.levels, data.notes, data.adjustment);
+    archive(data.slots, data.paired, data.many, data.levels, data.notes, data.adjustment, data.block_rule,
+            data.hypotheses);
   }
 };
 
@@ -34,5 +41,17 @@ constexpr std::uint32_t absent_sample = UINT32_MAX;
 /// The slots for the rows of a design table. Row r describes the matrix column `columns[r]`.
 void read_design(const Setting& design, const Table& table, const std::vector<std::uint32_t>& columns,
                  const permutation::StatisticInfo& statistic, PermutationData& data);
+
+/// Likewise, with only `where`, the blocks and any `model`. Returns that model's variables, whose samples are in the
+/// order of their columns.
+std::vector<ModelVariable> read_samples(const Setting& design, const Table& table,
+                                        const std::vector<std::uint32_t>& columns, PermutationData& data);
+
+/// The headings that the keys of a [design] name: without those of `id` and `where`, and with them.
+Words role_headings(const Setting& design);
+Words design_headings(const Setting& design);
+
+/// From the design's own file, or else from within the data.
+Table design_table(const Context& context, const Setting& source, const Setting& design, const Words& headings);
 
 }  // namespace simbatch

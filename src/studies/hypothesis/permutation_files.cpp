@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "input/cells.hpp"
+#include "studies/hypothesis/model_formula.hpp"
 #include "studies/hypothesis/observations.hpp"
 #include "studies/hypothesis/permutation_data.hpp"
 #include "studies/hypothesis/plan.hpp"
@@ -10,23 +11,6 @@
 
 namespace simbatch {
 namespace {
-
-Words role_headings(const Setting& design) {
-  Words headings;
-  for (const char* key : {"group", "trait", "pair", "block", "covariates", "stratum", "cluster"}) {
-    if (const Setting* given = design.find(key)) std::ranges::copy(given->labels(), std::back_inserter(headings));
-  }
-  return headings;
-}
-
-Words design_headings(const Setting& design) {
-  Words headings = role_headings(design);
-  if (const Setting* id = design.find("id")) headings.push_back(id->label());
-  if (const Setting* where = design.find("where")) {
-    for (const Setting& entry : where->entries()) headings.push_back(entry.key);
-  }
-  return headings;
-}
 
 /// The samples are the lines of one table, which holds the values and the design side by side.
 PermutationData from_one_table(const Context& context, const Setting& source, const Setting& design,
@@ -45,19 +29,6 @@ PermutationData from_one_table(const Context& context, const Setting& source, co
   std::iota(columns.begin(), columns.end(), 0);
   read_design(design, table, columns, statistic, data);
   return data;
-}
-
-/// From the design's own file, or else from within the data.
-Table design_table(const Context& context, const Setting& source, const Setting& design, const Words& headings) {
-  if (design.find("file") != nullptr) return load_table(context.job, design, headings, context.data);
-  for (const char* key : {"id", "encoding", "sheet"}) design.forbid(key, "goes with a design file of its own");
-  std::optional<Table> table = load_inner_design(context.job, source, design, headings, context.data);
-  if (!table) {
-    design.reject_key(
-        "[design] needs a 'file'; or, if the data file holds the design too, name the values with 'column' under "
-        "[data]");
-  }
-  return std::move(*table);
 }
 
 /// A column of the design names an image for each sample.
@@ -98,10 +69,14 @@ PermutationData from_matrix(const Context& context, const Setting& source, const
                                                           : Words{"samples", "transform", "images"}));
   const Table table = design_table(context, source, design, design_headings(design));
   // A misspelt heading shows at once, and not after a large matrix has been read.
-  for (const char* key : {"group", "trait", "pair", "block", "covariates"}) {
+  for (const char* key : {"group", "trait", "pair", "block", "position", "covariates", "variance_groups"}) {
     const Setting* given = design.find(key);
     for (const std::string& heading : given == nullptr ? Words() : given->labels())
       std::ignore = table.column(heading, *given);
+  }
+  if (const Setting* model = design.find("model")) {
+    const ModelFormula formula(*model);
+    for (const std::string& heading : formula.names()) std::ignore = table.column(heading, *model);
   }
   const SampleMatcher samples(table, design, role_headings(design));
   LoadedMatrix loaded = load_matrix(context.job, source, samples.possible_ids(), context.data, true);
@@ -135,6 +110,38 @@ PermutationData without_design(const Context& context, const Setting& source, co
 
 }  // namespace
 
+Words role_headings(const Setting& design) {
+  Words headings;
+  for (const char* key :
+       {"group", "trait", "pair", "block", "position", "covariates", "variance_groups", "stratum", "cluster"}) {
+    if (const Setting* given = design.find(key)) std::ranges::copy(given->labels(), std::back_inserter(headings));
+  }
+  if (const Setting* model = design.find("model"))
+    std::ranges::copy(ModelFormula(*model).names(), std::back_inserter(headings));
+  return headings;
+}
+
+Words design_headings(const Setting& design) {
+  Words headings = role_headings(design);
+  if (const Setting* id = design.find("id")) headings.push_back(id->label());
+  if (const Setting* where = design.find("where")) {
+    for (const Setting& entry : where->entries()) headings.push_back(entry.key);
+  }
+  return headings;
+}
+
+Table design_table(const Context& context, const Setting& source, const Setting& design, const Words& headings) {
+  if (design.find("file") != nullptr) return load_table(context.job, design, headings, context.data);
+  for (const char* key : {"id", "encoding", "sheet"}) design.forbid(key, "goes with a design file of its own");
+  std::optional<Table> table = load_inner_design(context.job, source, design, headings, context.data);
+  if (!table) {
+    design.reject_key(
+        "[design] needs a 'file'; or, if the data file holds the design too, name the values with 'column' under "
+        "[data]");
+  }
+  return std::move(*table);
+}
+
 PermutationData permutation_data_from_files(const Context& context, const permutation::StatisticInfo& statistic) {
   for (const char* key : {"y", "trait", "blocks", "paired"})
     context.root.forbid(key, "is for inline values; with [data], use [design]");
@@ -145,7 +152,9 @@ PermutationData permutation_data_from_files(const Context& context, const permut
   const bool needs_design = !(statistic.is_resampled || may_be_one_sample) || source.find("images") != nullptr;
   const Setting empty{"design", "design", source.key_place, source.place};
   const Setting& design = needs_design || context.root.find("design") != nullptr ? context.root.at("design") : empty;
-  Words keys = statistic.is_resampled ? Words{"stratum", "cluster"} : Words{"covariates", "factors", "adjustment"};
+  Words keys = statistic.is_resampled ? Words{"stratum", "cluster"}
+                                      : Words{"covariates", "factors",   "adjustment",      "permute",   "position",
+                                              "model",      "contrasts", "variance_groups", "flip_signs"};
   keys.insert(keys.begin(), {"id", "group", "levels", "trait", "pair", "block"});
   keys.emplace_back("where");
   design.allow(table_keys(keys));
