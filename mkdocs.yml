@@ -48,6 +48,7 @@ nav:
   - Models:
       - language.md
       - distributions.md
+      - sampling.md
       - functions.md
       - estimation.md
       - variance-reduction.md
@@ -57,7 +58,9 @@ nav:
       - power.md
   - Queues and events:
       - event-models.md
+      - steady-state.md
       - networks.md
+      - insurance-repair-inventory.md
       - plug-ins.md
   - Data and results:
       - data-files.md
