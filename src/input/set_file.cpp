@@ -96,11 +96,16 @@ ListedSets read_gmt(std::string_view text, const std::string& file, const IsFeat
 bool has_gmt_lines(std::string_view text) {
   std::set<std::size_t> lengths;
   std::set<std::string> names;
+  std::size_t first_length = 0;
   bool names_repeat = false;
   for_gmt_lines(text, '\t', [&](const Cells& cells, std::size_t /*line*/) {
-    if (cells.size() > 2) lengths.insert(cells.size());
-    names_repeat = names_repeat || !names.emplace(cells.front()).second;
+    if (names.empty()) first_length = cells.size();
+    if (!names.empty() && cells.size() > 2) lengths.insert(cells.size());
+    names_repeat = !names.emplace(cells.front()).second || names_repeat;
   });
+  // R writes no heading above the names of a table's rows.
+  const bool has_short_header = names.size() > 2 && lengths == std::set{first_length + 1};
+  if (first_length > 2 && !has_short_header) lengths.insert(first_length);
   return lengths.size() > (names_repeat ? 3 : 1);
 }
 
@@ -134,6 +139,12 @@ std::size_t features_in(const Table& table, std::size_t column, const IsFeature&
   return std::ranges::count_if(cells, [&](std::string_view cell) { return is_feature(std::string(cell)); });
 }
 
+std::size_t labels_in(const Table& table, std::size_t column) {
+  std::size_t count = 0;
+  for (std::size_t row = 0; row < table.rows(); ++row) count += is_missing_label(table.cell(row, column)) ? 0 : 1;
+  return count;
+}
+
 SetColumns find_set_columns(const Table& table, const Setting& section, const IsFeature& is_feature) {
   const auto set = column_headed(table, section.find("set"), usual_set_headings());
   const auto member = column_headed(table, section.find("member"), usual_member_headings());
@@ -150,7 +161,9 @@ SetColumns find_set_columns(const Table& table, const Setting& section, const Is
   if (section.find("member") != nullptr) return {*member == first ? first + 1 : first, *member};
   const std::size_t in_first = features_in(table, first, is_feature);
   const std::size_t in_second = features_in(table, first + 1, is_feature);
-  if (in_first > in_second && in_second > 0) refuse_columns("has names of features in both columns");
+  // A set may be named for a feature, such as its regulator, but then the name repeats.
+  if (in_second > 0 && (in_first > in_second || 2 * in_first > labels_in(table, first)))
+    refuse_columns("has names of features in both columns, and a table needs a line for each set and member");
   return in_first > in_second ? SetColumns{first + 1, first} : SetColumns{first, first + 1};
 }
 
@@ -180,8 +193,21 @@ void split_lists(ListedSets& sets, const IsFeature& is_feature) {
   }
 }
 
-ListedSets read_set_table(Table table, const Setting& section, const IsFeature& is_feature) {
+/// The networks of decoupler and DoRothEA mark repressed targets with a negative weight.
+void warn_of_signs(const Table& table, Words& warnings) {
+  const auto column = column_headed(table, nullptr, {"weight", "mor", "sign"});
+  for (std::size_t row = 0; column && row < table.rows(); ++row) {
+    if (!table.cell(row, *column).starts_with('-')) continue;
+    return warnings.push_back(
+        fmt::format("{}:{}: the column {} is not used, so members with opposite signs there work against each other. "
+                    "Make a set for each sign",
+                    table.name(), table.line(row), quote(table.header()[*column])));
+  }
+}
+
+ListedSets read_set_table(Table table, const Setting& section, const IsFeature& is_feature, Words& warnings) {
   const SetColumns columns = find_set_columns(table, section, is_feature);
+  warn_of_signs(table, warnings);
   const bool is_named = section.find("set") != nullptr || section.find("member") != nullptr;
   if (!is_named && table.header().size() == 2 && header_is_a_row(table, columns, is_feature))
     table.take_header_as_row({"first", "second"});
@@ -213,7 +239,8 @@ std::vector<ListedSet> load_sets(const Job& job, const Setting& section, const I
   const std::string file = printable(job.resolve(section.at("file")).string());
   const std::string text = load_text(job, section, expected, data);
   if (text.find_first_not_of(" \t\n") == std::string::npos) refuse("{}: the file is empty", file);
-  if (!is_gmt(section, text)) return read_set_table({text, file, 0, expected, data.warnings}, section, is_feature);
+  if (!is_gmt(section, text))
+    return read_set_table({text, file, 0, expected, data.warnings}, section, is_feature, data.warnings);
   for (const char* key : {"set", "member"}) section.forbid(key, "names a column of a table, and a GMT file has none");
   return read_gmt(text, file, is_feature, data.warnings);
 }

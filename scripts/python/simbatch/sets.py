@@ -18,7 +18,14 @@ from .running import run
 from .staging import is_anndata, is_numbered
 
 SET_KEYS = ("exponent", "min_size", "max_size", "match", "permute", "pilot", "format", "set", "member")
-DESIGN_KEYS = ("generator", "alternative", "levels", "pairs", "blocks", "covariates", "layer", "annotations")
+DESIGN_KEYS = tuple(permutation_job.__kwdefaults__ or ())
+
+
+def _label(member: Any) -> str:
+    """With a gap among them, pandas holds the identifier 7157 as 7157.0."""
+    if isinstance(member, (float, np.floating)) and float(member).is_integer():
+        return str(int(member))
+    return "NA" if member is None else str(member)
 
 
 def _sets_table(sets: Any, statistic: str, keys: dict[str, Any]) -> dict[str, Any]:
@@ -31,7 +38,7 @@ def _sets_table(sets: Any, statistic: str, keys: dict[str, Any]) -> dict[str, An
         return {"file": sets.convert_dtypes().reset_index(drop=True), "format": "table"} | table
     if not isinstance(sets, (Mapping, pd.Series)) or any(isinstance(one, str) for _, one in sets.items()):
         raise JobError("sets must be a path, a DataFrame of sets and members, or a dictionary of lists of members")
-    rows = [(str(name), str(member)) for name, members in sets.items() for member in list(members) or ["NA"]]
+    rows = [(str(name), _label(member)) for name, members in sets.items() for member in list(members) or ["NA"]]
     return {"file": pd.DataFrame(rows, columns=["set", "member"]), "set": "set", "member": "member"} | table
 
 
@@ -47,6 +54,7 @@ def set_job(
     **keys: Any,
 ) -> dict[str, Any]:
     """The job that `set_test` runs, for `submit`."""
+    of_blocks = {} if str(keys.get("permute")) in ("samples", "features") else {"permute": keys.pop("permute", None)}
     table = _sets_table(sets, set_statistic, keys)
     if not is_anndata(x) and keys.get("annotations") is None:
         x = x if isinstance(x, pd.DataFrame) or is_sparse(x) else pd.DataFrame(x)
@@ -56,7 +64,7 @@ def set_job(
         elif is_numbered(x.index) and all(pd.api.types.is_numeric_dtype(kind) for kind in x.dtypes):
             x = x.set_axis([str(row) for row in x.index])
     usual = "one_sample_t" if groups is None else "student_t" if keys.get("pairs") is None else "paired_t"
-    return permutation_job(x, groups, statistic or usual, replications, seed, **keys) | {"sets": table}
+    return permutation_job(x, groups, statistic or usual, replications, seed, **keys, **of_blocks) | {"sets": table}
 
 
 def set_test(
@@ -76,7 +84,7 @@ def set_test(
     `sets` is a dictionary of lists of members, a DataFrame with a line for each set and member, or the path of a GMT
     file. Members are the names of features, or for an array the numbers of its rows, from 0. `statistic` is that of the
     features, and `set_statistic` is "enrichment" or "mean". `keys` are the others of a job's [sets], such as `min_size`
-    and `exponent`, and those of `permutation_test`.
+    and `exponent`, and those of `permutation_test`. `permute` takes the values of either.
     """
     own = {key: keys.pop(key) for key in SET_KEYS + DESIGN_KEYS if key in keys}
     return run(

@@ -73,9 +73,27 @@ void BySamples::add_notes(std::uint64_t listing_limit) {
        "Too few samples are observed, so the feature's statistic counts as 0");
   note([](const auto& feature) { return feature.kind == Kind::infinite; },
        "Only statistics on ranks can take infinite values, so the feature's statistic counts as 0");
+  note_huge_heights();
   if (tests_.has_missing_values() && permutation::count_arrangements(tests_.whole().design, listing_limit) > 0)
     facts_.notes.emplace_back(
         "Features with missing values share no list of arrangements, so these are drawn at random.");
+}
+
+void BySamples::note_huge_heights() {
+  using Form = permutation::Scoring::Form;
+  const permutation::Scoring& scoring = tests_.whole().scoring;
+  if (scoring.form != Form::studentised && scoring.form != Form::ratio) return;
+  // These are below the heights at which t and F are cut off, also for features with gaps.
+  const double huge = scoring.form == Form::ratio ? 1e4 * scoring.factor : 999;
+  Words affected;
+  for (std::size_t i = 0; i < tests_.tests(); ++i) {
+    if (std::abs(facts_.heights[i]) > huge) affected.push_back(facts_.names[i]);
+  }
+  if (affected.empty()) return;
+  facts_.notes.push_back(
+      fmt::format("The residuals all but vanish, so the feature's statistic is huge, or infinite and cut off. It can "
+                  "outweigh all other members of a set, which a statistic on ranks would not: {}.",
+                  list_words(affected, "and", 5)));
 }
 
 std::unique_ptr<RankingMaker> BySamples::maker() const { return std::make_unique<SampleRankings>(source_, facts_); }

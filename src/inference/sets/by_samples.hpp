@@ -17,6 +17,7 @@ class BySamples : public Null {
 
  private:
   void add_notes(std::uint64_t listing_limit);
+  void note_huge_heights();
 
   permutation::PermutationTests tests_;
   permutation::HeightSource source_;

@@ -88,7 +88,7 @@ SetTests::SetTests(std::unique_ptr<const Null> null, Collection sets, const Opti
     statistics_.push_back(statistic);
     observations_.push_back({statistic + facts.centre, NAN, facts.samples, facts.outcomes});
     for (std::size_t side = 0; side < sides(); ++side)
-      thresholds_.push_back(score_of(thresholds_.size(), statistic) - tolerance);
+      thresholds_.push_back(threshold_of(thresholds_.size(), statistic, tolerance));
   }
   estimate_costs();
   const bool steps_down = options.step_down || facts.outcomes > 0;
@@ -104,6 +104,15 @@ Scorer SetTests::scorer_of(std::vector<IndexSpan> sets) const {
 
 double SetTests::score_of(std::size_t tail, double statistic) const {
   return score_for(direction_of_tail(shape_.alternative, tail), statistic);
+}
+
+/// In a list that leans upwards, a positive enrichment score can be rare for being low, and would be read as a finding
+/// at the top. So a doubled p-value takes only the tail of the score's sign, and every draw reaches the other.
+double SetTests::threshold_of(std::size_t tail, double statistic, double tolerance) const {
+  constexpr double below_all_scores = -2;
+  const double threshold = score_of(tail, statistic) - tolerance;
+  const bool follows_sign = sides() == 2 && null_->facts().rule.statistic == Statistic::enrichment;
+  return follows_sign && threshold <= 0 ? below_all_scores : threshold;
 }
 
 /// How far apart two statistics of the set can be that are equal in exact arithmetic.

@@ -40,6 +40,7 @@ class SetTests : public Battery {
 
   [[nodiscard]] Scorer scorer_of(std::vector<IndexSpan> sets) const;
   [[nodiscard]] double score_of(std::size_t tail, double statistic) const;
+  [[nodiscard]] double threshold_of(std::size_t tail, double statistic, double tolerance) const;
   [[nodiscard]] double tolerance_of(IndexSpan members) const;
   void estimate_costs();
   void order_for_step_down();

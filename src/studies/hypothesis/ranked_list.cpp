@@ -86,6 +86,11 @@ RankedList read_ranked_list(const Context& context, TestPlan& plan) {
   if (list.values.size() < 2) source.at("file").reject(table.name() + " has fewer than two features with a value");
   if (const std::size_t lacking = table.rows() - list.values.size(); lacking > 0)
     plan.notes.push_back(fmt::format("The list leaves out {} without a name or a value.", counted(lacking, "line")));
+  if (std::ranges::all_of(list.values, [](double value) { return value >= 0 && value <= 1; })) {
+    plan.notes.emplace_back(
+        "All values are from 0 to 1. If they are p-values, the top of this list holds the weakest features; rank by a "
+        "signed statistic, or by -log10 p.");
+  }
   return list;
 }
 

@@ -100,7 +100,13 @@ void report_absent(const Context& context, const std::vector<ListedSet>& listed,
   const std::string count =
       fmt::format("The data lack {} of the {} that the sets list: {}.", with_commas(absent.size()),
                   counted(members.size(), "member"), list_words(absent, "and", 3));
-  if (2 * absent.size() <= members.size()) return plan.notes.push_back(count);
+  if (2 * absent.size() <= members.size()) {
+    const std::size_t alike = count_found(members, labels, lower_case) + absent.size();
+    plan.notes.push_back(count);
+    if (alike > members.size())
+      plan.notes.back() += fmt::format(" Letter case alone keeps out {} of them.", with_commas(alike - members.size()));
+    return;
+  }
   const std::string doubt =
       fmt::format("{} The two files may use different identifiers; those of the data are like {}.{}", count,
                   quote(labels[labels.size() / 2]),

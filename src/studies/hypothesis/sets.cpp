@@ -89,10 +89,12 @@ std::unique_ptr<sets::Null> null_of_list(const Context& context, RankedList list
     context.root.at("data").reject_key("a value beyond 1e100 in size would outweigh all others; cap the values");
   const sets::Rule rule = read_set_rule(context);
   const bool weighs = rule.statistic == sets::Statistic::enrichment && rule.exponent > 0;
-  if (weighs && (sorted.front() >= 0 || sorted.back() <= 0) && plan.rules["alternative"] == "two_sided") {
+  const std::string& side = plan.rules["alternative"];
+  if (weighs && ((sorted.front() >= 0 && side != "greater") || (sorted.back() <= 0 && side != "less"))) {
     plan.notes.emplace_back(
-        "All values have one sign, and features weigh by their size. If only one end of the list is of interest, set "
-        "'alternative'. P-values or ranks, where small means strong, must first be made signed statistics.");
+        "All values have one sign, and features weigh by their size, so the end near 0 counts for little. If only the "
+        "other end is of interest, choose it with 'alternative'. P-values or ranks, where small means strong, must "
+        "first be made signed statistics.");
   }
   return std::make_unique<sets::ByFeatures>(std::move(list.values), std::move(list.names), rule, context.seed);
 }
