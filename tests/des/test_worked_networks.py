@@ -240,6 +240,16 @@ def test_a_bad_network_is_refused(simbatch, stations, keys, words):
     assert words in simbatch.refusal(kind="queue", **job(simbatch, [(0, "low", 1)], stations) | keys)
 
 
+def test_a_service_that_can_never_end_is_refused(simbatch):
+    station = desk(service=3, breakdowns={"uptime": 2, "repair_time": 1, "work": "restart"})
+    assert "never end" in simbatch.refusal(kind="queue", replications=2, close=5, source={"rate": 1}, station=station)
+
+
+def test_preemption_among_equals_gets_a_note(simbatch):
+    simbatch.results(kind="queue", replications=2, close=5, source={"rate": 1}, station=desk(preempt="resume"))
+    assert "Nobody is pre-empted" in simbatch("show", "out.h5").stderr
+
+
 def test_a_formula_is_not_taken_for_the_name_of_a_class(simbatch):
     source = {"rate": 1, "attributes": {"age": "uniform(0, 99)"}, "class": "ifelse(age > 70, old, young)"}
     assert "classes" in simbatch.refusal(kind="queue", replications=2, close=5, source=source, station=desk(service=1))

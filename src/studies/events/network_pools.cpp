@@ -163,6 +163,15 @@ void NetworkReader::check_service(std::uint32_t number, bool may_be_halted) {
   for (const PoolClaim& claim : station.claims) {
     const Pool& pool = network_.pool(claim.pool);
     is_interrupted = is_interrupted || pool.breakdowns || (pool.preempt && !claim.is_kept);
+    const auto never_ends = [&](InputId service) {
+      return inputs_[service].least() > inputs_[pool.breakdowns->uptime].most();
+    };
+    if (pool.breakdowns && pool.breakdowns->rule != Interruption::resume &&
+        std::ranges::all_of(station.service, never_ends))
+      table.at("service").reject(
+          fmt::format("this service starts again after each breakdown of {}, and takes longer than any uptime, so it "
+                      "would never end",
+                      quote(pool.name)));
     // One who has been pre-empted no longer gives up.
     station.recalls_staff = station.recalls_staff || (pool.preempt && !claim.is_kept);
     if (station.has_unlike_servers && pool.preempt && pool.preempt != Interruption::redraw && !claim.is_kept)
