@@ -39,10 +39,11 @@ def scores(values, alternative):
     return {"two_sided": np.abs(values), "greater": values, "less": -values}[alternative]
 
 
-def p_values(values, alternative="two_sided"):
+def p_values(values, alternative="two_sided", statistic="mean"):
     """The first row is the observed one."""
     if alternative == "doubled":
-        return np.minimum(2 * np.minimum(p_values(values, "greater"), p_values(values, "less")), 1)
+        sides = (values, -values) if statistic == "mean" else (np.maximum(values, 0), np.maximum(-values, 0))
+        return np.minimum(2 * np.minimum(*(p_values(side, "greater") for side in sides)), 1)
     oriented = scores(values, alternative)
     return (oriented >= oriented[0] - 1e-8).mean(axis=0)
 

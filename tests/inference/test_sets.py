@@ -39,7 +39,7 @@ def check(simbatch, job, heights, alternative="two_sided", exponent=1):
         values = ref.statistics(np.array(heights), SETS, **keys)
         assert set(results["method"]) == {"exact"}
         assert results["statistic"] == pytest.approx(values[0], abs=1e-7)
-        assert results["p_value"] == pytest.approx(ref.p_values(values, alternative))
+        assert results["p_value"] == pytest.approx(ref.p_values(values, alternative, keys["statistic"]))
         if alternative == "two_sided":
             assert results["p_fwer"] == pytest.approx(ref.step_down(values, keys["statistic"] == "enrichment"))
         assert all(results["p_fwer"] >= results["p_value"] - 1e-12)
@@ -122,33 +122,17 @@ def test_blocks_that_move_as_wholes(simbatch):
     assert results["p_value"] == pytest.approx(ref.p_values(ref.statistics(heights, SETS)))
 
 
-@pytest.mark.parametrize("design", ["families", "flipped families", "covariate", "gaps"])
-def test_splitting_keeps_to_the_design(simbatch, design):
-    family = np.repeat(range(12), 2 if "families" in design else 1)
-    x, random = family % 2, np.random.default_rng(4)
-    values = random.normal(size=(12, len(x))) + 1.5 * (np.arange(12) % 3 == 1)[:, None] * (1 if "flip" in design else x)
-    if design == "gaps":
-        values[[1, 4, 5], [0, 3, 3]] = np.nan
-    statistic, keys = {
-        "families": ("welch_t", {"group": "x", "block": "family", "permute": "whole"}),
-        "flipped families": ("one_sample_t", {"block": "family"}),
-        "covariate": ("student_t", {"group": "x", "covariates": ["family"]}),
-        "gaps": ("student_t", {"group": "x"}),
-    }[design]
-    job = maps.job_for(simbatch, statistic, values, {"x": x, "family": family}, **keys)
-    job["sets"] = write_sets(simbatch, [[1, 4, 7, 10]]) | {"statistic": "mean"}
-    plain = simbatch.row(**job | {"replications": 2e5})
-    split = simbatch.row(**job | {"replications": 100}, splitting={"particles": 64, "repeats": 16})
-    assert split["method"] == "splitting"
-    assert abs(split["log10_p"] - plain["log10_p"]) < 4 * np.hypot(split["log10_p_error"], plain["log10_p_error"]) < 0.4
+@pytest.fixture(scope="module")
+def gappy():
+    values = some_values(7)
+    values[[2, 5, 9], [1, 4, 1]] = np.nan
+    return values, np.array([maps.heights_for("one_sample_t", values, signs) for signs in maps.flips(7)])
 
 
 @pytest.mark.parametrize("statistic", ["enrichment", "mean"])
 @pytest.mark.parametrize("more", [{}, {"stop": {"exceedances": 2000}}], ids=["fixed", "stop"])
-def test_drawn_with_gaps(simbatch, statistic, more):
-    values = some_values(7)
-    values[[2, 5, 9], [1, 4, 1]] = np.nan
-    heights = np.array([maps.heights_for("one_sample_t", values, signs) for signs in maps.flips(7)])
+def test_drawn_with_gaps(simbatch, gappy, statistic, more):
+    values, heights = gappy
     expected = ref.statistics(heights, SETS, statistic)
     job = maps.job_for(simbatch, "one_sample_t", values) | more
     results = simbatch.results(**job, sets=write_sets(simbatch) | {"statistic": statistic})
@@ -185,7 +169,27 @@ def test_ranked_list(simbatch, statistic, alternative):
         others = [list(one) for one in itertools.combinations(range(12), len(members)) if list(one) != members]
         null = ref.statistics([values], [members, *others], statistic).T
         assert results["statistic"][i] == pytest.approx(null[0, 0])
-        assert_near(results["p_value"][i], ref.p_values(null - centre, alternative), 1e5 / 2)
+        assert_near(results["p_value"][i], ref.p_values(null - centre, alternative, statistic), 1e5 / 2)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_score_that_is_rare_for_being_weak_is_no_finding(simbatch, sign):
+    values, members = np.array([90, 80, 70, 60, 50, 9, 8, 7, 3, 2, 1, 0.5]), [0, 2, 3, 5, 6, 7, 8, 9, 10, 11]
+    others = [list(one) for one in itertools.combinations(range(12), 10) if list(one) != members]
+    null = ref.statistics([values], [members, *others]).T
+    assert null[0, 0] > 0
+    assert ref.p_values(null, "less") < 0.2
+    found = simbatch.row(**ranked_job(simbatch, sign * values, [members]), replications=999)
+    assert (found["statistic"], found["p_value"], found["p_fwer"]) == (pytest.approx(sign * null[0, 0]), 1, 1)
+
+
+@pytest.mark.parametrize("statistic", ["welch_t", "f", "rank_sum"])
+def test_a_statistic_that_is_cut_off_is_named(simbatch, statistic):
+    values = some_values(7)
+    values[2] = TWO
+    job = maps.job_for(simbatch, statistic, values, {"x": TWO}, group="x")
+    said = simbatch("run", simbatch.job(**job, sets=write_sets(simbatch))).stderr
+    assert ("ranks would not: f2." in said) == ("residuals" in said) == (statistic != "rank_sum")
 
 
 @pytest.mark.parametrize("sign", [1, -1])

@@ -48,6 +48,7 @@ def notes(simbatch, **keys):
         ("s.csv", "Category;Name\n" + lines("{};{}", PAIRS * 2), {}),
         ("s.csv", '"","a","b"\n' + lines('"{number}","{}","{}"'), {}),
         ("s.csv", "gs_cat,gene_symbol,gs_name\n" + lines("H,{1},{0}"), {}),
+        ("s.tsv", "gs_cat\tgs_name\tgene_symbol\n" + lines("{number}\tH\t{}\t{}"), {}),
         ("s.csv", "a,b,c\n" + lines("H,{1},{0}"), {"set": "c", "member": "b"}),
         ("s.tsv", "up\tTP53, MYC\ndown\tKRAS, BRAF, EGFR\n", {}),
     ],
@@ -95,6 +96,36 @@ def test_identifiers_are_suspected(simbatch):
     assert "put an empty cell" in notes(simbatch, **job_of(simbatch, GMT.replace("na\t", "")))
 
 
+def test_a_few_members_in_another_case_are_counted(simbatch):
+    assert "Letter case alone keeps out 1 of" in notes(simbatch, **job_of(simbatch, GMT.replace("MYC", "Myc\tX")))
+    assert "Letter case" not in notes(simbatch, **job_of(simbatch, GMT.replace("MYC", "X")))
+
+
+def test_sets_may_be_named_for_features(simbatch):
+    assert means(simbatch, sets="MYC,TP53\nMYC,EGFR\nTP53,KRAS\nTP53,BRAF\n", name="s.csv") == {"MYC": 2, "TP53": -1.75}
+
+
+@pytest.mark.parametrize("weight", [1, -1])
+def test_signs_of_a_network_are_not_dropped_in_silence(simbatch, weight):
+    job = job_of(simbatch, f"source,target,weight\nup,TP53,1\nup,BRAF,{weight}\n", "s.csv")
+    assert ("s.csv:3: the column 'weight' is not used" in notes(simbatch, **job)) == (weight < 0)
+
+
+@pytest.mark.parametrize(
+    ("values", "alternative", "expected"),
+    [
+        ([0.001, 0.02, 0.3, 0.5, 1], "greater", ["from 0 to 1"]),
+        ([1, 2, 3, 4, 5], "less", ["one sign"]),
+        ([-9, -4, -3, -1, 0], "greater", ["one sign"]),
+        ([9, 4, 3, 1, 0], "greater", []),
+    ],
+)
+def test_p_values_and_ranks_are_suspected(simbatch, values, alternative, expected):
+    ranked = lines("{}\t{}", zip(LIST.split()[::2], values, strict=True))
+    said = notes(simbatch, **job_of(simbatch, ranked=ranked, statistic="enrichment"), alternative=alternative)
+    assert [doubt for doubt in ("from 0 to 1", "one sign") if doubt in said] == expected
+
+
 def test_members_name_an_annotation_or_several_rows(simbatch):
     rows = [("p1", "TP53", 1, 2), ("p2", "TP53", 3, 5), ("p3", "MYC", 2, 7), ("p4", "KRAS", 4, 1), ("p5", "NA", 1, 8)]
     text = "#1.2\n5\t2\nName\tDescription\ta\tb\n" + lines("{}\t{}\t{}\t{}", rows)
@@ -114,6 +145,7 @@ def test_members_name_an_annotation_or_several_rows(simbatch):
         ({"sets": GMT + "\tna\tMYC\n"}, "sets.gmt:3: the set has no name"),
         ({"sets": "a,b,c\nTP53,MYC,KRAS\nBRAF,EGFR,MYC\n", "name": "s.csv"}, "Name the columns"),
         ({"sets": "TP53,MYC\nKRAS,MYC\nBRAF,MYC\n", "name": "s.csv"}, "in both columns"),
+        ({"sets": "up,down\nTP53,KRAS\nMYC,BRAF\nNA,EGFR\n", "name": "s.csv"}, "in both columns"),
         ({"sets": "set,member\nup,TP53\n,MYC\n", "name": "s.csv"}, "s.csv:3"),
         ({"ranked": LIST + "TP53\t1\n"}, "is on line 1 too"),
         ({"ranked": LIST + "NRAS\tInf\n"}, "infinite weight"),

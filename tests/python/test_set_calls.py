@@ -44,6 +44,19 @@ def test_a_series_gives_what_the_ranked_list_gives():
     pd.testing.assert_frame_equal(found[COLUMNS], package.run(JOBS / "ranked_sets.toml")[COLUMNS])
 
 
+def test_whole_numbers_among_gaps_name_features():
+    found = package.ranked_set_test({7157: 2, 4609: 1, 1956: -3}, {"a": pd.Series([7157, None, 4609])}, 9)
+    assert (found["size"][0], found["absent"][0]) == (2, 0)
+
+
+def test_permute_serves_blocks_and_sets():
+    x, families = np.random.default_rng(1).normal(size=(9, 8)), np.repeat(range(4), 2)
+    found = package.set_test(x, families % 2, {"a": [0, 1]}, blocks=families, permute="whole")
+    assert (found["method"][0], found["replications"][0]) == ("exact", 6)
+    found = package.set_test(x, families % 2, {"a": [0, 1]}, replications=9, permute="features")
+    assert found.simbatch.rules["set_permutation"] == "features"
+
+
 @pytest.mark.parametrize("exponent", [0, 1.5])
 def test_the_running_score_peaks_at_the_statistic(exponent):
     values = np.random.default_rng(1).integers(-5, 9, 50)
@@ -59,6 +72,7 @@ def test_report(statistic):
     text = page(package.ranked_set_test(np.arange(9) - 3, sets, 99, set_statistic=statistic))
     assert "<b>" not in text
     assert "Each of 2 sets was tested by permuting the features" in text
+    assert ("twice the smaller tail" in text) == (statistic == "mean")
     assert ("Running scores" in text) == ("Leading edges" in text) == (statistic == "enrichment")
 
 

@@ -98,6 +98,8 @@ def _design(result: Result) -> Iterator[str]:
     elif rules.get("alternative") == "two_sided":
         doubled, is_built_in = rules.get("two_sided") == "doubled", rules["statistic"] in STATISTICS
         rule = "twice the smaller tail" if doubled else f"the size of the {'centred ' * is_built_in}statistic"
+        if doubled and rules.get("set_statistic") == "enrichment":
+            rule = "twice the tail on the side of the score's sign"
         yield f"Tests were two-sided, by {rule}."
     elif rules.get("alternative") in ("greater", "less"):
         yield f"Tests were one-sided, for {'large' if rules['alternative'] == 'greater' else 'small'} values."
