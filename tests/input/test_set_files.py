@@ -102,7 +102,8 @@ def test_a_few_members_in_another_case_are_counted(simbatch):
 
 
 def test_sets_may_be_named_for_features(simbatch):
-    assert means(simbatch, sets="MYC,TP53\nMYC,EGFR\nTP53,KRAS\nTP53,BRAF\n", name="s.csv") == {"MYC": 2, "TP53": -1.75}
+    sets = lines("{},{}").replace("up", "EGFR").replace("down", "MYC")
+    assert means(simbatch, sets=sets, name="s.csv") == pytest.approx({"EGFR": 2.75, "MYC": -1})
 
 
 @pytest.mark.parametrize("weight", [1, -1])

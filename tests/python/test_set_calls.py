@@ -54,7 +54,7 @@ def test_permute_serves_blocks_and_sets():
     found = package.set_test(x, families % 2, {"a": [0, 1]}, blocks=families, permute="whole")
     assert (found["method"][0], found["replications"][0]) == ("exact", 6)
     found = package.set_test(x, families % 2, {"a": [0, 1]}, replications=9, permute="features")
-    assert found.simbatch.rules["set_permutation"] == "features"
+    assert "by permuting the features" in page(found)
 
 
 @pytest.mark.parametrize("exponent", [0, 1.5])
