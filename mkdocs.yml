@@ -10,6 +10,7 @@ theme:
   name: material
   font: false   # The theme would load its fonts from another host.
   features: [navigation.sections, search.highlight]
+extra_css: [site.css]
 extra:
   generator: false
 

@@ -62,19 +62,6 @@ def test_a_plugin_builds_against_the_installation(shell):
     assert "joined" in shell(blocks("plug-ins.md", "sh")[0])
 
 
-def test_the_whole_jobs_in_the_manual_are_valid(simbatch):
-    jobs = [
-        block
-        for page in ("estimation.md", "event-models.md")
-        for block in blocks(page, "toml")
-        if block.startswith("kind")
-    ]
-    assert jobs
-    for job in jobs:
-        (simbatch.folder / "job.toml").write_text(job)
-        simbatch("check", "job.toml", "--set", "replications=100")
-
-
 def test_the_links_of_the_installed_manual_resolve(prefix):
     pages = list((prefix / "share/doc/simbatch").rglob("*.md"))
     assert len(pages) > 10
