@@ -66,7 +66,7 @@ def test_the_links_of_the_installed_manual_resolve(prefix):
     pages = list((prefix / "share/doc/simbatch").rglob("*.md"))
     assert len(pages) > 10
     for page in pages:
-        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        for target, anchor in re.findall(r"\]\((?!https://)([^)#]*)#?([^)]*)\)", page.read_text()):
             path = page.parent / target if target else page
             assert path.exists(), f"{page.name}: {target}"
             if anchor:
