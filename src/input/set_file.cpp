@@ -216,7 +216,7 @@ ListedSets read_set_table(Table table, const Setting& section, const IsFeature& 
   for (std::size_t row = 0; row < table.rows(); ++row) {
     const std::string_view name = table.cell(row, columns.set);
     std::string member(table.cell(row, columns.member));
-    if (name.empty() && sets.size() > 0 && columns.set < columns.member && !member.empty())
+    if (name.empty() && !sets.empty() && columns.set < columns.member && !member.empty())
       table.reject(row, columns.set, "names no set; write the set's name on each of its lines, or remove the line");
     if (is_missing_label(name)) continue;
     const auto [entry, is_new] = numbers.try_emplace(name, sets.size());
