@@ -85,7 +85,8 @@ DistanceTests::DistanceTests(std::unique_ptr<const PairStatistics> statistics, p
       for (const double shared : {sums.back() - facts.tolerance, sums.back() + facts.tolerance})
         least = std::min(least, statistics_->score(test, side_of(tail), own, shared));
     }
-    thresholds_.push_back(std::isnan(facts.tests[test].statistic) ? -HUGE_VAL : least);
+    const bool is_untested = std::isnan(facts.tests[test].statistic) || facts.tests[test].is_withheld;
+    thresholds_.push_back(is_untested ? -HUGE_VAL : least);
   }
 }
 

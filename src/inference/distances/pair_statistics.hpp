@@ -23,8 +23,10 @@ class PairStatistics {
   struct Test {
     std::string name;
     double statistic = 0;
+    /// Whether it gets no p-value.
+    bool is_withheld = false;
 
-    friend void fields(auto& archive, Test& test) { archive(test.name, test.statistic); }
+    friend void fields(auto& archive, Test& test) { archive(test.name, test.statistic, test.is_withheld); }
   };
 
   struct Facts {
@@ -44,6 +46,7 @@ class PairStatistics {
   virtual ~PairStatistics() = default;
 
   [[nodiscard]] const Facts& facts() const { return facts_; }
+  void withhold(std::size_t test) { facts_.tests[test].is_withheld = true; }
 
   /// `places` has the place of each sample, for one draw after another. Returns their sums likewise. Those of a draw do
   /// not depend on the other draws.

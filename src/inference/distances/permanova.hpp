@@ -37,6 +37,11 @@ class Permanova : public PairStatistics {
   [[nodiscard]] double value(std::size_t i, std::size_t j) const override;
   [[nodiscard]] double weight(std::size_t sum, std::size_t i, std::size_t j) const override;
 
+  /// An orthonormal basis of what a test's term adds, place by place.
+  [[nodiscard]] std::span<const std::vector<double>> regressors(std::size_t test) const {
+    return std::span(basis_).subspan(columns_of_[test].begin, columns_of_[test].size());
+  }
+
   friend void fields(auto& archive, Permanova& it) { archive(it.facts_, it.panels_, it.basis_, it.columns_of_); }
 
  private:

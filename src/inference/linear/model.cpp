@@ -170,16 +170,16 @@ bool Model::has_residuals() const {
   return degrees >= 1 && std::ranges::all_of(groups, [](const VarianceGroup& group) { return group.degrees > 1e-6; });
 }
 
-double share_between(std::span<const std::vector<std::uint32_t>> blocks, const Contrast& contrast) {
+double share_between(std::span<const std::vector<std::uint32_t>> blocks, std::span<const Vector> regressors) {
   double share = 0;
-  for (const Vector& regressor : contrast.regressors) {
+  for (const Vector& regressor : regressors) {
     for (const std::vector<std::uint32_t>& block : blocks) {
       double total = 0;
       for (const std::uint32_t slot : block) total += regressor[slot];
       if (!block.empty()) share += total * total / static_cast<double>(block.size());
     }
   }
-  return share / static_cast<double>(contrast.rank());
+  return share / static_cast<double>(regressors.size());
 }
 
 }  // namespace simbatch::linear

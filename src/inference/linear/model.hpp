@@ -41,8 +41,8 @@ struct Contrast {
   [[nodiscard]] std::size_t rank() const { return directions.size(); }
 };
 
-/// The part of a contrast's regressors that their means in these blocks of slots account for.
-double share_between(std::span<const std::vector<std::uint32_t>> blocks, const Contrast& contrast);
+/// The part of some orthonormal regressors that their means in these blocks of slots account for.
+double share_between(std::span<const std::vector<std::uint32_t>> blocks, std::span<const Vector> regressors);
 
 struct VarianceGroup {
   std::size_t first_slot = 0;

@@ -94,6 +94,9 @@ Results outline_of(const Battery& battery, const TestPlan& plan, std::map<std::s
   add_list(outline, "step_down_order", "the tails, from the least significant up",
            Integers(order.begin(), order.end()));
   add_list(outline, "notes_on_data", "what the data gave cause to say", battery.notes());
+  if (!plan.withheld.empty())
+    add_list(outline, "withheld", "the tests that get no p-value",
+             Integers(plan.withheld.begin(), plan.withheld.end()));
   if (battery.joint() != nullptr) battery.joint()->add_to_outline(outline);
   Words tables;
   for (const auto& table : battery.further_tables()) tables.push_back(table.first);
@@ -124,6 +127,11 @@ Outlined results_from_outline(const Results& outline, const Results& of_shard, c
                   [&](const char* name, auto& number) { read_setting(outline, name, number); });
   if (stop.exceedances > 0) plan.stop = stop;
   if (splitting.repeats > 0) plan.splitting = splitting;
+  for (const std::int64_t test :
+       outline.extras.contains("withheld") ? list_in<Integers>(outline, "withheld") : Integers()) {
+    if (static_cast<std::size_t>(test) >= of_shard.rows()) refuse_outline("withheld");
+    plan.withheld.push_back(static_cast<std::size_t>(test));
+  }
 
   std::optional<std::size_t> asked;
   const auto study =

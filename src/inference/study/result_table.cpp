@@ -78,6 +78,7 @@ void note_limits(const Battery& battery, const std::vector<TailEstimate>& rows, 
 
 Results tabulate(const Battery& battery, const TestPlan& plan, Estimates estimates) {
   if (battery.sides() == 2) fold_tails(estimates);
+  for (const std::size_t test : plan.withheld) estimates.tails[test] = {.method = "none"};
   const std::vector<TailEstimate>& rows = estimates.tails;
   const std::vector<Observation>& observed = battery.observations();
   using Row = const TailEstimate&;

@@ -31,6 +31,8 @@ struct TestPlan {
   std::string title;
   std::map<std::string, std::string> rules;
   Words notes;
+  /// The tests that the draws are not valid for. They keep their rows, but get no p-value.
+  std::vector<std::size_t> withheld;
   /// The last columns of the results. Only the rank that reads the data has them.
   ResultTable annotations;
   /// Where the features lie, if they are voxels. Likewise.

@@ -4,10 +4,10 @@
 
 #include "inference/distances/distance_tests.hpp"
 #include "inference/distances/mantel.hpp"
-#include "inference/permutation/arrangements.hpp"
 #include "studies/builders.hpp"
 #include "studies/distances/distance_source.hpp"
 #include "studies/distances/model_terms.hpp"
+#include "studies/distances/unmoved_terms.hpp"
 #include "studies/hypothesis/blocks.hpp"
 #include "studies/hypothesis/plan.hpp"
 
@@ -79,11 +79,17 @@ std::vector<std::size_t> read_with_design(const Context& context, const std::vec
     const ModelFormula formula(*model);
     for (const std::string& heading : formula.names()) std::ignore = table.column(heading, *model);
   }
+  Words columns_of_design = design_headings(design);
+  for (const Setting* section : sections) {
+    if (section->find("file") == nullptr || (is_one_table && section == &data))
+      std::ranges::copy(section->at("columns").labels(), std::back_inserter(columns_of_design));
+  }
   std::optional<SampleMatcher> matcher;
   for (const Setting* section : sections) {
     const bool holds_design = is_one_table && section == &data;
     if (!matcher && !holds_design && section->find("file") != nullptr) matcher.emplace(table, design, roles);
     sources.emplace_back(context, *section, &table, matcher ? &*matcher : nullptr, holds_design);
+    sources.back().refuse_design_columns(columns_of_design);
   }
   return choose_samples(design, table, sources, input);
 }
@@ -130,28 +136,6 @@ void group_alike_samples(const std::vector<distances::ModelTerm>& terms, std::ve
   }
 }
 
-/// A term that the blocks keep in its place is still in the table, as in vegan, but its p-value tests nothing about it.
-void note_unmoved_terms(const std::vector<distances::ModelTerm>& terms, const distances::PairStatistics& statistics,
-                        PermutationData& samples) {
-  const permutation::Design design = design_of(samples);
-  permutation::Arrangements arrangements;
-  const Range draws{0, 64};
-  arrangements.shuffle(design, design.size(), Stream::named(Seed(), "unmoved terms"), {&draws, 1});
-  for (const distances::ModelTerm& term : terms) {
-    bool moves = std::ranges::count(statistics.facts().tests, term.name, &distances::PairStatistics::Test::name) == 0;
-    for (const std::uint32_t* drawn : arrangements.draws()) {
-      for (std::size_t slot = 0; slot < design.size() && !moves; ++slot) {
-        const std::uint32_t one = design.slots()[slot].get().column;
-        const std::uint32_t other = design.slots()[drawn[slot]].get().column;
-        moves = term.cells[one] != term.cells[other] || term.quantities[one] != term.quantities[other];
-      }
-    }
-    if (moves) continue;
-    samples.notes.push_back(fmt::format(
-        "No permutation that the blocks allow changes {}, so its p-value is no test of it.", quote(term.name)));
-  }
-}
-
 template <class Statistics>
 std::unique_ptr<Study> finish_distance_study(const Context& context, PreparedDistances<Statistics> prepared,
                                              Alternative alternative, ResultTable columns, TestPlan plan) {
@@ -160,6 +144,10 @@ std::unique_ptr<Study> finish_distance_study(const Context& context, PreparedDis
   plan.notes = std::move(prepared.samples.notes);
   const Setting* blamed = context.root.find("design");
   record_blocks(blamed != nullptr ? *blamed : context.root.at("data"), prepared.samples.block_rule, design, plan);
+  const auto& facts = prepared.statistics.facts();
+  for (std::size_t test = 0; test < facts.tests.size(); ++test) {
+    if (facts.tests[test].is_withheld) plan.withheld.push_back(test);
+  }
   const permutation::Options options{alternative, context.seed, listing_limit(context)};
   auto tests = std::make_unique<distances::DistanceTests>(std::make_unique<Statistics>(std::move(prepared.statistics)),
                                                           std::move(design), options, std::move(columns));
@@ -190,7 +178,8 @@ std::unique_ptr<Study> build_permanova(const Context& context) {
     distances::Permanova statistics(std::move(input.matrices.front()), input.terms,
                                     static_cast<distances::SumsOfSquares>(rule), columns, input.samples.notes);
     group_alike_samples(input.terms, input.samples.slots);
-    note_unmoved_terms(input.terms, statistics, input.samples);
+    if (rule != static_cast<std::size_t>(distances::SumsOfSquares::overall))
+      withhold_unmoved_terms(design_of(input.samples), input.terms, statistics, input.samples.notes);
     return PreparedDistances<distances::Permanova>{std::move(input.samples), std::move(statistics)};
   });
   plan.many = prepared.statistics.facts().tests.size() > 1;

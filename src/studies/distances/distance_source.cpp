@@ -46,6 +46,23 @@ DistanceSource::DistanceSource(const Context& context, const Setting& section, c
   if (matcher != nullptr) columns_ = matcher->match(section, axes_, data_);
 }
 
+void DistanceSource::refuse_design_columns(const Words& headings) {
+  if (saved_ || section_.find("columns") != nullptr) return;
+  const Words& features = data_.features.row_names;
+  for (const std::string& heading : headings) {
+    if (std::ranges::count(features, heading) == 0) continue;
+    section_.at("file").reject(fmt::format(
+        "{} is a column of the design, but would also count as a feature in these distances. List the features under "
+        "'columns', or the other columns under 'ignore'",
+        quote(heading)));
+  }
+  const Setting* design_file = context_.root.at("design").find("file");
+  if (design_file == nullptr || context_.job.resolve(*design_file) != context_.job.resolve(section_.at("file"))) return;
+  if (section_.find("sheet") != nullptr || context_.root.at("design").find("sheet") != nullptr) return;
+  data_.notes.push_back(fmt::format("The file of [{}] holds the design too. Its distances are made of {}: {}.",
+                                    section_.key, counted(features.size(), "feature"), list_words(features)));
+}
+
 void DistanceSource::read_saved() {
   LoadedMatrix loaded = load_distances(context_.job, section_, context_.data);
   apply_transform(context_, section_, loaded.matrix);

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <set>
 
 #include "inference/permutation/arrangements.hpp"
 #include "input/cells.hpp"
@@ -53,20 +54,55 @@ std::size_t split_blocks(const Table& table, std::size_t column, std::span<Desig
   return numbers.size();
 }
 
-/// Adds the last tier, which is that of the samples.
-void read_positions(const Setting& design, const Table& table, bool swap, std::span<DesignSample> samples,
-                    Words& notes) {
-  const Setting* given = design.find("position");
-  if (given == nullptr && !swap) {
+/// Adds the last tier, which is that of the samples. Their labels in the `matched` columns are part of their positions.
+void read_positions(const Setting& design, const Table& table, std::vector<std::size_t> matched, bool swap,
+                    std::span<DesignSample> samples, Words& notes) {
+  if (const Setting* given = design.find("position")) {
+    const std::size_t column = table.column(*given);
+    note_near_twins(table, column, samples, notes);
+    matched.push_back(column);
+  } else if (!swap) {
     notes.emplace_back(
         "The samples of whole blocks are matched in the order in which the data have them. If that is not the same in "
         "all blocks, name a column such as the visit under 'position'.");
   }
-  std::map<std::string_view, std::uint32_t> numbers;
-  const std::size_t column = given == nullptr ? 0 : table.column(*given);
+  std::map<Words, std::uint32_t> numbers;
   for (auto& [row, slot] : samples) {
-    const std::string_view label = given == nullptr ? "" : required_label(table, row, column);
-    slot.tiers.push_back({numbers.try_emplace(label, numbers.size()).first->second, swap});
+    Words labels;
+    for (const std::size_t column : matched) labels.emplace_back(required_label(table, row, column));
+    slot.tiers.push_back({numbers.try_emplace(labels, numbers.size()).first->second, swap});
+  }
+}
+
+/// Whether the blocks of this column keep their places inside blocks that move.
+bool is_carried(const std::vector<Permute>& ways, std::size_t column) {
+  return ways[column] == Permute::within && std::ranges::count(std::span(ways).first(column), Permute::whole) > 0;
+}
+
+/// Whether two blocks of this tier lie in the same outer block, and have samples at the same positions.
+bool has_like_siblings(std::span<const DesignSample> samples, std::size_t tier) {
+  std::map<std::uint32_t, std::vector<std::uint32_t>> readings;
+  for (const auto& [row, slot] : samples) {
+    std::vector<std::uint32_t>& reading = readings[slot.tiers[tier].label];
+    if (reading.empty()) reading.push_back(slot.tiers[tier - 1].label);
+    reading.push_back(slot.tiers.back().label);
+  }
+  std::set<std::vector<std::uint32_t>> seen;
+  for (auto& [block, reading] : readings) {
+    std::ranges::sort(std::span(reading).subspan(1));
+    if (!seen.insert(reading).second) return true;
+  }
+  return false;
+}
+
+void note_carried_blocks(const Words& headings, const std::vector<Permute>& ways, std::span<const DesignSample> samples,
+                         Words& notes) {
+  for (std::size_t i = 1; i < ways.size(); ++i) {
+    if (!is_carried(ways, i) || !has_like_siblings(samples, i)) continue;
+    notes.push_back(fmt::format(
+        "The blocks of {} are matched in the order in which the data have them. If that is not the same in each {}, "
+        "give those that match the same label, or tell them apart with 'position'.",
+        quote(headings[i]), quote(headings[i - 1])));
   }
 }
 
@@ -92,6 +128,20 @@ std::string_view required_label(const Table& table, std::size_t row, std::size_t
   return label;
 }
 
+void note_near_twins(const Table& table, std::size_t column, std::span<const DesignSample> samples, Words& notes) {
+  std::map<std::string, std::string> by_lower_case;
+  for (const DesignSample& sample : samples) {
+    const std::string_view label = table.cell(sample.row, column);
+    const std::string& twin = by_lower_case.try_emplace(lower_case(label), label).first->second;
+    if (twin == label) continue;
+    const std::string note =
+        fmt::format("Under {}, the labels {} and {} differ only in case. They are taken to be different.",
+                    quote(table.header()[column]), quote(twin), quote(label));
+    if (std::ranges::count(notes, note) == 0) notes.push_back(note);
+    return;
+  }
+}
+
 void read_exchangeability(const Setting& design, const Table& table, std::span<DesignSample> samples,
                           PermutationData& data) {
   const Setting* block = design.find("block");
@@ -105,12 +155,18 @@ void read_exchangeability(const Setting& design, const Table& table, std::span<D
   const std::vector<Permute> ways = read_permute(design, headings.size(), data.paired);
   const bool has_tiers = !data.paired && std::ranges::count(ways, Permute::within) < std::ssize(ways);
   if (!has_tiers) design.forbid("position", "matches the samples of blocks that are permuted as wholes");
+  std::vector<std::size_t> matched;
   for (std::size_t i = 0; i < headings.size(); ++i) {
     bool labels_recur = false;
-    const std::size_t count = split_blocks(table, table.column(headings[i], *block), samples, labels_recur);
+    const std::size_t column = table.column(headings[i], *block);
+    const std::size_t count = split_blocks(table, column, samples, labels_recur);
+    note_near_twins(table, column, samples, data.notes);
     if (labels_recur) {
-      data.notes.push_back(fmt::format("A label of {} recurs under several of {}. It is a different block under each.",
-                                       quote(headings[i]), quote(headings[i - 1])));
+      const bool matches = is_carried(ways, i);
+      if (matches) matched.push_back(column);
+      data.notes.push_back(fmt::format(
+          "A label of {} recurs under several of {}. It is a different block under each{}.", quote(headings[i]),
+          quote(headings[i - 1]), matches ? ", and takes only the place of one with the same label" : ""));
     }
     for (DesignSample& sample : has_tiers ? samples : samples.first(0))
       sample.slot.tiers.push_back({sample.slot.block, ways[i] != Permute::within});
@@ -121,7 +177,8 @@ void read_exchangeability(const Setting& design, const Table& table, std::span<D
     return;
   }
   if (!has_tiers) return;
-  read_positions(design, table, ways.back() != Permute::whole, samples, data.notes);
+  read_positions(design, table, std::move(matched), ways.back() != Permute::whole, samples, data.notes);
+  note_carried_blocks(headings, ways, samples, data.notes);
   data.block_rule = rule_for_tiers(headings, ways, design.find("position"));
 }
 

@@ -15,6 +15,9 @@ struct DesignSample {
 /// Refuses a cell that is missing.
 std::string_view required_label(const Table& table, std::size_t row, std::size_t column);
 
+/// Notes labels of the samples that differ only in case, and are thus taken to be different.
+void note_near_twins(const Table& table, std::size_t column, std::span<const DesignSample> samples, Words& notes);
+
 /// Gives the slots their blocks, and `data` the rule in words. It must know by now whether signs are flipped.
 void read_exchangeability(const Setting& design, const Table& table, std::span<DesignSample> samples,
                           PermutationData& data);

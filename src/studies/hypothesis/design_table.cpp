@@ -30,6 +30,19 @@ bool stands_for(std::string_view cell, const Setting& wanted) {
   return value == wanted.number() && error == std::errc() && stop == text.data() + text.size();
 }
 
+/// Whole numbers that are each repeated, and either have no gaps or are all equally frequent.
+bool look_like_ids(const std::vector<double>& values, std::span<const DesignSample> samples) {
+  std::map<double, std::size_t> counts;
+  for (const DesignSample& sample : samples) ++counts[values[sample.row]];
+  if (counts.size() < 3) return false;
+  bool are_even = true;
+  for (const auto& [value, count] : counts) {
+    if (count < 2 || value != std::floor(value)) return false;
+    are_even &= count == counts.begin()->second;
+  }
+  return are_even || counts.rbegin()->first - counts.begin()->first < static_cast<double>(counts.size());
+}
+
 class DesignReader {
  public:
   DesignReader(const Setting& design, const Table& table, const std::vector<std::uint32_t>& columns,
@@ -145,9 +158,9 @@ class DesignReader {
       const auto twin = by_lower_case.find(lower_case(label));
       const bool given = design_.find("levels") != nullptr && std::ranges::find(levels, label) != levels.end();
       if (twin == by_lower_case.end() || twin->second == label || given) continue;
-      table_.reject(
-          sample.row, column,
-          fmt::format("differs from {} only in case; correct it, or list both under 'levels'", quote(twin->second)));
+      table_.reject(sample.row, column,
+                    fmt::format("differs from {} only in case; correct it{}", quote(twin->second),
+                                design_.find("group") == nullptr ? "" : ", or list both under 'levels'"));
     }
   }
 
@@ -199,6 +212,7 @@ class DesignReader {
   }
 
   void read_blocks(std::size_t column, std::uint32_t Slot::*field) {
+    note_near_twins(table_, column, samples_, data_.notes);
     std::map<std::string_view, std::uint32_t> numbers;
     for (Sample& sample : samples_)
       sample.slot.*field =
@@ -285,14 +299,15 @@ class DesignReader {
       return {};
     }
     const bool is_of_model = design_.find("model") != nullptr;
-    if (distinct.size() > (is_of_model ? 1 : 2) && (is_of_model ? 2 : 3) * distinct.size() <= samples_.size() &&
-        distinct.size() <= 12) {
+    const bool are_few = distinct.size() > (is_of_model ? 1 : 2) &&
+                         (is_of_model ? 2 : 3) * distinct.size() <= samples_.size() && distinct.size() <= 12;
+    std::vector<double> values = table_.numbers(column);
+    leave_out("having no " + quote(heading), [&](std::size_t row) { return std::isnan(values[row]); });
+    if (are_few || look_like_ids(values, samples_)) {
       data_.notes.push_back(
           fmt::format("The {} {} is taken as a quantity. If its numbers are labels, list it under 'factors' too.",
                       is_of_model ? "column" : "covariate", quote(heading)));
     }
-    std::vector<double> values = table_.numbers(column);
-    leave_out("having no " + quote(heading), [&](std::size_t row) { return std::isnan(values[row]); });
     return values;
   }
 
@@ -302,6 +317,9 @@ class DesignReader {
     ModelVariable variable{heading, numbers.empty() ? labels_in(column) : Words(), {}};
     const Words& levels = variable.levels;
     refuse_near_twins(column, levels);
+    const Setting* factors = design_.find("factors");
+    variable.passes_for_quantity = std::ranges::all_of(levels, looks_like_number) &&
+                                   (factors == nullptr || std::ranges::count(factors->labels(), heading) == 0);
     for (const Sample& sample : samples_) {
       const auto level = std::ranges::find(levels, table_.cell(sample.row, column)) - levels.begin();
       variable.values.push_back(numbers.empty() ? static_cast<double>(level) : numbers[sample.row]);
@@ -311,6 +329,8 @@ class DesignReader {
 
   /// There is one for each combination of the columns' labels.
   void read_variance_groups(const Setting& given) {
+    for (const std::string& heading : given.labels())
+      note_near_twins(table_, table_.column(heading, given), samples_, data_.notes);
     std::map<Words, std::vector<Sample*>> groups;
     for (Sample& sample : samples_) {
       Words labels;
@@ -349,7 +369,7 @@ class DesignReader {
     ModelFormula formula(design_.at("model"));
     std::vector<ModelVariable> variables = read_variables(formula);
     formula.describe(std::move(variables), samples_.size());
-    data_.hypotheses = formula.read_contrasts(design_.at("contrasts"));
+    data_.hypotheses = formula.read_contrasts(design_.at("contrasts"), data_.notes);
     data_.paired = design_.flag_or("flip_signs", false);
     read_exchangeability(design_, table_, samples_, data_);
     if (const Setting* given = design_.find("variance_groups")) read_variance_groups(*given);
@@ -376,6 +396,7 @@ class DesignReader {
         for (Sample& sample : samples_) sample.slot.covariates.push_back(values[sample.row]);
         continue;
       }
+      note_near_twins(table_, column, samples_, data_.notes);
       const Words labels = labels_in(column);
       if (labels.size() > most_covariate_columns)
         headings.reject(fmt::format("{} has more than {} levels", quote(heading), most_covariate_columns));

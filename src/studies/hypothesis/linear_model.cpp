@@ -8,6 +8,7 @@
 #include "studies/hypothesis/clusters.hpp"
 #include "studies/hypothesis/model_formula.hpp"
 #include "studies/hypothesis/plan.hpp"
+#include "studies/hypothesis/strata.hpp"
 
 namespace simbatch {
 namespace {
@@ -18,30 +19,43 @@ const Setting& entry_named(const Setting& contrasts, const std::string& name) {
   });
 }
 
-void check_contrast(const Setting& entry, const linear::Hypothesis& hypothesis, const linear::Contrast& contrast,
-                    const linear::Model& model, TestPlan& plan) {
+/// Returns the design effect of its interval, or 1 if it has none.
+double check_contrast(const Setting& entry, const linear::Hypothesis& hypothesis, const linear::Contrast& contrast,
+                      const linear::Model& model, TestPlan& plan) {
   if (contrast.rank() == 0) {
     entry.reject(
         "this contrast cannot be estimated from these samples. A combination of levels that it averages over is empty, "
         "or other terms of the model explain it, as 'subject' does whatever differs only between subjects");
   }
-  if (model.design.paired()) return;
+  if (model.design.paired()) return 1;
   if (std::ranges::any_of(hypothesis.rows, [](const linear::Vector& row) { return row.front() != 0; })) {
     entry.reject(
         "this contrast depends on the mean of all values, which no permutation changes. Make its weights add up to 0, "
         "or set flip_signs = true under [design]");
   }
-  const double share = linear::share_between(model.design.blocks(), contrast);
+  const double share = linear::share_between(model.design.blocks(), contrast.regressors);
   if (share > 1 - 1e-9) {
     entry.reject(
         R"(no arrangement that the blocks allow changes this contrast. What differs between blocks needs permute = )"
         R"("whole", what differs inside them "within", and "both" serves the two together)");
   }
-  if (share <= 0.5) return;
-  plan.notes.push_back(fmt::format(
-      "{:.0f}% of the contrast {} lies between samples that never trade places, so its test has little power and "
-      "weakens the others. Check 'permute', or add the blocks to the model.",
-      100 * share, quote(hypothesis.name)));
+  const StrataCheck check = check_strata(model.design, model.basis, contrast.regressors);
+  if (model.design.nesting() != nullptr && check.is_doubtful()) {
+    plan.notes.push_back(
+        strata_fault("The contrast " + quote(hypothesis.name)) +
+        ". Add to the model what keeps them apart: the outer blocks, the position or the blocks' size.");
+  } else if (check.is_doubtful()) {
+    const std::string cure =
+        R"(. Set permute = "both" to move the blocks too; or, to test only within the blocks, add them to the model)";
+    if (check.is_invalid()) entry.reject(strata_fault("this contrast") + cure);
+    plan.notes.push_back(strata_fault("The contrast " + quote(hypothesis.name)) + cure + ".");
+  } else if (share > 0.5 + 1e-9) {
+    plan.notes.push_back(fmt::format(
+        "{:.0f}% of the contrast {} lies between samples that never trade places, so its test has little power and "
+        "weakens the others. Check 'permute', or add the blocks to the model.",
+        100 * share, quote(hypothesis.name)));
+  }
+  return contrast.rank() == 1 ? check.design_effect : 1;
 }
 
 /// With whole blocks, one residual variance serves contrasts whose errors differ greatly in size.
@@ -50,7 +64,8 @@ void note_unlike_strata(const linear::Model& model, TestPlan& plan) {
   std::vector<std::vector<std::uint32_t>> blocks(model.design.size());
   for (std::uint32_t i = 0; i < blocks.size(); ++i) blocks[model.design.slots()[i].get().block].push_back(i);
   std::vector<double> shares;
-  for (const linear::Contrast& contrast : model.contrasts) shares.push_back(linear::share_between(blocks, contrast));
+  for (const linear::Contrast& contrast : model.contrasts)
+    shares.push_back(linear::share_between(blocks, contrast.regressors));
   if (std::ranges::max(shares) - std::ranges::min(shares) < 0.8) return;
   plan.notes.emplace_back(
       "Some contrasts lie within the blocks and others between them. If the samples of a block are correlated, those "
@@ -75,9 +90,9 @@ void check_variances(const Setting& design, const linear::Model& model, const Wo
   };
   if (model.design.paired() || std::ranges::none_of(model.design.blocks(), mixes)) return;
   plan.notes.emplace_back(
-      "Samples are permuted across the variance groups. If the variances do differ, the error rates can be well above "
-      "their levels unless all groups are large. flip_signs = true under [design] leaves each sample in its group, and "
-      "assumes symmetric errors instead.");
+      "Samples are permuted across the variance groups, so the p-values can be too small if the variances do differ. "
+      "Where a small group had the larger variance, p_fwer was below 0.05 in 16% of studies without an effect. Set "
+      "flip_signs = true under [design], which leaves each sample in its group and assumes symmetric errors instead.");
 }
 
 void record_model(const Setting& root, const linear::Model& model, const std::vector<linear::Hypothesis>& hypotheses,
@@ -153,9 +168,12 @@ std::unique_ptr<Study> build_linear_model(const Context& context, const permutat
   annotate_each_contrast(data.features, data.hypotheses.size(), plan);
   linear::Model model({statistic.statistic, data.paired, std::move(data.slots)}, data.hypotheses);
   check_variances(root.at("design"), model, data.levels, plan);
-  for (std::size_t i = 0; i < data.hypotheses.size(); ++i)
-    check_contrast(entry_named(contrasts, data.hypotheses[i].name), data.hypotheses[i], model.contrasts[i], model,
-                   plan);
+  double design_effect = 1;
+  for (std::size_t i = 0; i < data.hypotheses.size(); ++i) {
+    const Setting& entry = entry_named(contrasts, data.hypotheses[i].name);
+    design_effect = std::max(design_effect, check_contrast(entry, data.hypotheses[i], model.contrasts[i], model, plan));
+  }
+  note_narrow_intervals(model.design, design_effect, plan);
   record_blocks(root.at("design"), data.block_rule, model.design, plan);
   note_unlike_strata(model, plan);
   for (std::size_t i = 0; i < (data.paired ? 1 : data.hypotheses.size()); ++i) {

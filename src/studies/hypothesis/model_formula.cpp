@@ -128,12 +128,29 @@ class ModelFormula::ContrastReader {
     return rows;
   }
 
+  /// For a contrast of one row, after `read`. A column of 0 and 1 has the opposite sign as a factor and as a quantity.
+  void state_directions(Words& notes) const {
+    for (const ModelVariable* factor : whole_factors_) {
+      const std::string first = fmt::format("{}[{}]", factor->name, factor->levels[0]);
+      const std::string second = fmt::format("{}[{}]", factor->name, factor->levels[1]);
+      if (factor->passes_for_quantity) {
+        scanner_.reject(fmt::format(
+            "{} is a factor here, since 'block' or 'variance_groups' names it, so it has no slope. Give the direction "
+            "with its levels, as in {}",
+            quote(factor->name), quote(second + " - " + first)));
+      }
+      const std::string note =
+          fmt::format("In a contrast, {} stands for {}.", quote(factor->name), printable(first + " - " + second));
+      if (std::ranges::count(notes, note) == 0) notes.push_back(note);
+    }
+  }
+
  private:
   linear::Vectors sum() {
     linear::Vectors rows = multiple(scanner_.take('-') ? -1 : 1);
     for (bool adds = scanner_.take('+'); adds || scanner_.take('-'); adds = scanner_.take('+')) {
       const linear::Vectors more = multiple(adds ? 1 : -1);
-      if (has_whole_factor_) {
+      if (!whole_factors_.empty()) {
         scanner_.reject(
             "a factor without a level cannot be part of a sum. Name levels, as in group[a] - group[b]; or, to test "
             "several terms at once, give them as a list");
@@ -222,7 +239,8 @@ class ModelFormula::ContrastReader {
 
   /// A factor without a level stands for the differences of its first level from each of the others.
   std::vector<Weights> weights_for(std::size_t place, const std::optional<std::string>& level) {
-    const auto& [name, levels, values] = model_.variables_[place];
+    const std::string& name = model_.variables_[place].name;
+    const Words& levels = model_.variables_[place].levels;
     if (levels.empty()) {
       if (level) scanner_.reject(quote(name) + " is a quantity; if its numbers are labels, list it under 'factors'");
       return {{{1 / model_.scales_[place]}, 0}};
@@ -234,7 +252,7 @@ class ModelFormula::ContrastReader {
       row.levels[0] = level ? 0 : 1;
       row.levels[i] = level ? 1 : -1;
     }
-    has_whole_factor_ |= !level;
+    if (!level) whole_factors_.push_back(&model_.variables_[place]);
     if (rows.empty() && !level) scanner_.reject(quote(name) + " has only one level among the samples");
     if (rows.empty())
       scanner_.reject(fmt::format("no sample has {} under {}{}", quote(*level), quote(name),
@@ -244,7 +262,8 @@ class ModelFormula::ContrastReader {
 
   const ModelFormula& model_;
   TermScanner scanner_;
-  bool has_whole_factor_ = false;
+  /// Those that are named without a level.
+  std::vector<const ModelVariable*> whole_factors_;
   /// The greatest size of any weight that went into a sum.
   double largest_ = 0;
 };
@@ -302,7 +321,7 @@ std::vector<double> ModelFormula::row_for(const std::vector<Weights>& weights) c
 
 std::vector<double> ModelFormula::columns_of(std::size_t sample) const {
   std::vector<Weights> weights;
-  for (const auto& [name, levels, values] : variables_) {
+  for (const auto& [name, levels, values, passes_for_quantity] : variables_) {
     std::vector<double>& own = weights.emplace_back().levels;
     own.resize(std::max<std::size_t>(levels.size(), 1));
     own[levels.empty() ? 0 : static_cast<std::size_t>(values[sample])] = levels.empty() ? values[sample] : 1;
@@ -310,7 +329,7 @@ std::vector<double> ModelFormula::columns_of(std::size_t sample) const {
   return row_for(weights);
 }
 
-std::vector<linear::Hypothesis> ModelFormula::read_contrasts(const Setting& contrasts) const {
+std::vector<linear::Hypothesis> ModelFormula::read_contrasts(const Setting& contrasts, Words& notes) const {
   std::vector<linear::Hypothesis> hypotheses;
   const std::span entries = contrast_entries(contrasts);
   if (entries.empty() || entries.size() > most_contrasts)
@@ -321,8 +340,12 @@ std::vector<linear::Hypothesis> ModelFormula::read_contrasts(const Setting& cont
     if (std::ranges::count(hypotheses, name, &linear::Hypothesis::name) > 0)
       entry.reject("this contrast is given twice");
     linear::Vectors& rows = hypotheses.emplace_back(linear::Hypothesis{name, {}}).rows;
-    for (const Setting& text : entry.is_list() ? std::span(entry.items()) : std::span(&entry, 1))
-      std::ranges::move(ContrastReader(*this, text).read(), std::back_inserter(rows));
+    const std::span texts = entry.is_list() ? std::span(entry.items()) : std::span(&entry, 1);
+    for (const Setting& text : texts) {
+      ContrastReader reader(*this, text);
+      std::ranges::move(reader.read(), std::back_inserter(rows));
+      if (texts.size() == 1 && rows.size() == 1) reader.state_directions(notes);
+    }
     if (rows.empty()) entry.reject("this list is empty");
   }
   // The order of a table's keys is no part of a job, so it must have no say in the order of the results.

@@ -13,6 +13,8 @@ struct ModelVariable {
   Words levels;
   /// For each sample, the quantity or the number of its level.
   std::vector<double> values;
+  /// Whether it has only numbers, and is not listed under `factors`.
+  bool passes_for_quantity = false;
 };
 
 /// The contrasts under the key `contrasts` of a design, as they are written.
@@ -33,7 +35,8 @@ class ModelFormula {
   /// A sample's value in each column. Every combination of a term's levels has a column, so some are redundant.
   [[nodiscard]] std::vector<double> columns_of(std::size_t sample) const;
   /// From a table of contrasts, in the order of their names; or from a list of them, which are their own names.
-  [[nodiscard]] std::vector<linear::Hypothesis> read_contrasts(const Setting& contrasts) const;
+  /// `notes` get the direction of any difference whose levels are not named.
+  [[nodiscard]] std::vector<linear::Hypothesis> read_contrasts(const Setting& contrasts, Words& notes) const;
 
  private:
   class ContrastReader;

@@ -14,6 +14,7 @@
 #include "studies/hypothesis/permutation_data.hpp"
 #include "studies/hypothesis/plan.hpp"
 #include "studies/hypothesis/sets.hpp"
+#include "studies/hypothesis/strata.hpp"
 
 namespace simbatch {
 namespace {
@@ -136,6 +137,16 @@ void check_built_in(const Setting& chosen, const StatisticInfo& statistic, const
                                                             : "there are too few samples for this statistic");
 }
 
+/// Welch's t is the v of two variance groups, and shares its fault.
+void note_unequal_groups(const permutation::Design& design, TestPlan& plan) {
+  if (design.statistic() != Statistic::welch_t || !plan.many) return;
+  if (design.runs().back().count < 2 * design.runs().front().count) return;
+  plan.notes.emplace_back(
+      "One group is at least twice the size of the other. If the smaller has the larger variance, permuting across the "
+      "groups makes the p-values too small, above all those for many features together. For single features, "
+      "linear_model with 'variance_groups' and flip_signs = true allows for that.");
+}
+
 /// Reads the alternative, and records what is compared.
 Alternative read_contrast(const Context& context, const StatisticInfo& statistic, const Words& levels, TestPlan& plan) {
   if (statistic.contrast == Contrast::trait) return read_alternative(context, plan);
@@ -239,6 +250,8 @@ std::unique_ptr<Study> build_permutation(const Context& context) {
   if (!formula || roles == own::Roles::trait) check_built_in(chosen, statistic, design);
   record_blocks(source, data.block_rule, design, plan);
   note_few_arrangements(design, options.listing_limit, plan, design.paired() ? "the signs" : "the groups or the trait");
+  note_strata(design, !has_sets, plan);
+  note_unequal_groups(design, plan);
   if (formula) {
     const bool upper_tail_is_usual = roles == own::Roles::groups && context.root.find("alternative") == nullptr;
     const bool has_two_equal_lists = source.key != "data" && roles == own::Roles::two_groups &&

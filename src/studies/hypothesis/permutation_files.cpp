@@ -136,7 +136,7 @@ Table design_table(const Context& context, const Setting& source, const Setting&
   std::optional<Table> table = load_inner_design(context.job, source, design, headings, context.data);
   if (!table) {
     design.reject_key(
-        "[design] needs a 'file'; or, if the data file holds the design too, name the values with 'column' under "
+        "[design] needs a 'file'; or, if the data file holds the design too, name the values with 'columns' under "
         "[data]");
   }
   return std::move(*table);
