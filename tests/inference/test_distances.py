@@ -108,11 +108,13 @@ def test_nested_blocks(simbatch, keys, moving, within):
     tiers = [columns[name] for name in np.atleast_1d(keys["block"])]
     orders = allowed(tiers, moving, columns.get(keys.get("position")), within)
     x, y = random_square(13, 8, True), random_square(14, 8)
-    table, data = design(simbatch, dose=DOSE, **columns) | keys, saved(simbatch, "x.csv", x)
+    # Both terms vary at each visit, or one would get no p-value.
+    dose = np.array([0.1, 0.1, 0.2, 0.3, 0.3, 0.2, 0.3, 0.2])
+    table, data = design(simbatch, dose=dose, **columns) | keys, saved(simbatch, "x.csv", x)
     for job, statistics in [
         (
             {"kind": "permanova", "design": table | {"model": "group + dose"}},
-            pseudo_f(x, [dummies(columns["group"]), DOSE], orders),
+            pseudo_f(x, [dummies(columns["group"]), dose], orders),
         ),
         ({"kind": "mantel", "design": table, "other": saved(simbatch, "y.csv", y)}, mantel_r(x, y, orders)),
     ]:

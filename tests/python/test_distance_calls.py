@@ -52,6 +52,14 @@ def test_any_form_of_the_data_gives_what_the_job_gives():
         pd.testing.assert_frame_equal(frame[COLUMNS], expected, rtol=1e-11)
 
 
+def test_a_report_says_which_terms_were_not_tested():
+    frame = package.permanova(SPECIES, PLOTS, "field + use", distance="bray_curtis", block="field", replications=99)
+    assert list(frame["p_value"].isna()) == [True, False]
+    text = page(frame)
+    assert "% (not tested); use explains" in text
+    assert "simulated from 99 draws" in text
+
+
 def test_labels_and_categories_are_factors_and_numbers_are_not():
     codes = pd.factorize(PLOTS["use"])[0]
     for design, df in [(codes, 2), ({"use": pd.Categorical(codes)}, 2), ({"use": codes}, 1)]:

@@ -54,7 +54,8 @@ def distance_methods(result: Result) -> Iterator[str]:
 
 def terms_answer(result: Result) -> str:
     parts = [
-        f"{row['name']} explains {100 * row['r_squared']:.3g}% (p = {p_value(row)})"
+        f"{row['name']} explains {100 * row['r_squared']:.3g}% "
+        + ("(not tested)" if row["method"] == "none" else f"(p = {p_value(row)})")
         for _, row in result.table.head(6).iterrows()
     ]
     return f"Of the variation between samples, {'; '.join(parts)}{'; …' if len(result.table) > 6 else '.'}"

@@ -113,7 +113,7 @@ def _design(result: Result) -> Iterator[str]:
 
 
 def _p_values(result: Result) -> Iterator[str]:
-    rows = result.table
+    rows = result.table[result.table["method"] != "none"]
     if (is_exact := rows["method"] == "exact").any():
         subject = "P-values are" if is_exact.all() else f"For {is_exact.sum():,} of the tests the p-value is"
         yield f"{subject} exact, from all possible outcomes, with ties counted as exceedances."

@@ -34,6 +34,8 @@ def sweep_answer(result: Result) -> str:
             f"Over {len(points):,} points, from {counts.min():,} to {counts.max():,} of {points['tests_made'].max():,} "
             "tests are significant at a false discovery rate of 5%."
         )
+    if points["log10_p"].isna().all():
+        return "There is no p-value."
     rows = [points.loc[place] for place in (points["log10_p"].idxmin(), points["log10_p"].idxmax())]
     low, high = (f"{p_value(row)} ({point(row, result.swept)})" for row in rows)
     return f"Over {len(points):,} points, p runs from {low} to {high}."
