@@ -79,7 +79,7 @@ std::vector<std::size_t> read_with_design(const Context& context, const std::vec
     const ModelFormula formula(*model);
     for (const std::string& heading : formula.names()) std::ignore = table.column(heading, *model);
   }
-  Words columns_of_design = design_headings(design);
+  Words columns_of_design;
   for (const Setting* section : sections) {
     if (section->find("file") == nullptr || (is_one_table && section == &data))
       std::ranges::copy(section->at("columns").labels(), std::back_inserter(columns_of_design));

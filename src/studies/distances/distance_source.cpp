@@ -46,8 +46,15 @@ DistanceSource::DistanceSource(const Context& context, const Setting& section, c
   if (matcher != nullptr) columns_ = matcher->match(section, axes_, data_);
 }
 
-void DistanceSource::refuse_design_columns(const Words& headings) {
+void DistanceSource::refuse_design_columns(Words headings) {
   if (saved_ || section_.find("columns") != nullptr) return;
+  const Setting& design = context_.root.at("design");
+  const bool holds_design = design.find("file") != nullptr && design.find("sheet") == nullptr &&
+                            section_.find("sheet") == nullptr &&
+                            context_.job.resolve(design.at("file")) == context_.job.resolve(section_.at("file"));
+  // A Mantel test may well take its blocks from what one of its matrices is made of.
+  if (holds_design || design.find("model") != nullptr)
+    std::ranges::copy(design_headings(design), std::back_inserter(headings));
   const Words& features = data_.features.row_names;
   for (const std::string& heading : headings) {
     if (std::ranges::count(features, heading) == 0) continue;
@@ -56,9 +63,7 @@ void DistanceSource::refuse_design_columns(const Words& headings) {
         "'columns', or the other columns under 'ignore'",
         quote(heading)));
   }
-  const Setting* design_file = context_.root.at("design").find("file");
-  if (design_file == nullptr || context_.job.resolve(*design_file) != context_.job.resolve(section_.at("file"))) return;
-  if (section_.find("sheet") != nullptr || context_.root.at("design").find("sheet") != nullptr) return;
+  if (!holds_design) return;
   data_.notes.push_back(fmt::format("The file of [{}] holds the design too. Its distances are made of {}: {}.",
                                     section_.key, counted(features.size(), "feature"), list_words(features)));
 }

@@ -22,8 +22,9 @@ class DistanceSource {
   /// Finds the samples of a job without a design. They are those of `first`, which may be this source.
   void match(const DistanceSource& first);
 
-  /// Refuses a feature with one of these names, unless `columns` asks for it.
-  void refuse_design_columns(const Words& headings);
+  /// Refuses a feature that is also a column of the design, unless `columns` asks for it. `headings` are those from
+  /// which the job makes distances.
+  void refuse_design_columns(Words headings);
 
   /// For each row of the design, or each sample of the first source: its column here, or `absent_sample`.
   [[nodiscard]] const std::vector<std::uint32_t>& columns() const { return columns_; }
