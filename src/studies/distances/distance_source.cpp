@@ -46,6 +46,28 @@ DistanceSource::DistanceSource(const Context& context, const Setting& section, c
   if (matcher != nullptr) columns_ = matcher->match(section, axes_, data_);
 }
 
+void DistanceSource::refuse_design_columns(Words headings) {
+  if (saved_ || section_.find("columns") != nullptr) return;
+  const Setting& design = context_.root.at("design");
+  const bool holds_design = design.find("file") != nullptr && design.find("sheet") == nullptr &&
+                            section_.find("sheet") == nullptr &&
+                            context_.job.resolve(design.at("file")) == context_.job.resolve(section_.at("file"));
+  // A Mantel test may well take its blocks from what one of its matrices is made of.
+  if (holds_design || design.find("model") != nullptr)
+    std::ranges::copy(design_headings(design), std::back_inserter(headings));
+  const Words& features = data_.features.row_names;
+  for (const std::string& heading : headings) {
+    if (std::ranges::count(features, heading) == 0) continue;
+    section_.at("file").reject(fmt::format(
+        "{} is a column of the design, but would also count as a feature in these distances. List the features under "
+        "'columns', or the other columns under 'ignore'",
+        quote(heading)));
+  }
+  if (!holds_design) return;
+  data_.notes.push_back(fmt::format("The file of [{}] holds the design too. Its distances are made of {}: {}.",
+                                    section_.key, counted(features.size(), "feature"), list_words(features)));
+}
+
 void DistanceSource::read_saved() {
   LoadedMatrix loaded = load_distances(context_.job, section_, context_.data);
   apply_transform(context_, section_, loaded.matrix);
