@@ -7,8 +7,8 @@
 
 namespace simbatch {
 
-/// Calls `use(i, load(i))` for each i below `count`, but takes several loads before their uses. So a use must not
-/// change what is loaded. This is for uses that store to an address which the load gives: where a processor is kept
+/// Calls `use(i, load(i))` for each i below `count`, but makes several loads before it uses the first. So a use must
+/// not change what is loaded. This is for uses that store to an address which the load gives: where a processor is kept
 /// from speculating on such addresses, as in many virtual machines, every later load would wait for it.
 template <class Load, class Use>
 [[gnu::always_inline]] inline void load_ahead(std::size_t count, Load load, Use use) {

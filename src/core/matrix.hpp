@@ -103,7 +103,7 @@ class Matrix {
   double unlisted_ = 0;
 };
 
-/// Goes with the last reading of some rows of a matrix, in order, and gives their room back.
+/// Frees the memory of a matrix's rows while they are read, in order, for the last time.
 class LastReading {
  public:
   LastReading(Matrix& matrix, Range rows) : matrix_(matrix), kept_(rows) {}

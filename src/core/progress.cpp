@@ -1,22 +1,19 @@
 #include "core/progress.hpp"
 
+#include "core/state_fields.hpp"
+
 namespace simbatch {
 namespace {
 
-constexpr const char* shard_array = "shard";
+constexpr ValueField<Shard> shard_field{"shard"};
 
 }  // namespace
 
-Shard shard_of(const State& state) {
-  const auto found = state.arrays.find(shard_array);
-  if (found == state.arrays.end()) return {};
-  return {static_cast<std::uint64_t>(found->second.at(0)), static_cast<std::uint64_t>(found->second.at(1))};
-}
+Shard shard_of(const State& state) { return shard_field.is_in(state) ? shard_field.get(state) : Shard{}; }
 
 void set_shard(State& state, Shard shard) {
-  state.arrays.erase(shard_array);
-  if (shard.count > 1)
-    state.arrays[shard_array] = {static_cast<std::int64_t>(shard.index), static_cast<std::int64_t>(shard.count)};
+  shard_field.erase(state);
+  if (shard.count > 1) shard_field.set(state, shard);
 }
 
 void add_to(Integers& total, const Integers& part) {

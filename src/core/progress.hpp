@@ -11,7 +11,7 @@
 
 namespace simbatch {
 
-/// An event that a sum cannot express, such as the draw at which an exceedance fell.
+/// A single fact that a sum cannot express, such as the number of the draw at which a test had an exceedance.
 struct Record {
   std::uint64_t key = 0;
   std::uint64_t value = 0;
@@ -24,20 +24,20 @@ struct Tally {
   Integers sums;
   std::vector<Record> records;
   SparseSums sparse;
-  /// Those of the following rounds, while a pass runs ahead. They are never saved.
+  /// The tallies of the following rounds, where those are simulated ahead of time. They are never saved.
   std::vector<Tally> later;
 
   void merge(const Tally& other);
 };
 
-/// What a study knows between two rounds.
+/// What a study knows between two rounds, in the form in which it is merged and saved. A study reaches its own parts
+/// through the typed fields of core/state_fields.hpp.
 struct State {
   /// The replications before this one have been dealt with.
   std::uint64_t position = 0;
-  /// Named by the study. The arrays of the shards add up to those of a single run, unless `Study::decides`.
+  /// Every rank has these. Shards merge them by adding, or by the maximum if `Study::decides`.
   std::map<std::string, Integers> arrays;
-  /// Those of the shards merge into those of a single run. They can be large, so only rank 0 has them and
-  /// `Study::work` must not read them.
+  /// These can be large, so only rank 0 has them, and `Study::work` must not read them.
   SparseSums sparse;
 
   bool operator==(const State&) const = default;
@@ -62,7 +62,7 @@ struct OpenRound {
 /// All that a run needs to go on.
 struct Progress {
   State state;
-  /// The state ahead of the first provisional round, once there has been one.
+  /// The state as it was before the first provisional round, if there has been one. An extension starts from here.
   std::optional<State> anchor;
   std::optional<OpenRound> open;
 };
@@ -76,7 +76,7 @@ struct Shard {
   bool operator==(const Shard&) const = default;
 };
 
-/// In a study that decides, the state of a shard says which shard it is. Any other state counts as that of a whole run.
+/// If `Study::decides`, the state of a shard says which shard it is. Any other state counts as that of a whole run.
 Shard shard_of(const State& state);
 void set_shard(State& state, Shard shard);
 

@@ -10,7 +10,7 @@ namespace simbatch {
 
 using Integers = std::vector<std::int64_t>;
 
-/// The stretch of an endless array of whole numbers outside which all are 0.
+/// An endless array of whole numbers, of which only `values` are stored, from the place `first` on. All others are 0.
 struct Window {
   std::int64_t first = 0;
   Integers values;
@@ -24,7 +24,8 @@ struct Window {
     if (index < first || index + count > end()) grow(index, index + count);
     return values.data() + (index - first);
   }
-  /// Place by place. Only the digits of an exact sum can pass 2^61, and those carry into the next place.
+  /// Adds place by place. A place that passes 2^61 carries into the next. Counts never get that far, so this happens
+  /// only where the places are the 32-bit digits of an exact sum (see stats/exact_sum.hpp).
   void add(const Window& other);
   /// Keeps the greater of each place, as an unsigned number.
   void raise(const Window& other);

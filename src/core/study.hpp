@@ -20,7 +20,7 @@ class Worker {
   virtual ~Worker() = default;
   /// Simulates a block and keeps the outcome. It must be a pure function of the job, the state and `block`.
   virtual void simulate(std::uint64_t block, const Interrupt& interrupt) = 0;
-  /// The same for up to `RoundWork::blocks_together` blocks, with one outcome: the sum of those that each has alone.
+  /// Simulates up to `RoundWork::blocks_together` blocks at once. The outcome must be the sum of their own outcomes.
   virtual void simulate_together(std::span<const std::uint64_t> blocks, const Interrupt& interrupt) {
     simulate(blocks.front(), interrupt);
   }
@@ -56,8 +56,8 @@ class RoundWork {
   };
   /// The round that is likely to follow this one, if it can be simulated before this one is applied.
   [[nodiscard]] virtual std::optional<Forecast> forecast() const { return std::nullopt; }
-  /// Whether work that was forecast has all that `round` needs, now that the state is known. `apply` leaves out what it
-  /// has beyond that.
+  /// Asked of forecast work once the state is known: did it simulate everything that the real `round` needs? If it
+  /// simulated more, such as a point that has stopped since, `apply` must leave that out.
   [[nodiscard]] virtual bool covers(const State& /*state*/, const Round& /*round*/) const { return false; }
 };
 
@@ -70,9 +70,9 @@ class Study {
   [[nodiscard]] virtual std::string summary() const = 0;
   /// The position at which the study ends at the latest.
   [[nodiscard]] virtual std::uint64_t replications() const = 0;
-  /// Whether its work depends on what it finds. A shard then takes whole tests, points or repeats, by `shard_of` its
-  /// state. Each number in its arrays is that of a single run, or on the way there from 0, so shards merge by the
-  /// maximum.
+  /// Whether its work depends on what it finds, as under a stopping rule. Shards cannot then divide the blocks, so each
+  /// takes whole tests, points or repeats, and asks `shard_of` which. Such shards are merged by the maximum of each
+  /// number in their arrays. So a shard must hold either the value of an unsharded run, or one between 0 and that.
   [[nodiscard]] virtual bool decides() const { return false; }
   /// Why the study cannot be run in shards, if it cannot.
   [[nodiscard]] virtual std::optional<std::string> obstacle_to_shards() const { return std::nullopt; }

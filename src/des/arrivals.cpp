@@ -8,7 +8,7 @@
 #include <numeric>
 
 #include "core/error.hpp"
-#include "des/grid.hpp"
+#include "des/snapping.hpp"
 
 namespace simbatch {
 
@@ -34,7 +34,7 @@ Arrivals::Arrivals(const ArrivalLaw& law, std::vector<Feed>& feeds, double close
       gaps_(&feeds[law.gaps]),
       guard_(&guard),
       close_(std::min(close, DBL_MAX)),
-      is_renewal_(!law.steps && !law.thinning && !law.batch && !law.needs_grid && !law.times),
+      is_renewal_(!law.steps && !law.thinning && !law.batch && !law.needs_snapping && !law.times),
       most_sum_(close_) {
   if (law.steps) most_sum_ = inverse_.emplace(*law.steps).total_at(close_);
 }
@@ -56,8 +56,8 @@ std::size_t Arrivals::take_sums(std::size_t most, std::size_t stride, double* ou
     const std::size_t length = std::min(gaps.size(), most - count);
     double* to = out + count * stride;
     std::size_t taken = 0;
-    if (law_->needs_grid) {
-      for (; taken < length && sum <= limit; ++taken) to[taken * stride] = sum = on_grid(sum + gaps[taken]);
+    if (law_->needs_snapping) {
+      for (; taken < length && sum <= limit; ++taken) to[taken * stride] = sum = snap_to_tick(sum + gaps[taken]);
     }
     for (; taken < length && sum <= limit; ++taken) to[taken * stride] = sum += gaps[taken];
     gaps_->skip(taken);

@@ -35,8 +35,8 @@ struct ArrivalLaw {
   /// In place of all that, the time of each customer, in rising order.
   std::shared_ptr<const std::vector<double>> times;
 
-  /// The gaps have inexact atoms, so their sums are kept `on_grid`.
-  bool needs_grid = false;
+  /// The gaps take fixed values such as 0.1, which a double does not hold, so their sums go through `snap_to_tick`.
+  bool needs_snapping = false;
 
   /// Customers for each unit of time, up to `close`.
   [[nodiscard]] double mean_rate(const std::vector<Input>& inputs, double close) const;
@@ -76,7 +76,7 @@ class Arrivals {
   Feed* gaps_;
   Guard* guard_;
   double close_;
-  /// No intensity, batches or grid: a time is a plain sum of gaps.
+  /// No intensity, batches or snapping: a time is a plain sum of gaps.
   bool is_renewal_;
   std::optional<InverseIntegral> inverse_;
   /// Of the gaps so far, and at closing time.

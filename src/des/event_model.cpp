@@ -34,7 +34,7 @@ EventModel::EventModel() {
 }
 
 std::unique_ptr<Simulator> EventModel::simulator() const {
-  if (auto in_lanes = cohort_simulator()) return in_lanes;
+  if (auto in_lanes = lockstep_simulator()) return in_lanes;
   return event_simulator(nullptr);
 }
 

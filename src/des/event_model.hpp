@@ -79,7 +79,7 @@ class EventModel : public Model {
   /// `trace` is null unless the events are to be written there.
   [[nodiscard]] virtual std::unique_ptr<EventSimulator> event_simulator(Trace* trace) const = 0;
   /// A faster way to the same bits, or null if there is none for this model.
-  [[nodiscard]] virtual std::unique_ptr<Simulator> cohort_simulator() const { return nullptr; }
+  [[nodiscard]] virtual std::unique_ptr<Simulator> lockstep_simulator() const { return nullptr; }
   [[nodiscard]] virtual bool has_customers() const { return false; }
 };
 

@@ -1,6 +1,6 @@
 #include "des/input.hpp"
 
-#include "des/grid.hpp"
+#include "des/snapping.hpp"
 
 #include <fmt/format.h>
 #include <algorithm>

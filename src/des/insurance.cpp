@@ -5,8 +5,8 @@
 #include <string_view>
 #include <vector>
 
-#include "des/cohort.hpp"
-#include "des/grid.hpp"
+#include "des/lockstep.hpp"
+#include "des/snapping.hpp"
 #include "simd/event_steps.hpp"
 
 namespace simbatch {
@@ -53,7 +53,7 @@ class InsuranceSimulator : public EventSimulator {
       const bool changes = pick < join + holders * leave;
       const double amount = changes ? 0 : feeds_[model_.claim]();
       capital += holders * model_.premium * gap - amount;
-      if (amounts_can_tie_) capital = on_grid(capital, model_.capital);
+      if (amounts_can_tie_) capital = snap_to_tick(capital, model_.capital);
       if (changes) {
         holders += pick < join ? 1 : -1;
         log(now, pick < join ? "join" : "leave", NAN, capital, holders);
@@ -66,7 +66,7 @@ class InsuranceSimulator : public EventSimulator {
 
   double after(std::size_t timer, InputId delay) {
     const double time = events_.now() + feeds_[delay]();
-    return times_can_tie_ ? std::max(events_.now(), grid_.place(timer, time)) : time;
+    return times_can_tie_ ? std::max(events_.now(), snapper_.place(timer, time)) : time;
   }
 
   void set_timer(std::size_t timer) {
@@ -75,7 +75,7 @@ class InsuranceSimulator : public EventSimulator {
 
   void await_join() {
     const double time = joins_->next();
-    events_.set(join_timer, times_can_tie_ ? std::max(events_.now(), grid_.place(join_timer, time)) : time);
+    events_.set(join_timer, times_can_tie_ ? std::max(events_.now(), snapper_.place(join_timer, time)) : time);
   }
 
   void add_holder() {
@@ -94,7 +94,7 @@ class InsuranceSimulator : public EventSimulator {
   bool survives_by_timers() {
     leaving_.assign(1, 0);
     free_.clear();
-    grid_.reset();
+    snapper_.reset();
     for (std::uint64_t i = 0; i < model_.policyholders; ++i) add_holder();
     Level holders(static_cast<double>(model_.policyholders));
     double paid = 0;
@@ -102,7 +102,7 @@ class InsuranceSimulator : public EventSimulator {
     await_join();
     while (const auto timer = events_.next(model_.horizon)) {
       const double now = events_.now();
-      if (times_can_tie_) grid_.fire(*timer);
+      if (times_can_tie_) snapper_.fire(*timer);
       const double income = model_.capital + model_.premium * holders.area(now);
       const double capital = income - paid;
       if (*timer == join_timer) {
@@ -116,10 +116,10 @@ class InsuranceSimulator : public EventSimulator {
         log(now, "leave", NAN, capital, holders.value());
       } else {
         const double amount = feeds_[model_.claim]();
-        const double left = amounts_can_tie_ ? on_grid(capital - amount, income) : capital - amount;
+        const double left = amounts_can_tie_ ? snap_to_tick(capital - amount, income) : capital - amount;
         log(now, left < 0 ? "ruin" : "claim", amount, left, holders.value());
         if (left < 0) return false;
-        paid = amounts_can_tie_ ? on_grid(paid + amount) : paid + amount;
+        paid = amounts_can_tie_ ? snap_to_tick(paid + amount) : paid + amount;
         set_timer(*timer);
       }
     }
@@ -129,7 +129,7 @@ class InsuranceSimulator : public EventSimulator {
   const Insurance& model_;
   bool amounts_can_tie_ = amounts_can_tie(model_);
   bool times_can_tie_ = !model_.rates && std::ranges::any_of(model_.inputs, &Input::has_atoms);
-  TimerGrid grid_;
+  TimerSnapper snapper_;
   std::optional<Arrivals> joins_;
   /// By timer, when its policyholder leaves.
   std::vector<double> leaving_;
@@ -137,9 +137,9 @@ class InsuranceSimulator : public EventSimulator {
 };
 
 /// `survives_by_rates` in lanes.
-class InsuranceCohort final : public CohortSimulator {
+class InsuranceInLockstep final : public LockstepSimulator {
  public:
-  explicit InsuranceCohort(const Insurance& model) : CohortSimulator(model), model_(model) {}
+  explicit InsuranceInLockstep(const Insurance& model) : LockstepSimulator(model), model_(model) {}
 
  private:
   void simulate(simd::LaneSet lanes, std::size_t begin, std::uint64_t /*first*/) override {
@@ -152,8 +152,8 @@ class InsuranceCohort final : public CohortSimulator {
                          {},
                          in_every_lane(static_cast<double>(model_.policyholders)),
                          in_every_lane(model_.capital)};
-    for (simd::LaneSet live = lanes; live != 0; count_window(live, state.now))
-      live = simd::insure(gaps_.windows(live), uniforms_.windows(live), claims_.windows(live), live, state);
+    for (simd::LaneSet live = lanes; live != 0; count_kernel_call(live, state.now))
+      live = simd::insure(gaps_.cursors(live), uniforms_.cursors(live), claims_.cursors(live), live, state);
     for_lanes(lanes, [&](std::size_t lane) {
       result(survival, begin + lane) = state.capital[lane] >= 0 ? 1 : 0;
       result(ruin, begin + lane) = 1 - result(survival, begin + lane);
@@ -161,15 +161,15 @@ class InsuranceCohort final : public CohortSimulator {
   }
 
   const Insurance& model_;
-  CohortFeed& gaps_ = for_kernels(model_.rates->gaps);
-  CohortFeed& uniforms_ = for_kernels(model_.rates->uniforms);
-  CohortFeed& claims_ = for_kernels(model_.claim);
+  LockstepFeed& gaps_ = for_kernels(model_.rates->gaps);
+  LockstepFeed& uniforms_ = for_kernels(model_.rates->uniforms);
+  LockstepFeed& claims_ = for_kernels(model_.claim);
 };
 
 }  // namespace
 
 Insurance::Insurance() {
-  least_lanes = simd::cohort_lanes;
+  least_lanes = simd::lockstep_lanes;
   columns = insurance_columns;
   outputs = {{.name = "survival", .column = survival, .least = 0, .most = 1},
              {.name = "ruin", .column = ruin, .least = 0, .most = 1}};
@@ -179,8 +179,8 @@ std::unique_ptr<EventSimulator> Insurance::event_simulator(Trace* trace) const {
   return std::make_unique<InsuranceSimulator>(*this, trace);
 }
 
-std::unique_ptr<Simulator> Insurance::cohort_simulator() const {
-  return rates && !amounts_can_tie(*this) ? std::make_unique<InsuranceCohort>(*this) : nullptr;
+std::unique_ptr<Simulator> Insurance::lockstep_simulator() const {
+  return rates && !amounts_can_tie(*this) ? std::make_unique<InsuranceInLockstep>(*this) : nullptr;
 }
 
 }  // namespace simbatch

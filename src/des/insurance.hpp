@@ -37,7 +37,7 @@ class Insurance : public EventModel {
 
  protected:
   [[nodiscard]] std::unique_ptr<EventSimulator> event_simulator(Trace* trace) const override;
-  [[nodiscard]] std::unique_ptr<Simulator> cohort_simulator() const override;
+  [[nodiscard]] std::unique_ptr<Simulator> lockstep_simulator() const override;
 };
 
 }  // namespace simbatch

@@ -7,8 +7,8 @@
 #include <utility>
 #include <vector>
 
-#include "des/cohort_arrivals.hpp"
-#include "des/grid.hpp"
+#include "des/lockstep_arrivals.hpp"
+#include "des/snapping.hpp"
 #include "simd/event_steps.hpp"
 #include "stats/intervals.hpp"
 
@@ -19,7 +19,7 @@ namespace {
 enum InventoryColumn : std::size_t { profit, revenue, ordering, holding, sold, demanded, inventory_columns };
 
 /// The stock can equal the reorder point or a demand, which rounding would hide.
-bool stock_needs_grid(const Inventory& model) {
+bool stock_needs_snapping(const Inventory& model) {
   const Input& demand = model.inputs[model.demand];
   return demand.has_atoms() && (demand.has_inexact_atoms() || is_inexact(model.order_up_to));
 }
@@ -107,8 +107,8 @@ class InventorySimulator final : public Bookkeeping<EventSimulator> {
         trace_->row({time, event, quantity, stock.value()});
     };
     const auto change_stock = [&](double time, double by) {
-      if (!stock_needs_grid_) return stock.change(time, by);
-      const double level = on_grid(stock.value() + by, model_.order_up_to);
+      if (!stock_needs_snapping_) return stock.change(time, by);
+      const double level = snap_to_tick(stock.value() + by, model_.order_up_to);
       stock.change(time, -stock.value());
       stock.change(time, level);
     };
@@ -134,7 +134,7 @@ class InventorySimulator final : public Bookkeeping<EventSimulator> {
       is_out = true;
       ordered = model_.order_up_to - stock.value();
       delivery = now + feeds_[model_.lead_time]();
-      if (can_tie_) delivery = on_grid(delivery);
+      if (can_tie_) delivery = snap_to_tick(delivery);
       log(now, "order", ordered);
     }
     deliver_by(model_.horizon);
@@ -142,14 +142,14 @@ class InventorySimulator final : public Bookkeeping<EventSimulator> {
   }
 
   bool can_tie_ = model_.inputs[model_.customers.gaps].has_atoms();
-  bool stock_needs_grid_ = stock_needs_grid(model_);
+  bool stock_needs_snapping_ = stock_needs_snapping(model_);
   Arrivals customers_;
 };
 
 /// The same in lanes, for times and amounts that do not tie.
-class InventoryCohort final : public Bookkeeping<CohortSimulator> {
+class InventoryInLockstep final : public Bookkeeping<LockstepSimulator> {
  public:
-  explicit InventoryCohort(const Inventory& model) : Bookkeeping(model) {}
+  explicit InventoryInLockstep(const Inventory& model) : Bookkeeping(model) {}
 
  private:
   static constexpr std::size_t rows = 64;
@@ -187,31 +187,31 @@ class InventoryCohort final : public Bookkeeping<CohortSimulator> {
   }
 
   void sell(const simd::Row& counts, std::size_t begin, simd::Shops& state) {
-    std::array<double, simd::window * simd::cohort_lanes> delivered;
+    std::array<double, simd::lookahead * simd::lockstep_lanes> delivered;
     const double* times = times_.data();
-    for (double done = 0;; done += simd::window) {
+    for (double done = 0;; done += simd::lookahead) {
       const simd::LaneSet live = lanes_above(counts, done);
       if (live == 0) return;
-      for (std::uint64_t places = simd::sell(times, counts, done, demands_.windows(live), lead_times_.windows(live),
+      for (std::uint64_t places = simd::sell(times, counts, done, demands_.cursors(live), lead_times_.cursors(live),
                                              state, delivered.data());
            places != 0; places &= places - 1) {
         const std::size_t place = std::countr_zero(places);
-        note_delivery(begin + place % simd::cohort_lanes, delivered[place]);
+        note_delivery(begin + place % simd::lockstep_lanes, delivered[place]);
       }
       times += delivered.size();
     }
   }
 
-  CohortArrivals customers_{model_.customers, *this, model_.horizon};
-  CohortFeed& demands_ = for_kernels(model_.demand);
-  CohortFeed& lead_times_ = for_kernels(model_.lead_time);
-  simd::Column times_ = simd::Column(rows * simd::cohort_lanes);
+  LockstepArrivals customers_{model_.customers, *this, model_.horizon};
+  LockstepFeed& demands_ = for_kernels(model_.demand);
+  LockstepFeed& lead_times_ = for_kernels(model_.lead_time);
+  simd::Column times_ = simd::Column(rows * simd::lockstep_lanes);
 };
 
 }  // namespace
 
 void Inventory::complete() {
-  least_lanes = simd::cohort_lanes;
+  least_lanes = simd::lockstep_lanes;
   columns = inventory_columns;
   const auto in_proportion = [](const char* name, std::size_t column, double factor) {
     return Output{.name = name,
@@ -236,9 +236,10 @@ std::unique_ptr<EventSimulator> Inventory::event_simulator(Trace* trace) const {
   return std::make_unique<InventorySimulator>(*this, trace);
 }
 
-std::unique_ptr<Simulator> Inventory::cohort_simulator() const {
-  return inputs[customers.gaps].has_atoms() || stock_needs_grid(*this) ? nullptr
-                                                                       : std::make_unique<InventoryCohort>(*this);
+std::unique_ptr<Simulator> Inventory::lockstep_simulator() const {
+  return inputs[customers.gaps].has_atoms() || stock_needs_snapping(*this)
+             ? nullptr
+             : std::make_unique<InventoryInLockstep>(*this);
 }
 
 }  // namespace simbatch

@@ -26,7 +26,7 @@ class Inventory : public EventModel {
 
  protected:
   [[nodiscard]] std::unique_ptr<EventSimulator> event_simulator(Trace* trace) const override;
-  [[nodiscard]] std::unique_ptr<Simulator> cohort_simulator() const override;
+  [[nodiscard]] std::unique_ptr<Simulator> lockstep_simulator() const override;
 };
 
 }  // namespace simbatch

@@ -6,8 +6,8 @@
 #include <utility>
 #include <vector>
 
-#include "des/cohort.hpp"
-#include "des/grid.hpp"
+#include "des/lockstep.hpp"
+#include "des/snapping.hpp"
 #include "simd/event_steps.hpp"
 
 namespace simbatch {
@@ -70,14 +70,14 @@ class RepairSimulator : public EventSimulator {
       double back = EventList::never;
       if (model_.repairers > 0) {
         back = std::max(now, repairers_.size() < model_.repairers ? 0 : repairers_.take_earliest()) + repairs();
-        if (can_tie_) back = on_grid(back);
+        if (can_tie_) back = snap_to_tick(back);
         repairers_.add(back);
       }
       spares_.add(back);
       if (trace_ != nullptr) [[unlikely]]
         unlogged_.insert(back);
       const double failure = now + lifetimes();
-      events_.set(*machine, can_tie_ ? std::max(now, on_grid(failure)) : failure);
+      events_.set(*machine, can_tie_ ? std::max(now, snap_to_tick(failure)) : failure);
     }
     throw RandomFault(no_crash);
   }
@@ -99,19 +99,20 @@ class RepairSimulator : public EventSimulator {
 };
 
 /// The same in lanes, where a step costs as much as there are machines, spares and repairers.
-class RepairCohort final : public CohortSimulator {
+class RepairInLockstep final : public LockstepSimulator {
  public:
-  explicit RepairCohort(const Repair& model) : CohortSimulator(model), model_(model) {}
+  explicit RepairInLockstep(const Repair& model) : LockstepSimulator(model), model_(model) {}
 
  private:
   void simulate(simd::LaneSet lanes, std::size_t begin, std::uint64_t /*first*/) override {
     state_.failures.assign(model_.machines, {});
     state_.spares.assign(model_.spares, {});
     state_.repairers.assign(model_.repairers, {});
-    for (std::size_t started = 0; started < model_.machines; started += simd::window)
-      simd::start_machines(lifetimes_.windows(lanes), lanes, std::min(simd::window, model_.machines - started), state_);
-    for (simd::LaneSet live = lanes; live != 0; count_window(live, state_.now))
-      live = simd::replace_machines(lifetimes_.windows(live), repairs_.windows(live), live, state_);
+    for (std::size_t started = 0; started < model_.machines; started += simd::lookahead)
+      simd::start_machines(lifetimes_.cursors(lanes), lanes, std::min(simd::lookahead, model_.machines - started),
+                           state_);
+    for (simd::LaneSet live = lanes; live != 0; count_kernel_call(live, state_.now))
+      live = simd::replace_machines(lifetimes_.cursors(live), repairs_.cursors(live), live, state_);
     for_lanes(lanes, [&](std::size_t lane) {
       if (state_.now[lane] == EventList::never) throw RandomFault(no_crash);
       result(0, begin + lane) = state_.now[lane];
@@ -119,15 +120,15 @@ class RepairCohort final : public CohortSimulator {
   }
 
   const Repair& model_;
-  CohortFeed& lifetimes_ = for_kernels(model_.lifetime);
-  CohortFeed& repairs_ = for_kernels(model_.repair_time);
+  LockstepFeed& lifetimes_ = for_kernels(model_.lifetime);
+  LockstepFeed& repairs_ = for_kernels(model_.repair_time);
   simd::Workshops state_{};
 };
 
 }  // namespace
 
 Repair::Repair() {
-  least_lanes = simd::cohort_lanes;
+  least_lanes = simd::lockstep_lanes;
   columns = 1;
   outputs = {{.name = "crash_time", .least = 0}};
 }
@@ -136,10 +137,10 @@ std::unique_ptr<EventSimulator> Repair::event_simulator(Trace* trace) const {
   return std::make_unique<RepairSimulator>(*this, trace);
 }
 
-std::unique_ptr<Simulator> Repair::cohort_simulator() const {
+std::unique_ptr<Simulator> Repair::lockstep_simulator() const {
   const bool is_small = std::max<std::uint64_t>({machines, spares, repairers}) <= 32;
   if (!is_small || spares == 0 || repairers == 0 || inputs[lifetime].has_atoms()) return nullptr;
-  return std::make_unique<RepairCohort>(*this);
+  return std::make_unique<RepairInLockstep>(*this);
 }
 
 }  // namespace simbatch

@@ -85,7 +85,7 @@ void InverseIntegral::invert(double* values, std::size_t count, std::size_t stri
 
 void InverseIntegral::invert_rows(double* rows, std::size_t count) const {
   if (steps_.period == HUGE_VAL && pieces_.size() <= 16) return simd::apply_pieces(pieces_, count, rows);
-  invert(rows, count * simd::cohort_lanes, 1);
+  invert(rows, count * simd::lockstep_lanes, 1);
 }
 
 }  // namespace simbatch

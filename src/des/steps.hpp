@@ -54,7 +54,7 @@ class InverseIntegral {
   [[nodiscard]] double total_at(double time) const;
   /// Replaces totals, which are `stride` apart and finite, by their times.
   void invert(double* values, std::size_t count, std::size_t stride) const;
-  /// The same for the rows of a cohort.
+  /// The same for rows that have a total for each lane in lockstep.
   void invert_rows(double* rows, std::size_t count) const;
 
  private:

@@ -202,24 +202,24 @@ class Follower {
   }
 
  private:
-  enum class Stage { awaits_lease, works, drains, finished, troubled };
+  enum class Mode { awaits_lease, works, drains, finished, troubled };
 
   void accept(Range lease, bool is_last) {
     team_.give(lease);
     appetite_.granted(lease.size());
-    if (stage_ != Stage::troubled) stage_ = is_last ? Stage::drains : Stage::works;
+    if (mode_ != Mode::troubled) mode_ = is_last ? Mode::drains : Mode::works;
   }
 
   void speak_up() {
     const Team::Status status = team_.status();
-    if (stage_ != Stage::troubled && (status.failed || stop_signal() != 0)) {
-      stage_ = Stage::troubled;
+    if (mode_ != Mode::troubled && (status.failed || stop_signal() != 0)) {
+      mode_ = Mode::troubled;
       tell(Kind::trouble);
-    } else if (stage_ == Stage::drains && status.idle()) {
-      stage_ = Stage::finished;
+    } else if (mode_ == Mode::drains && status.idle()) {
+      mode_ = Mode::finished;
       tell(Kind::finished);
-    } else if (const std::uint64_t wanted = appetite_.wanted(status); stage_ == Stage::works && wanted > 0) {
-      stage_ = Stage::awaits_lease;
+    } else if (const std::uint64_t wanted = appetite_.wanted(status); mode_ == Mode::works && wanted > 0) {
+      mode_ = Mode::awaits_lease;
       tell(Kind::request, wanted);
     }
   }
@@ -236,7 +236,7 @@ class Follower {
   Backoff backoff_;
   std::uint64_t messages_sent_ = 0;
   /// The first lease comes unasked.
-  Stage stage_ = Stage::awaits_lease;
+  Mode mode_ = Mode::awaits_lease;
 };
 
 }  // namespace

@@ -63,14 +63,14 @@ Harvest Team::harvest() {
     seat.tally.records.clear();
     seat.tally.sparse = {};
     seat.tally.later.clear();
-    if (!seat.chunk.empty()) harvest.unfinished.push_back(seat.chunk);
+    if (!seat.lease.empty()) harvest.unfinished.push_back(seat.lease);
   }
   harvest.unfinished.insert(harvest.unfinished.end(), queue_.ranges().begin(), queue_.ranges().end());
   harvest.failure = failure_;
   return harvest;
 }
 
-bool Team::take_chunk(Seat& seat, std::uint64_t wanted) {
+bool Team::take_lease(Seat& seat, std::uint64_t wanted) {
   std::unique_lock lock(mutex_);
   if (queue_.empty()) {
     has_news_ = true;
@@ -80,35 +80,35 @@ bool Team::take_chunk(Seat& seat, std::uint64_t wanted) {
   if (interrupt_.raised()) return false;
   const std::scoped_lock seat_lock(seat.mutex);
   const std::uint64_t together = std::min(work_.blocks_together(), divide_up(queue_.size(), seats_.size()));
-  seat.chunk = queue_.take(std::max(together, std::min(queue_.size() / (2 * seats_.size()), wanted)));
+  seat.lease = queue_.take(std::max(together, std::min(queue_.size() / (2 * seats_.size()), wanted)));
   ++status_.busy_threads;
   return true;
 }
 
 void Team::serve(Seat& seat) {
-  // Chunks of about a millisecond keep the queue's lock idle, and still let threads finish together.
-  constexpr double chunk_seconds = 1e-3;
+  // Threads' leases of about a millisecond keep the queue's lock idle, and still let threads finish together.
+  constexpr double lease_seconds = 1e-3;
   try {
     std::unique_ptr<Worker> worker;
     std::vector<std::uint64_t> blocks;
-    for (std::uint64_t wanted = 1; take_chunk(seat, wanted);) {
+    for (std::uint64_t wanted = 1; take_lease(seat, wanted);) {
       if (!worker) {
         worker = work_.worker();
         const std::scoped_lock lock(seat.mutex);
         seat.tally.sums.resize(work_.sums());
       }
-      const std::uint64_t size = seat.chunk.size();
+      const std::uint64_t size = seat.lease.size();
       const Stopwatch stopwatch;
-      while (!seat.chunk.empty()) {
+      while (!seat.lease.empty()) {
         interrupt_.check();
-        blocks.resize(std::min(seat.chunk.size(), work_.blocks_together()));
-        for (std::size_t i = 0; i < blocks.size(); ++i) blocks[i] = tasks_.block(seat.chunk.begin + i);
+        blocks.resize(std::min(seat.lease.size(), work_.blocks_together()));
+        for (std::size_t i = 0; i < blocks.size(); ++i) blocks[i] = tasks_.block(seat.lease.begin + i);
         worker->simulate_together(blocks, interrupt_);
         const std::scoped_lock lock(seat.mutex);
         worker->commit(seat.tally);
-        seat.chunk.begin += blocks.size();
+        seat.lease.begin += blocks.size();
       }
-      wanted = stopwatch.seconds() < chunk_seconds ? 2 * size : divide_up(size, 2);
+      wanted = stopwatch.seconds() < lease_seconds ? 2 * size : divide_up(size, 2);
       const std::scoped_lock lock(mutex_);
       status_.done += size;
       --status_.busy_threads;
@@ -117,7 +117,7 @@ void Team::serve(Seat& seat) {
     return;
   } catch (const std::exception& exception) {
     const std::scoped_lock lock(mutex_);
-    if (!failure_ || seat.chunk.begin < failure_->task) failure_ = Failure{seat.chunk.begin, describe(exception)};
+    if (!failure_ || seat.lease.begin < failure_->task) failure_ = Failure{seat.lease.begin, describe(exception)};
     has_news_ = true;
     news_.notify_one();
   }

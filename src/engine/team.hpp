@@ -76,11 +76,11 @@ class Team {
  private:
   struct alignas(64) Seat {
     std::mutex mutex;
-    Range chunk;
+    Range lease;
     Tally tally;
   };
   void serve(Seat& seat);
-  bool take_chunk(Seat& seat, std::uint64_t wanted);
+  bool take_lease(Seat& seat, std::uint64_t wanted);
 
   const RoundWork& work_;
   Tasks tasks_;

@@ -10,14 +10,15 @@
 
 namespace simbatch {
 
-/// Some consecutive replications of one point, as the columns that a `SumLayout` sums.
+/// The values of some consecutive replications of one point, few enough to stay in the cache. A block is simulated and
+/// summed one chunk at a time. The columns are those that a `SumLayout` names.
 class Chunk {
  public:
   using Columns = std::vector<const double*>;
 
   Chunk(const Point& point, std::size_t capacity);
 
-  /// Of whole steps, except where only `values` is read.
+  /// The range must hold a whole number of steps, unless only `values` is going to be read.
   void simulate(Range replications, const Interrupt& interrupt);
 
   [[nodiscard]] Range replications() const { return replications_; }
@@ -31,7 +32,7 @@ class Chunk {
   [[nodiscard]] const Columns& plain() const { return plain_; }
   /// The series for each unit, or for Sobol points still for each replication.
   [[nodiscard]] const Columns& units() const { return units_; }
-  /// Of the last batch of the model's lanes.
+  /// The account of the last batch that the model ran.
   [[nodiscard]] const Account& account() const { return account_; }
   [[nodiscard]] double operations() const { return simulator_->operations(); }
   void stop_counting() { simulator_->stop_counting(); }

@@ -16,7 +16,6 @@ namespace simbatch {
 Collector::Collector(const Point& point, const Point* baseline, Keeping keeping)
     : point_(point),
       keeping_(keeping),
-      description_(point.description.encode()),
       layout_(point.description, point.sampling.points, baseline == nullptr ? nullptr : &baseline->description),
       unit_adder_(layout_.units),
       sums_(layout_) {
@@ -105,7 +104,7 @@ void Collector::keep_raw(Chunk& own, SparseSums& outcome) const {
 
 void Collector::finish(SparseSums& outcome) {
   sums_.move_into(outcome, point_.number, stage_);
-  outcome.merge(description_key(point_.number), description_);
+  DescriptionField(point_.number).merge(outcome, point_.description);
   for (std::size_t i = 0; i < histograms_.size(); ++i) {
     for (FineHistogram::Page& page : histograms_[i].take()) {
       outcome.windows[key_of(Kept::histogram_counts, point_.number, page.number, i)] = std::move(page.counts);

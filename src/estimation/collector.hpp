@@ -40,7 +40,6 @@ class Collector {
 
   const Point& point_;
   Keeping keeping_;
-  Window description_;
   SumLayout layout_;
   MomentAdder unit_adder_;
   std::optional<MomentAdder> plain_adder_;

@@ -6,6 +6,7 @@
 #include <cstring>
 #include <optional>
 #include <string>
+#include <utility>
 
 namespace simbatch {
 
@@ -124,13 +125,14 @@ void transfer(Coder& coder, Described& description) {
 
 }  // namespace
 
-Window Description::encode() const {
+Integers Description::encode() const {
   Writer writer;
   transfer(writer, *this);
-  return writer.window;
+  return std::move(writer.window.values);
 }
 
-Description Description::decode(const Window& window) {
+Description Description::decode(const Integers& words) {
+  const Window window{0, words};
   Reader reader(window);
   Description description;
   transfer(reader, description);

@@ -1,22 +1,24 @@
 #include "estimation/edition.hpp"
 
 #include "core/signals.hpp"
+#include "core/state_fields.hpp"
 #include "estimation/experiment.hpp"
 
 namespace simbatch {
 
 namespace {
 
-constexpr std::uint64_t edition_key = key_of(Kept::design, 0, 0, 1);
+/// The first edition did not write it.
+constexpr SparseField<Edition> edition_field{key_of(Kept::design, 0, 0, 1)};
 
 }  // namespace
 
-void mark_edition(State& state) { state.sparse.merge(edition_key, {0, {static_cast<std::int64_t>(Edition::present)}}); }
+void mark_edition(State& state) { edition_field.merge(state.sparse, Edition::present); }
 
 bool may_be_of_first_edition(const State& state, std::size_t point) {
   // Merged shards have the mark if one of them has it, but then the descriptions tell of the others.
-  return state.sparse.at(edition_key).values.empty() ||
-         !state.sparse.at(description_key(point, Edition::first)).values.empty();
+  return edition_field.get(state.sparse) == Edition::first ||
+         DescriptionField(point, Edition::first).is_in(state.sparse);
 }
 
 std::optional<std::string> correction_for(const Experiment& experiment, const State& state) {

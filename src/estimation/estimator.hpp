@@ -29,7 +29,7 @@ struct Estimate {
   bool has_varied = false;
   /// The replications varied, but the units did not.
   bool error_is_a_bound = false;
-  /// For an interval that is not symmetric, from the multiple of a standard error that it is to match.
+  /// Set if the interval is not symmetric. It takes the factor, such as 1.96, that a symmetric one would use.
   std::function<Interval(double)> interval;
 };
 
@@ -61,7 +61,8 @@ class Estimator {
  private:
   /// A weighted sum of columns.
   using Form = std::vector<std::pair<std::size_t, Extended>>;
-  /// An output to first order: its value, and the form whose deviations are its errors.
+  /// An output as the delta method sees it: its value, and a weighted sum of columns that has the same error to first
+  /// order.
   struct Linear {
     Extended value;
     Form form;

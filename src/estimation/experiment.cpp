@@ -187,13 +187,13 @@ std::shared_ptr<const Point> Experiment::point(std::size_t number, const Interru
   }
 }
 
-Window Experiment::fingerprint() const {
+std::uint64_t Experiment::fingerprint() const {
   std::string text = fmt::format("{} {} {} {} {} {}", name_of(plan.technique, !reference_->controls.empty()), step(),
                                  chunk, block, keeping.stages, keeping.raw);
   // The count that a first stage fixed cannot be fixed again from later sums.
   if (plan.stop && plan.stop->is_two_stage)
     text += fmt::format(" {} {} {}", plan.stop->std_error, plan.stop->half_width, plan.stop->relative_error);
-  return {0, {static_cast<std::int64_t>(hash_words(text)[0] | 1U)}};
+  return hash_words(text)[0] | 1U;
 }
 
 }  // namespace simbatch

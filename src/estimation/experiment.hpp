@@ -28,13 +28,13 @@ class Experiment : public ExperimentFrame {
   }
   /// What the pilots find for a point, whether the technique uses it or not.
   [[nodiscard]] Importance importance_of(std::size_t number, const Interrupt& interrupt) const;
-  /// Equal for two experiments if one can go on from the other's state.
-  [[nodiscard]] Window fingerprint() const;
+  /// A hash that is never 0. Two experiments have the same one if either can go on from the other's state.
+  [[nodiscard]] std::uint64_t fingerprint() const;
 
-  /// In replications, of whole steps. A block has whole chunks.
+  /// The replications in a chunk and in a block. A chunk is a whole number of steps, and a block of chunks.
   std::uint64_t chunk = 0;
   std::uint64_t block = 0;
-  /// The points of a block, which share one run of the baseline.
+  /// How many points of a sweep a block covers. They share one run of the baseline.
   std::size_t group = 1;
 
  private:

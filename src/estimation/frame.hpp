@@ -20,9 +20,10 @@ struct ExperimentFrame {
   std::unique_ptr<const Scenarios> scenarios;
   /// With its replications rounded up to whole steps.
   Plan plan;
+  /// The outputs of the point `reference_number`.
   Description of_reference;
   Keeping keeping;
-  /// Of the techniques that a pilot tried.
+  /// The table that compares the techniques that a pilot tried.
   Results::Extra comparison;
   Words notes;
 };

@@ -28,8 +28,8 @@ struct Ladder {
   double probability = 0;
   /// Rising, from 0.
   std::vector<double> rungs;
-  /// A bit for each rung: from the one before, the distribution is not known to be smooth. Or it has a point mass
-  /// midway, and the two rungs are within rounding of that.
+  /// Each has a bit for each rung, about the gap from the rung before. In `rough`, the bit says that the distribution
+  /// is not known to be smooth there. In `atoms`, it says that the two rungs closely enclose a point mass.
   std::uint64_t rough = 0;
   std::uint64_t atoms = 0;
 

@@ -5,6 +5,7 @@
 #include <optional>
 #include <vector>
 
+#include "core/state_fields.hpp"
 #include "estimation/description.hpp"
 #include "stats/moments.hpp"
 
@@ -26,7 +27,7 @@ enum class Kept : std::uint64_t {
   ranges = 12,
 };
 
-/// `part` is a stage, or for histograms a page.
+/// The key of a window among the sparse sums. `part` is a stage, or for histograms a page.
 constexpr std::uint64_t key_of(Kept kept, std::size_t point, std::size_t part = 0, std::size_t index = 0) {
   const auto kind = static_cast<std::uint64_t>(kept);
   return (kind >= 8 ? SparseSums::by_maximum : 0) | std::uint64_t{point} << 43U | (kind & 7U) << 40U |
@@ -36,20 +37,25 @@ constexpr std::size_t point_of(std::uint64_t key) { return key >> 43U & 0xF'FFFF
 constexpr std::size_t part_of(std::uint64_t key) { return key >> 27U & 0x1FFFU; }
 constexpr std::size_t index_of(std::uint64_t key) { return key & 0x7FF'FFFFU; }
 
-/// Stages are the stretches between the counts at which a stopping rule looks and the trace has a point. They end
-/// after 16, 18, 20, 23, 26, 29, 32, 36... steps, so each adds at most 15% to those before.
+/// The `Experiment::fingerprint` of the run that began the state.
+constexpr SparseField<std::uint64_t> fingerprint_field{key_of(Kept::design, 0)};
+
+/// The count of steps at which a stage ends: 16, 18, 20, 23, 26, 29, 32, 36 and so on, each at most 15% above the last.
+/// At the end of each stage a stopping rule looks at the errors, and the convergence trace gets a row. A *step* is the
+/// fewest replications that the technique takes at a time: one, or for example an antithetic pair.
 std::uint64_t stage_end(std::size_t stage);
-/// The stage of the step that follows `steps` others.
+/// The stage that a run is in once it has done `steps` steps.
 std::size_t stage_after(std::uint64_t steps);
 
 /// Which sums are kept of one point.
 ///
-/// Errors come from the *units*, which are independent: replications, antithetic pairs, samples of strata or Sobol
-/// scrambles. Their columns are the point's series and then the baseline's.
+/// A standard error needs independent observations, which are called *units*. Depending on the technique, a unit is a
+/// replication, an antithetic pair, a sample of all strata or a Sobol scramble. The units' columns are the point's
+/// series (see `Description::series`) and then the baseline's.
 ///
-/// The *plain* moments are over single replications, where those differ from the units. They give the variance that
-/// plain Monte Carlo would have. Their columns are the series, but with the root of the weight in place of the weight;
-/// then that root; then each weighted column's magnitude.
+/// The results also say what variance plain Monte Carlo would have had. Where the units do not show that, the *plain*
+/// moments are kept over single replications. Their first columns are the series, with the square root of the weight in
+/// place of the weight. That root itself comes next, and then the magnitude of each weighted column.
 struct SumLayout {
   SumLayout(const Description& own, const PointSet& points, const Description* baseline);
 
@@ -78,8 +84,8 @@ struct PointSums {
   std::vector<Window> units;
   std::vector<Window> plain;
   std::vector<Window> scrambles;
-  /// For Sobol points and strata: the least value, complemented, and the greatest of each column in all stages, as
-  /// ordered words.
+  /// For Sobol points and strata: each column's least and greatest value in all stages, as `to_ordered` gives them.
+  /// The bits of the least are inverted, so that both merge by the maximum.
   Window ranges;
 };
 

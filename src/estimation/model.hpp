@@ -27,10 +27,11 @@ struct Output {
   std::optional<std::size_t> per;
   /// Stopping rules and pilots look at it.
   bool is_target = true;
-  /// As a function of the uniforms. Behind either, something rare may hide that variance reduction has not seen.
+  /// Whether it may have kinks or jumps as a function of the uniform draws. If so, a rare event may lie beyond one,
+  /// unseen by a variance reduction that reports a very small error.
   bool has_kinks = true;
   bool has_jumps = true;
-  /// It is known from the job that no exception can occur, so a stopping rule need not wait to see it vary.
+  /// The job shows that it has the same value in every replication, so a stopping rule need not wait to see it vary.
   bool is_constant = false;
   /// Its true value lies between these, and intervals are cut to them.
   double least = -HUGE_VAL;
@@ -52,7 +53,8 @@ constexpr const char* unconverged_fits = "fits.unconverged";
 struct Control {
   std::string name;
   double mean = 0;
-  /// Without one, the variates of `sources`: by Wald's identity their sum less `mean` times their count averages 0.
+  /// The output that serves as the control. Without one, the variates of `sources` serve: by Wald's identity, their
+  /// sum minus `mean` times their count has the mean 0.
   std::optional<Output> value;
   std::vector<std::size_t> sources;
 };
@@ -116,7 +118,8 @@ class Model {
 
   std::vector<Output> outputs;
   std::vector<Control> controls;
-  /// The most replications in one run, and the fewest that make good use of one. Both are powers of two.
+  /// The most replications that one `Simulator::run` takes, and the fewest that keep it efficient. Both are powers of
+  /// two.
   std::size_t lanes = 1;
   std::size_t least_lanes = 1;
   /// If set, a run of this many is quicker than one of `lanes`, and gives the same values and account.

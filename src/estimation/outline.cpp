@@ -91,7 +91,7 @@ ExperimentFrame frame_from(const Results& outline) {
   }
   ExperimentFrame frame{.scenarios = std::make_unique<OutlinedScenarios>(outline),
                         .plan = flat.whole(),
-                        .of_reference = Description::decode({0, list_in<Integers>(outline, "reference")}),
+                        .of_reference = Description::decode(list_in<Integers>(outline, "reference")),
                         .keeping = flat.keeping,
                         .notes = outline.notes};
   if (frame.step() == 0) refuse_outline("size");
@@ -108,7 +108,7 @@ Results outline_of(const ExperimentFrame& frame) {
   Words labels;
   for (std::size_t point = 0; point < frame.scenarios->size(); ++point) labels.push_back(frame.scenarios->label(point));
   add_list(outline, "labels", "what notes call each point", std::move(labels));
-  add_list(outline, "reference", "the outputs of the baseline or the first point", frame.of_reference.encode().values);
+  add_list(outline, "reference", "the outputs of the baseline or the first point", frame.of_reference.encode());
   add_list(outline, "quantiles", "the quantiles that were asked for", frame.plan.quantiles);
   if (const PowerGoal& power = frame.plan.power; !power.targets.empty()) {
     add_list(outline, "power_names", "the output that is a power, and the swept size", Words{power.output, power.size});
@@ -126,7 +126,7 @@ bool is_outline_of_estimates(const Results& outline) {
 }
 
 bool are_cut_alike(const State& first, const State& second) {
-  return first.sparse.at(key_of(Kept::design, 0)) == second.sparse.at(key_of(Kept::design, 0));
+  return fingerprint_field.get(first.sparse) == fingerprint_field.get(second.sparse);
 }
 
 std::optional<Results> estimates_from_outline(const Results& outline, const State& state) {

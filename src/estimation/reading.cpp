@@ -21,10 +21,9 @@ Description completed(Description description, const Scenarios& scenarios, std::
 }
 
 Description description_in(const ExperimentFrame& frame, const SparseSums& sums, std::size_t point) {
-  if (const Window& recorded = sums.at(description_key(point)); !recorded.values.empty())
-    return Description::decode(recorded);
-  if (const Window& recorded = sums.at(description_key(point, Edition::first)); !recorded.values.empty())
-    return completed(Description::decode(recorded), *frame.scenarios, point);
+  if (const DescriptionField present(point); present.is_in(sums)) return present.get(sums);
+  if (const DescriptionField first(point, Edition::first); first.is_in(sums))
+    return completed(first.get(sums), *frame.scenarios, point);
   Description description = frame.of_reference;
   if (point != frame.reference_number()) description.findings = {.ladders = description.findings.ladders};
   return description;

@@ -5,6 +5,7 @@
 #include <cmath>
 #include <utility>
 
+#include "core/state_fields.hpp"
 #include "estimation/reading.hpp"
 
 namespace simbatch {
@@ -12,9 +13,9 @@ namespace simbatch {
 namespace {
 
 /// For each point: its replications so far, and the count at which it ends, or 0 while that is not known.
-constexpr const char* reached_array = "reached";
-constexpr const char* goal_array = "goal";
-constexpr const char* expected_array = "expected_end";
+constexpr CountsField reached_field{"reached"};
+constexpr CountsField goal_field{"goal"};
+constexpr ValueField<std::uint64_t> expected_end_field{"expected_end"};
 constexpr double beyond_any_cap = 2e18;
 
 /// Enough units for their variance to be trusted.
@@ -40,17 +41,18 @@ std::uint64_t Stopping::next_look(double replications) const {
 }
 
 void Stopping::start(State& state) const {
-  state.arrays[reached_array] = state.arrays[goal_array] = Integers(frame_.scenarios->size());
-  state.arrays[expected_array] = {0};
+  reached_field.create(state, frame_.scenarios->size());
+  goal_field.create(state, frame_.scenarios->size());
+  expected_end_field.set(state, 0);
 }
 
 bool Stopping::has_converged(const State& state, std::size_t point) {
-  const std::int64_t goal = state.arrays.at(goal_array)[point];
-  return goal != 0 && state.arrays.at(reached_array)[point] >= goal;
+  const std::int64_t goal = goal_field.of(state)[point];
+  return goal != 0 && reached_field.of(state)[point] >= goal;
 }
 
 std::optional<Round> Stopping::next_round(const State& state) const {
-  const Integers& reached = state.arrays.at(reached_array);
+  const Integers& reached = reached_field.of(state);
   const Shard shard = shard_of(state);
   std::uint64_t begin = frame_.plan.replications;
   for (std::size_t point = shard.index; point < reached.size(); point += shard.count) {
@@ -67,7 +69,7 @@ std::optional<Round> Stopping::round_from(std::uint64_t begin) const {
 }
 
 std::vector<std::size_t> Stopping::points_in(const State& state, const Round& round) {
-  const Integers& reached = state.arrays.at(reached_array);
+  const Integers& reached = reached_field.of(state);
   const Shard shard = shard_of(state);
   std::vector<std::size_t> points;
   for (std::size_t point = shard.index; point < reached.size(); point += shard.count) {
@@ -101,8 +103,8 @@ void Stopping::look(State& state, const std::vector<std::size_t>& points, std::u
   Confidence confidence(frame_.plan.confidence);
   double expected = 0;
   for (const std::size_t point : points) {
-    state.arrays.at(reached_array)[point] = static_cast<std::int64_t>(reached);
-    std::int64_t& goal = state.arrays.at(goal_array)[point];
+    reached_field.of(state)[point] = static_cast<std::int64_t>(reached);
+    std::int64_t& goal = goal_field.of(state)[point];
     if (goal == 0 && reached >= first_look_) {
       const double factor = shortfall(state, point, confidence).factor;
       const std::uint64_t needed = factor <= 1 ? reached : next_look(factor * static_cast<double>(reached));
@@ -111,20 +113,18 @@ void Stopping::look(State& state, const std::vector<std::size_t>& points, std::u
     }
     expected = std::max(expected, static_cast<double>(goal));
   }
-  state.arrays.at(expected_array)[0] = static_cast<std::int64_t>(expected);
+  expected_end_field.set(state, static_cast<std::uint64_t>(expected));
 }
 
 void Stopping::reopen(State& state) const {
   Confidence confidence(frame_.plan.confidence);
-  Integers& goals = state.arrays.at(goal_array);
+  Integers& goals = goal_field.of(state);
   for (std::size_t point = 0; point < goals.size() && !rule_.is_two_stage; ++point) {
     if (goals[point] != 0 && shortfall(state, point, confidence).factor > 1) goals[point] = 0;
   }
 }
 
-std::uint64_t Stopping::likely_end(const State& state) {
-  return static_cast<std::uint64_t>(state.arrays.at(expected_array)[0]);
-}
+std::uint64_t Stopping::likely_end(const State& state) { return expected_end_field.get(state); }
 
 std::optional<std::uint64_t> Stopping::expected_end(const State& state) const {
   const std::uint64_t expected = likely_end(state);
@@ -145,7 +145,7 @@ std::string Stopping::explain_shortfall(const State& state, const std::vector<st
   std::string where;
   for (const std::size_t point : points) {
     Shortfall own = shortfall(state, point, confidence);
-    if (const std::int64_t goal = state.arrays.at(goal_array)[point]; goal > 0)
+    if (const std::int64_t goal = goal_field.of(state)[point]; goal > 0)
       own.factor = static_cast<double>(goal) / static_cast<double>(cap);
     if (own.factor <= worst.factor) continue;
     worst = own;

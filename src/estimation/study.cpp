@@ -169,7 +169,7 @@ class EstimationStudy : public Study {
   }
   [[nodiscard]] State start() const override {
     State state;
-    state.sparse.merge(key_of(Kept::design, 0), experiment_.fingerprint());
+    fingerprint_field.merge(state.sparse, experiment_.fingerprint());
     mark_edition(state);
     if (stopping_) stopping_->start(state);
     return state;
@@ -201,7 +201,7 @@ class EstimationStudy : public Study {
   }
 
   [[nodiscard]] bool fits(const State& state) const override {
-    return state.sparse.at(key_of(Kept::design, 0)) == experiment_.fingerprint();
+    return fingerprint_field.get(state.sparse) == experiment_.fingerprint();
   }
   [[nodiscard]] std::optional<std::string> correction(const State& state) const override {
     return correction_for(experiment_, state);

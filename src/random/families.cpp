@@ -50,38 +50,9 @@ double Law::log_survival(const Parameters& given, double x) const {
 }
 
 std::span<const Family> families() {
-  namespace rows = family_rows;
-  static const std::vector<Family> table{
-      rows::uniform(),
-      rows::exponential(),
-      rows::normal(),
-      rows::lognormal(),
-      rows::gamma(),
-      rows::weibull(),
-      rows::erlang(),
-      rows::beta(),
-      rows::chi_square(),
-      rows::student_t(),
-      rows::f(),
-      rows::pareto(),
-      rows::cauchy(),
-      rows::logistic(),
-      rows::triangular(),
-      rows::gumbel(),
-      rows::gev(),
-      rows::gpd(),
-      rows::inverse_gaussian(),
-      rows::noncentral_chi_square(),
-      rows::noncentral_t(),
-      rows::bernoulli(),
-      rows::binomial(),
-      rows::poisson(),
-      rows::geometric(),
-      rows::negative_binomial(),
-      rows::hypergeometric(),
-      rows::discrete_uniform(),
-      rows::zeta(),
-  };
+#define SIMBATCH_MAKE_FAMILY(name) family_rows::name(),
+  static const std::vector<Family> table{SIMBATCH_FAMILIES(SIMBATCH_MAKE_FAMILY)};
+#undef SIMBATCH_MAKE_FAMILY
   return table;
 }
 

@@ -7,6 +7,7 @@
 #include <numeric>
 #include <utility>
 
+#include "simd/counters.hpp"
 #include "simd/scramble.hpp"
 
 namespace simbatch {
@@ -108,10 +109,6 @@ std::uint64_t key_of(const Draw& draw, std::uint32_t slot) {
   return draw.stream.child(std::uint64_t{slot + 1} << 40U | draw.number).key;
 }
 
-double uniform_of(std::uint64_t word) {
-  return std::bit_cast<double>(word >> 12U | 0x3FF0000000000000U) - (1 - 0x1p-53);
-}
-
 /// As below, for a minor variate.
 void flipped_in_order(const Draw& draw, std::uint32_t scrambles, double* out) {
   const std::size_t count = simd::padded(draw.lanes.count);
@@ -129,7 +126,7 @@ void flipped_in_order(const Draw& draw, std::uint32_t scrambles, double* out) {
   for (; known < count; known *= 2) std::copy_n(flips.begin(), std::min(known, count - known), flips.begin() + known);
   for (std::size_t lane = 0, end = scrambles - first_member; lane < count; end += scrambles, ++turn) {
     const std::uint64_t digits = simd::reversed(of_turn);
-    for (; lane < std::min(end, count); ++lane) out[lane] = uniform_of(digits ^ flips[lane]);
+    for (; lane < std::min(end, count); ++lane) out[lane] = simd::to_uniform(digits ^ flips[lane]);
     of_turn ^= sobol_digits(directions, (turn ^ (turn + 1)) & ((std::uint64_t{1} << index_bits) - 1));
   }
 }
@@ -177,7 +174,8 @@ void sobol_at(const Draw& draw, const std::uint64_t* points, std::uint32_t scram
     lanes[found++] = static_cast<std::uint32_t>(lane);
   });
   if (draw.coordinates.is_minor) {
-    for (std::size_t i = 0; i < found; ++i) out[lanes[i]] = uniform_of(simd::reversed(digits[i]) ^ mixed(seeds[i]));
+    for (std::size_t i = 0; i < found; ++i)
+      out[lanes[i]] = simd::to_uniform(simd::reversed(digits[i]) ^ mixed(seeds[i]));
     return;
   }
   std::fill(seeds.begin() + found, seeds.begin() + simd::padded(found), 0);

@@ -40,7 +40,7 @@ struct Account {
   std::vector<simd::Column> counts;
   /// By the number of a source, while probing: the share of its distribution that its proposal never gives.
   std::map<std::size_t, double> missed;
-  /// Bounds a pilot: it fails once this many variates have been booked.
+  /// Bounds a pilot: it fails once this many variates have been entered here.
   std::uint64_t draws_left = UINT64_MAX;
 
   /// Whether any draw is entered here.
@@ -99,7 +99,7 @@ class Source {
   void sample_rows(const Draw& draw, Varying varying, LaneRows rows) const;
   /// In place of `sample`, for a source that is steered.
   void steer(VariateId variate, const Draw& draw, Varying varying, double* out) const;
-  /// Books a variate for each lane.
+  /// Enters a variate for each lane in the account.
   void enter(Account& account, const Lanes& lanes, const double* values, const double* log_weights) const;
 
  private:

@@ -81,7 +81,7 @@ struct Effort {
   std::uint64_t limit = 100'000;
   std::uint64_t uniforms = 0;
   std::uint64_t iterations = 0;
-  /// Where weighted and watched draws are booked.
+  /// Where weighted and watched draws are entered.
   Account* account = nullptr;
 
   /// Call for each iteration of a loop that has no bound of its own. `done` were before it.

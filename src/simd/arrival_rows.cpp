@@ -4,25 +4,25 @@
 #define HWY_TARGET_INCLUDE "simd/arrival_rows.cpp"
 #include <hwy/foreach_target.h>
 
-#include "simd/cohort-inl.hpp"
+#include "simd/lockstep-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace simbatch::simd::HWY_NAMESPACE {
 namespace {
 
-void rows_kernel(Windows& windows, const Row& counts, double done, double* rows) {
-  for (std::size_t lane = 0; lane < cohort_lanes; lane += lanes) {
-    const Window values(windows, lane);
+void rows_kernel(Cursors& cursors, const Row& counts, double done, double* rows) {
+  for (std::size_t lane = 0; lane < lockstep_lanes; lane += lanes) {
+    const NextVariates values(cursors, lane);
 #pragma GCC unroll 8
-    for (std::size_t step = 0; step < window; ++step) store(values[step], rows + step * cohort_lanes + lane);
-    move_on(windows, lane, load(counts, lane) - all(done));
+    for (std::size_t step = 0; step < lookahead; ++step) store(values[step], rows + step * lockstep_lanes + lane);
+    move_on(cursors, lane, load(counts, lane) - all(done));
   }
 }
 
-LaneSet arrival_gaps_kernel(Windows& gaps, LaneSet live, GapSums& state, double* rows) {
+LaneSet arrival_gaps_kernel(Cursors& gaps, LaneSet live, GapSums& state, double* rows) {
   LaneSet still = 0;
-  for (std::size_t lane = 0; lane < cohort_lanes; lane += lanes) {
-    const Window gap(gaps, lane);
+  for (std::size_t lane = 0; lane < lockstep_lanes; lane += lanes) {
+    const NextVariates gap(gaps, lane);
     const Mask is_live = members(live, lane);
     const Vector room = hn::IfThenElseZero(is_live, load(state.wanted, lane) - load(state.counts, lane));
     const Vector limit = all(state.limit);
@@ -33,25 +33,25 @@ LaneSet arrival_gaps_kernel(Windows& gaps, LaneSet live, GapSums& state, double*
     Vector taken = all(0);
     Mask goes_on = is_live;
 #pragma GCC unroll 8
-    for (std::size_t step = 0; step < window; ++step) {
+    for (std::size_t step = 0; step < lookahead; ++step) {
       const Mask takes = hn::And(goes_on, hn::Gt(room, all(static_cast<double>(step))));
       running = running + gap[step];
       sum = hn::IfThenElse(takes, running, sum);
       goes_on = hn::And(takes, hn::Le(running, limit));
       taken = add_where(takes, taken, all(1));
       count = add_where(goes_on, count, all(1));
-      store(hn::IfThenElseZero(goes_on, running), rows + step * cohort_lanes + lane);
+      store(hn::IfThenElseZero(goes_on, running), rows + step * lockstep_lanes + lane);
     }
     store(sum, state.sums, lane);
     store(load(state.counts, lane) + count, state.counts, lane);
     move_on(gaps, lane, is_live, taken);
-    still |= mask_bits(hn::And(goes_on, hn::Gt(room, all(window)))) << lane;
+    still |= mask_bits(hn::And(goes_on, hn::Gt(room, all(lookahead)))) << lane;
   }
   return still;
 }
 
 void pieces_kernel(std::span<const LinearPiece> pieces, std::size_t count, double* rows) {
-  for (std::size_t at = 0; at < count * cohort_lanes; at += 4 * lanes) {
+  for (std::size_t at = 0; at < count * lockstep_lanes; at += 4 * lanes) {
     const Four x = load_four(rows + at);
     const auto along = [&x](const LinearPiece& piece)
                            HWY_ATTR { return all(piece.start) + (x - all(piece.from)) * all(piece.slope); };
@@ -66,9 +66,9 @@ void pieces_kernel(std::span<const LinearPiece> pieces, std::size_t count, doubl
 }
 
 void rising_kernel(double highest, Row& last, std::size_t count, double* rows) {
-  for (std::size_t lane = 0; lane < cohort_lanes; lane += lanes) {
+  for (std::size_t lane = 0; lane < lockstep_lanes; lane += lanes) {
     Vector value = load(last, lane);
-    for (std::size_t at = lane; at < count * cohort_lanes; at += cohort_lanes)
+    for (std::size_t at = lane; at < count * lockstep_lanes; at += lockstep_lanes)
       store(value = hn::Max(value, hn::Min(load(rows + at), all(highest))), rows + at);
     store(value, last, lane);
   }
@@ -86,11 +86,11 @@ HWY_EXPORT(arrival_gaps_kernel);
 HWY_EXPORT(pieces_kernel);
 HWY_EXPORT(rising_kernel);
 
-void write_rows(Windows& windows, const Row& counts, double done, double* rows) {
-  HWY_DYNAMIC_DISPATCH(rows_kernel)(windows, counts, done, rows);
+void write_rows(Cursors& cursors, const Row& counts, double done, double* rows) {
+  HWY_DYNAMIC_DISPATCH(rows_kernel)(cursors, counts, done, rows);
 }
 
-LaneSet sum_gaps(Windows& gaps, LaneSet live, GapSums& state, double* rows) {
+LaneSet sum_gaps(Cursors& gaps, LaneSet live, GapSums& state, double* rows) {
   return HWY_DYNAMIC_DISPATCH(arrival_gaps_kernel)(gaps, live, state, rows);
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <bit>
 #include <cstddef>
 #include <cstdint>
 
@@ -33,6 +34,9 @@ struct CounterKernels {
 };
 
 /// The midpoint of one of 2^52 equal cells of (0, 1), so that neither end occurs and 1 - u is exact.
-constexpr double to_uniform(std::uint64_t word) { return (static_cast<double>(word >> 12U) + 0.5) * 0x1p-52; }
+constexpr double to_uniform(std::uint64_t word) {
+  // The word's upper bits make a number from 1 to 2. Unlike a conversion, this lets a loop be vectorised on any CPU.
+  return std::bit_cast<double>(word >> 12U | 0x3FF0000000000000U) - (1 - 0x1p-53);
+}
 
 }  // namespace simbatch::simd

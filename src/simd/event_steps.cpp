@@ -6,18 +6,18 @@
 #define HWY_TARGET_INCLUDE "simd/event_steps.cpp"
 #include <hwy/foreach_target.h>
 
-#include "simd/cohort-inl.hpp"
+#include "simd/lockstep-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace simbatch::simd::HWY_NAMESPACE {
 namespace {
 
-LaneSet insure_kernel(Windows& gaps, Windows& uniforms, Windows& claims, LaneSet live, Insurers& state) {
+LaneSet insure_kernel(Cursors& gaps, Cursors& uniforms, Cursors& claims, LaneSet live, Insurers& state) {
   LaneSet still = 0;
-  for (std::size_t lane = 0; lane < cohort_lanes; lane += lanes) {
-    const Window unit_gap(gaps, lane);
-    const Window uniform(uniforms, lane);
-    Window amounts(claims, lane);
+  for (std::size_t lane = 0; lane < lockstep_lanes; lane += lanes) {
+    const NextVariates unit_gap(gaps, lane);
+    const NextVariates uniform(uniforms, lane);
+    NextVariates amounts(claims, lane);
     const Vector join = all(state.join);
     const Vector one = all(1);
     Mask goes_on = members(live, lane);
@@ -27,7 +27,7 @@ LaneSet insure_kernel(Windows& gaps, Windows& uniforms, Windows& claims, LaneSet
     std::array<Vector, 3> taken{all(0), all(0), all(0)};
     // Only the capital and the counts need care in a lane that has ended.
 #pragma GCC unroll 8
-    for (std::size_t step = 0; step < window; ++step) {
+    for (std::size_t step = 0; step < lookahead; ++step) {
       const Vector total = join + holders * all(state.leave + state.claim);
       const Vector gap = unit_gap[step] / total;
       const Vector pick = uniform[step] * total;
@@ -52,12 +52,12 @@ LaneSet insure_kernel(Windows& gaps, Windows& uniforms, Windows& claims, LaneSet
   return still;
 }
 
-std::uint64_t sell_kernel(const double* times, const Row& counts, double done, Windows& demands, Windows& lead_times,
+std::uint64_t sell_kernel(const double* times, const Row& counts, double done, Cursors& demands, Cursors& lead_times,
                           Shops& state, double* delivered) {
   std::uint64_t deliveries = 0;
-  for (std::size_t lane = 0; lane < cohort_lanes; lane += lanes) {
-    const Window demand(demands, lane);
-    Window lead_time(lead_times, lane);
+  for (std::size_t lane = 0; lane < lockstep_lanes; lane += lanes) {
+    const NextVariates demand(demands, lane);
+    NextVariates lead_time(lead_times, lane);
     const Vector customers = load(counts, lane) - all(done);
     Vector stock = load(state.stock, lane);
     Vector area = load(state.area, lane);
@@ -73,8 +73,8 @@ std::uint64_t sell_kernel(const double* times, const Row& counts, double done, W
       stock = add_where(where, stock, by);
     };
 #pragma GCC unroll 8
-    for (std::size_t step = 0; step < window; ++step) {
-      const std::size_t at = step * cohort_lanes + lane;
+    for (std::size_t step = 0; step < lookahead; ++step) {
+      const std::size_t at = step * lockstep_lanes + lane;
       const Vector time = load(times + at);
       const Mask comes = hn::Gt(customers, all(static_cast<double>(step)));
       const Mask delivers = hn::And(comes, hn::Le(delivery, time));
@@ -115,27 +115,27 @@ HWY_INLINE void replace_earliest(std::span<Row> times, std::size_t lane, Vector 
   store(time, times.back(), lane);
 }
 
-void start_kernel(Windows& lifetimes, LaneSet live, std::size_t count, Workshops& state) {
+void start_kernel(Cursors& lifetimes, LaneSet live, std::size_t count, Workshops& state) {
   const std::span<Row> failures = state.failures;
-  for (std::size_t lane = 0; lane < cohort_lanes; lane += lanes) {
-    const Window lifetime(lifetimes, lane);
+  for (std::size_t lane = 0; lane < lockstep_lanes; lane += lanes) {
+    const NextVariates lifetime(lifetimes, lane);
     for (std::size_t i = 0; i < count; ++i) replace_earliest(failures, lane, lifetime[i]);
     move_on(lifetimes, lane, hn::IfThenElseZero(members(live, lane), all(static_cast<double>(count))));
   }
 }
 
-LaneSet replace_machines_kernel(Windows& lifetimes, Windows& repairs, LaneSet live, Workshops& state) {
+LaneSet replace_machines_kernel(Cursors& lifetimes, Cursors& repairs, LaneSet live, Workshops& state) {
   const std::span<Row> failures = state.failures;
   const std::span<Row> spares = state.spares;
   const std::span<Row> repairers = state.repairers;
   LaneSet still = 0;
-  for (std::size_t lane = 0; lane < cohort_lanes; lane += lanes) {
-    const Window lifetime(lifetimes, lane);
-    const Window repair(repairs, lane);
+  for (std::size_t lane = 0; lane < lockstep_lanes; lane += lanes) {
+    const NextVariates lifetime(lifetimes, lane);
+    const NextVariates repair(repairs, lane);
     Mask goes_on = members(live, lane);
     Vector now = load(state.now, lane);
     Vector taken = all(0);
-    for (std::size_t step = 0; step < window; ++step) {
+    for (std::size_t step = 0; step < lookahead; ++step) {
       const Vector failure = load(failures[0], lane);
       now = hn::IfThenElse(goes_on, failure, now);
       goes_on = hn::And(goes_on, hn::And(hn::Le(load(spares[0], lane), failure), hn::Lt(failure, all(HUGE_VAL))));
@@ -165,20 +165,20 @@ HWY_EXPORT(sell_kernel);
 HWY_EXPORT(start_kernel);
 HWY_EXPORT(replace_machines_kernel);
 
-LaneSet insure(Windows& gaps, Windows& uniforms, Windows& claims, LaneSet live, Insurers& state) {
+LaneSet insure(Cursors& gaps, Cursors& uniforms, Cursors& claims, LaneSet live, Insurers& state) {
   return HWY_DYNAMIC_DISPATCH(insure_kernel)(gaps, uniforms, claims, live, state);
 }
 
-std::uint64_t sell(const double* times, const Row& counts, double done, Windows& demands, Windows& lead_times,
+std::uint64_t sell(const double* times, const Row& counts, double done, Cursors& demands, Cursors& lead_times,
                    Shops& state, double* delivered) {
   return HWY_DYNAMIC_DISPATCH(sell_kernel)(times, counts, done, demands, lead_times, state, delivered);
 }
 
-void start_machines(Windows& lifetimes, LaneSet live, std::size_t count, Workshops& state) {
+void start_machines(Cursors& lifetimes, LaneSet live, std::size_t count, Workshops& state) {
   HWY_DYNAMIC_DISPATCH(start_kernel)(lifetimes, live, count, state);
 }
 
-LaneSet replace_machines(Windows& lifetimes, Windows& repairs, LaneSet live, Workshops& state) {
+LaneSet replace_machines(Cursors& lifetimes, Cursors& repairs, LaneSet live, Workshops& state) {
   return HWY_DYNAMIC_DISPATCH(replace_machines_kernel)(lifetimes, repairs, live, state);
 }
 

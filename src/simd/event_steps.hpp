@@ -5,11 +5,11 @@
 #include <span>
 #include <vector>
 
-#include "simd/cohort.hpp"
+#include "simd/lockstep_lanes.hpp"
 
 namespace simbatch::simd {
 
-// Up to `window` events of each lane of a cohort. The arithmetic is that of the models' plain loops, to the bit.
+// Up to `lookahead` events of each lane in lockstep. The arithmetic is that of the models' plain loops, to the bit.
 
 struct Insurers {
   double join;
@@ -23,7 +23,7 @@ struct Insurers {
 };
 
 /// Returns the lanes that are neither ruined nor at the horizon.
-LaneSet insure(Windows& gaps, Windows& uniforms, Windows& claims, LaneSet live, Insurers& state);
+LaneSet insure(Cursors& gaps, Cursors& uniforms, Cursors& claims, LaneSet live, Insurers& state);
 
 struct Shops {
   double reorder_point;
@@ -42,7 +42,7 @@ struct Shops {
 /// Serves the next customers after the first `done` of each lane's `counts`, who come at the rows of `times`. Where a
 /// delivery comes before a customer, the place of that customer is set in the result, and has the quantity in
 /// `delivered`.
-std::uint64_t sell(const double* times, const Row& counts, double done, Windows& demands, Windows& lead_times,
+std::uint64_t sell(const double* times, const Row& counts, double done, Cursors& demands, Cursors& lead_times,
                    Shops& state, double* delivered);
 
 /// Each list rises in every lane, and starts as zeros.
@@ -56,8 +56,8 @@ struct Workshops {
 };
 
 /// Starts `count` more machines at time 0.
-void start_machines(Windows& lifetimes, LaneSet live, std::size_t count, Workshops& state);
+void start_machines(Cursors& lifetimes, LaneSet live, std::size_t count, Workshops& state);
 /// Returns the lanes that have not crashed. One in which no machine fails again ends at an infinite time.
-LaneSet replace_machines(Windows& lifetimes, Windows& repairs, LaneSet live, Workshops& state);
+LaneSet replace_machines(Cursors& lifetimes, Cursors& repairs, LaneSet live, Workshops& state);
 
 }  // namespace simbatch::simd

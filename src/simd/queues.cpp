@@ -4,13 +4,13 @@
 #define HWY_TARGET_INCLUDE "simd/queues.cpp"
 #include <hwy/foreach_target.h>
 
-#include "simd/cohort-inl.hpp"
+#include "simd/lockstep-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
 namespace simbatch::simd::HWY_NAMESPACE {
 namespace {
 
-/// Returns when the service starts, and books it with the server that gives it.
+/// Returns when the service starts, and counts it for the server that gives it.
 HWY_INLINE Vector take_a_server(Vector arrival, Vector service, Mask visits, Vector counts, std::size_t lane,
                                 QueueState& state) {
   Vector start = hn::Max(arrival, load(state.free_at[0].data() + lane));
@@ -49,7 +49,7 @@ void serve_lanes(const CustomerRows& given, std::size_t lane, QueueState& state)
   const Vector counted = left - load(rows.early + lane);
   Vector free_at = one_server ? load(state.free_at[0].data() + lane) : zero;
 
-  for (std::size_t at = lane; at < rows.count * cohort_lanes; at += cohort_lanes) {
+  for (std::size_t at = lane; at < rows.count * lockstep_lanes; at += lockstep_lanes) {
     const Vector entered = load(rows.entered + at);
     const Vector arrival = rows.are_new ? entered : load(rows.times + at);
     const Vector service = load(rows.services + at);
@@ -91,7 +91,7 @@ void serve_lanes(const CustomerRows& given, std::size_t lane, QueueState& state)
 void serve_kernel(const CustomerRows& rows, QueueState& state) {
   static constexpr std::array kernels{serve_lanes<false, false>, serve_lanes<false, true>, serve_lanes<true, false>,
                                       serve_lanes<true, true>};
-  for (std::size_t lane = 0; lane < cohort_lanes; lane += lanes)
+  for (std::size_t lane = 0; lane < lockstep_lanes; lane += lanes)
     kernels[(state.free_at.size() == 1 ? 2 : 0) + (rows.over_time ? 1 : 0)](rows, lane, state);
 }
 

@@ -4,14 +4,14 @@
 #include <cstddef>
 #include <vector>
 
-#include "simd/cohort.hpp"
 #include "simd/column.hpp"
+#include "simd/lockstep_lanes.hpp"
 
 namespace simbatch::simd {
 
 // The waiting-time recursion of a first-in, first-out station, with a replication in each lane.
 
-/// Successive customers, each a row of `cohort_lanes` values.
+/// Successive customers, each a row of `lockstep_lanes` values.
 struct CustomerRows {
   std::size_t count;
   /// The rows that each lane uses.

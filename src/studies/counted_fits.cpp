@@ -3,25 +3,24 @@
 #include <fmt/format.h>
 
 #include "core/failed_fits.hpp"
+#include "core/state_fields.hpp"
 
 namespace simbatch {
 namespace {
 
-/// Among the sparse sums. The study within never sees it.
-constexpr std::uint64_t key_of_failed_fits = SparseSums::by_maximum - 1;
-
-std::int64_t failed_fits_in(const SparseSums& sums) { return sums.at(key_of_failed_fits).at(0); }
+/// The wrapped study never sees it.
+constexpr SparseField<std::int64_t> failed_fits_field{SparseSums::by_maximum - 1};
 
 void add_failed_fits(std::int64_t count, SparseSums& sums) {
-  if (count > 0) sums.merge(key_of_failed_fits, {0, {count}});
+  if (count > 0) failed_fits_field.merge(sums, count);
 }
 
 /// For a state or a tally. It is copied to `room` only if it has a count.
 template <class Holder>
 const Holder& without_failed_fits(const Holder& holder, Holder&& room = {}) {
-  if (failed_fits_in(holder.sparse) == 0) return holder;  // NOLINT(bugprone-return-const-ref-from-parameter)
+  if (failed_fits_field.get(holder.sparse) == 0) return holder;  // NOLINT(bugprone-return-const-ref-from-parameter)
   room = holder;
-  room.sparse.windows.erase(key_of_failed_fits);
+  failed_fits_field.erase(room.sparse);
   return room;
 }
 
@@ -62,8 +61,8 @@ class FitCountingWork : public RoundWork {
     return std::make_unique<FitCountingWorker>(work_->worker());
   }
   void apply(const Tally& tally, State& state) const override {
-    const std::int64_t count = failed_fits_in(state.sparse) + failed_fits_in(tally.sparse);
-    state.sparse.windows.erase(key_of_failed_fits);
+    const std::int64_t count = failed_fits_field.get(state.sparse) + failed_fits_field.get(tally.sparse);
+    failed_fits_field.erase(state.sparse);
     work_->apply(without_failed_fits(tally), state);
     add_failed_fits(count, state.sparse);
   }
@@ -95,7 +94,7 @@ class FitCountingStudy : public Study {
     // The plot of the null distribution repeats draws, whose fits are counted already.
     const FailedFits repeated;
     Results results = study_->results(without_failed_fits(state));
-    const std::int64_t count = failed_fits_in(state.sparse);
+    const std::int64_t count = failed_fits_field.get(state.sparse);
     if (count == 0) return results;
     results.rules["unconverged_fits"] = std::to_string(count);
     results.notes.push_back(fmt::format(
@@ -110,7 +109,7 @@ class FitCountingStudy : public Study {
 
   [[nodiscard]] State inherit(const State& state) const override {
     State inherited = study_->inherit(without_failed_fits(state));
-    if (inherited.position > 0) add_failed_fits(failed_fits_in(state.sparse), inherited.sparse);
+    if (inherited.position > 0) add_failed_fits(failed_fits_field.get(state.sparse), inherited.sparse);
     return inherited;
   }
   [[nodiscard]] bool fits(const State& state) const override { return study_->fits(without_failed_fits(state)); }

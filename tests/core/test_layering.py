@@ -32,6 +32,12 @@ def test_dependencies_go_one_way():
         assert set(re.findall(r'#include ["<](\w+)/', path.read_text())) <= {"simbatch"}, path
 
 
+def test_studies_reach_their_state_through_typed_fields():
+    sources = [path for module in ("inference", "estimation", "des") for path in SOURCE.glob(f"{module}/**/*.?pp")]
+    assert sources
+    assert [path.name for path in sources if re.search(r"\.arrays\b", path.read_text())] == []
+
+
 def test_long_double_stays_within_extended():
     """Its precision depends on the CPU."""
     users = [path.name for path in SOURCE.glob("*/**/*.?pp") if re.search(r"long double|\b0\.0L", path.read_text())]

@@ -198,7 +198,7 @@ BOOST_AUTO_TEST_CASE(what_counts_as_constant_never_varies) {
       continue;
     }
     const Results results = study->results(progress.state);
-    const std::vector<Output> outputs = Description::decode(progress.state.sparse.at(description_key(0))).outputs;
+    const std::vector<Output> outputs = DescriptionField(0).get(progress.state.sparse).outputs;
     for (std::size_t row = 0; row < outputs.size(); ++row) {
       if (!outputs[row].is_constant) continue;
       ++constants;

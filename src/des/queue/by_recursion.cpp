@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "core/text.hpp"
-#include "des/cohort_arrivals.hpp"
+#include "des/lockstep_arrivals.hpp"
 #include "des/queue/queue_model.hpp"
 #include "des/queue/span.hpp"
 #include "simd/queues.hpp"
@@ -20,7 +20,7 @@ namespace simbatch {
 namespace {
 
 using M = Measures;
-using simd::cohort_lanes;
+using simd::lockstep_lanes;
 constexpr std::size_t most_servers = 64;
 constexpr std::size_t customer_rows = 64;
 
@@ -33,11 +33,11 @@ std::vector<std::uint32_t> stations_in_order(const Network& network) {
   return order;
 }
 
-/// Takes a cohort through the network, some customers of each lane at a time.
-class RecursionSimulator final : public CohortSimulator {
+/// Takes replications in lockstep through the network, some customers of each lane at a time.
+class RecursionSimulator final : public LockstepSimulator {
  public:
   explicit RecursionSimulator(const QueueModel& model)
-      : CohortSimulator(model),
+      : LockstepSimulator(model),
         model_(model),
         network_(model.network),
         order_(stations_in_order(network_)),
@@ -45,7 +45,7 @@ class RecursionSimulator final : public CohortSimulator {
         states_(network_.stations.size()) {
     for (std::size_t i = 0; !is_branched_ && i < states_.size(); ++i)
       service_feeds_.push_back(&for_kernels(network_.stations[i].service[0]));
-    for (std::size_t lane = 0; lane < cohort_lanes; ++lane) {
+    for (std::size_t lane = 0; lane < lockstep_lanes; ++lane) {
       guard(lane).simultaneous = network_.most_simultaneous_events();
       guard(lane).whereabouts = [this] { return " at station " + quote(network_.stations[order_[0]].name); };
     }
@@ -77,21 +77,21 @@ class RecursionSimulator final : public CohortSimulator {
   template <class Action>
   void for_customers(Action action) {
     for_lanes(lanes_above(counts_, 0), [&](std::size_t lane) {
-      const std::size_t end = static_cast<std::size_t>(counts_[lane]) * cohort_lanes;
-      for (std::size_t at = lane; at < end; at += cohort_lanes) action(feeds(lane).data(), at);
+      const std::size_t end = static_cast<std::size_t>(counts_[lane]) * lockstep_lanes;
+      for (std::size_t at = lane; at < end; at += lockstep_lanes) action(feeds(lane).data(), at);
     });
   }
 
   /// Fills the rows with the next customers.
   void admit() {
     simd::Row most{};
-    for (std::size_t lane = 0; lane < cohort_lanes; ++lane)
+    for (std::size_t lane = 0; lane < lockstep_lanes; ++lane)
       most[lane] = static_cast<int>(std::min<std::uint64_t>(customer_rows, left_[lane]));
     counts_ = arrivals_.take(most, entered_.data());
-    for (std::size_t lane = 0; lane < cohort_lanes; ++lane) {
+    for (std::size_t lane = 0; lane < lockstep_lanes; ++lane) {
       const auto count = static_cast<std::size_t>(counts_[lane]);
       std::size_t early = 0;
-      while (early < count && entered_[early * cohort_lanes + lane] < network_.warmup) ++early;
+      while (early < count && entered_[early * lockstep_lanes + lane] < network_.warmup) ++early;
       left_[lane] = counts_[lane] < most[lane] ? 0 : left_[lane] - (count - early);
       const std::uint64_t skipped = std::min<std::uint64_t>(skipped_[lane], count);
       skipped_[lane] -= skipped;
@@ -153,7 +153,7 @@ class RecursionSimulator final : public CohortSimulator {
   const QueueModel& model_;
   const Network& network_;
   SpanFinder finder_{model_, effort_};
-  std::array<Span, cohort_lanes> spans_;
+  std::array<Span, lockstep_lanes> spans_;
   simd::Row starts_{};
   simd::Row ends_{};
   std::vector<std::uint32_t> order_;
@@ -163,20 +163,20 @@ class RecursionSimulator final : public CohortSimulator {
   Totals totals_;
   std::vector<std::size_t> wanted_ = model_.wanted_columns();
   std::vector<simd::QueueState> states_;
-  std::vector<CohortFeed*> service_feeds_;
-  CohortArrivals arrivals_{network_.sources[0].law, *this, network_.closing_time()};
+  std::vector<LockstepFeed*> service_feeds_;
+  LockstepArrivals arrivals_{network_.sources[0].law, *this, network_.closing_time()};
   /// For each lane, the customers who may still come from the network's `warmup` on, and how many of them are early.
-  std::array<std::uint64_t, cohort_lanes> left_{};
-  std::array<std::uint64_t, cohort_lanes> skipped_{};
+  std::array<std::uint64_t, lockstep_lanes> left_{};
+  std::array<std::uint64_t, lockstep_lanes> skipped_{};
   /// The customers in the present rows, and the early ones among them.
   simd::Row counts_{};
   simd::Row early_{};
-  simd::Column entered_ = simd::Column(customer_rows * cohort_lanes);
+  simd::Column entered_ = simd::Column(customer_rows * lockstep_lanes);
   simd::Column times_ = entered_;
   simd::Column waits_ = entered_;
   simd::Column services_ = entered_;
   simd::Column leaves_ = entered_;
-  std::vector<std::uint32_t> places_ = std::vector<std::uint32_t>(customer_rows * cohort_lanes);
+  std::vector<std::uint32_t> places_ = std::vector<std::uint32_t>(customer_rows * lockstep_lanes);
 };
 
 }  // namespace
@@ -184,7 +184,7 @@ class RecursionSimulator final : public CohortSimulator {
 std::optional<std::string> obstacle_to_recursion(const Network& network) {
   if (!network.is_plain) return "it has more than plain stations and routes";
   if (network.details) return "it is to give quantiles, histograms, profiles or flows of single customers";
-  if (network.needs_grid) return "its times can tie, and rounding would part them";
+  if (network.needs_snapping) return "its times can tie, and rounding would part them";
   if (network.sources.size() > 1) return "it has more than one source";
   for (const Station& station : network.stations) {
     const std::string name = "station " + quote(station.name);

@@ -22,12 +22,12 @@ std::uint64_t Engine::take_events(double until) {
     count_event();
     if (end <= time) {
       const std::size_t unit = fired_ = ends_.first();
-      if (needs_grid_) grid_.fire(unit);
+      if (needs_snapping_) snapper_.fire(unit);
       mode == Mode::ahead ? move_ahead(unit) : end_service<rich>(units_[unit].holder, units_[unit].pool);
       if (fired_ == unit) ends_.cancel(unit);
     } else if (mode == Mode::ahead || planned <= time) {
       const std::size_t timer = calendar_.first();
-      if (needs_grid_) grid_.fire(units_.size() + timer);
+      if (needs_snapping_) snapper_.fire(units_.size() + timer);
       timer - first_arrival_ < sources_ ? arrive<mode>(timer - first_arrival_) : keep_calendar(timer);
     } else {
       abandon<rich>(static_cast<Id>(patience_.first()));
@@ -302,7 +302,7 @@ void Engine::end_service(Id id, std::uint32_t from) {
   const bool shares = rich && station.plan->shares();
   if (customer.server == nobody) [[unlikely]] {
     if (shares) share_out(station);
-    if (needs_grid_ && !shares) grid_.fire(own_timer(id));
+    if (needs_snapping_ && !shares) snapper_.fire(own_timer(id));
     station.unnumbered.pop();
     await_unnumbered(station);
   }
@@ -361,7 +361,7 @@ void Engine::admit_blocked(std::uint32_t first) {
 template <bool rich>
 void Engine::abandon(Id id) {
   patience_.cancel(id);
-  if (needs_grid_) grid_.fire(own_timer(id));
+  if (needs_snapping_) snapper_.fire(own_timer(id));
   Customer& customer = customers_[id];
   const std::uint32_t place = customer.station;
   StationState& station = stations_[place];

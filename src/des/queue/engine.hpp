@@ -7,12 +7,12 @@
 #include <string_view>
 #include <vector>
 
-#include "des/grid.hpp"
 #include "des/queue/details.hpp"
 #include "des/queue/queue_log.hpp"
 #include "des/queue/queue_model.hpp"
 #include "des/queue/span.hpp"
 #include "des/queue/state.hpp"
+#include "des/snapping.hpp"
 
 namespace simbatch {
 
@@ -131,7 +131,7 @@ class Engine final : public EventSimulator {
   // Timers, sums and traces.
   /// `timer` counts through the ends of service, the calendar, and one for each customer.
   double placed(std::size_t timer, double time) {
-    return needs_grid_ ? std::max(now_, grid_.place(timer, time)) : time;
+    return needs_snapping_ ? std::max(now_, snapper_.place(timer, time)) : time;
   }
   [[nodiscard]] std::size_t own_timer(Id id) const { return units_.size() + closing_timer() + 1 + id; }
   [[nodiscard]] std::size_t batch_timer() const { return first_arrival_ + sources_; }
@@ -170,7 +170,7 @@ class Engine final : public EventSimulator {
   const Network& network_;
   Census* census_;
   Mode mode_ = Mode::plain;
-  bool needs_grid_ = network_.needs_grid;
+  bool needs_snapping_ = network_.needs_snapping;
   /// Whether any output needs averages over time, and a station's sums over customers.
   bool over_time_ = model_.averages_over_time();
   bool by_station_ = false;
@@ -197,7 +197,7 @@ class Engine final : public EventSimulator {
   std::uint32_t until_poll_ = 0;
   /// The end of service that is taking place. Most are set again at once, so it is cancelled only afterwards.
   std::size_t fired_ = SIZE_MAX;
-  TimerGrid grid_;
+  TimerSnapper snapper_;
   /// By the calendar's timer: the pool of each shift, and then the unit of each failure.
   std::vector<std::uint32_t> scheduled_;
   std::size_t shifts_ = 0;

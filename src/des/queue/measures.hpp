@@ -119,7 +119,7 @@ inline double overlap(double from, double to, double warmup, double close) {
   return std::max(std::min(to, close) - std::max(from, warmup), 0.0);
 }
 
-/// Books the start of a service, or for a class a departure after service.
+/// Counts the start of a service, or for a class a departure after service.
 inline void count_service(double* sums, double wait, double target) {
   // Looked up, since a branch on these would often be mistaken.
   static constexpr std::array<double, 2> truths{0, 1};

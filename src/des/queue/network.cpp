@@ -25,7 +25,7 @@ bool Network::allows_look_ahead() const {
   const auto suits = [](const Station& station) {
     return station.servers == 0 ? station.route.places == std::vector{Route::exit} : station.servers <= 32;
   };
-  if (needs_grid) return false;
+  if (needs_snapping) return false;
   if (serves_all_in_order()) return std::ranges::all_of(stations, suits);
   // One station with a capacity. With one server it adds up its customers in the order that the events would.
   const Station& only = stations[0];
@@ -53,7 +53,7 @@ bool Network::can_come_at_once(const std::vector<Input>& inputs) const {
 bool Network::rounds_ties(const std::vector<Input>& inputs) const {
   if (!is_plain) {
     // So many things can bring events together that any time which recurs is enough.
-    return std::ranges::any_of(sources, [](const CustomerSource& source) { return source.law.needs_grid; }) ||
+    return std::ranges::any_of(sources, [](const CustomerSource& source) { return source.law.needs_snapping; }) ||
            std::ranges::any_of(inputs, [](const Input& input) {
              return input.is_time() && input.has_atoms() && (input.formula || input.most() > 0) &&
                     input.least() != HUGE_VAL;

@@ -212,8 +212,8 @@ struct Network {
   /// For a customer's waits added up, or NaN.
   double target = NAN;
 
-  /// Times can tie, and would miss each other by rounding unless they are kept on a `TimerGrid`.
-  bool needs_grid = false;
+  /// Times can tie, and would miss each other by rounding without a `TimerSnapper`.
+  bool needs_snapping = false;
   /// All stations are plain, all sources open, and nothing depends on a formula or changes a customer.
   bool is_plain = true;
   /// Whether any station, resource or source is of that sort.

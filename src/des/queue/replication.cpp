@@ -104,7 +104,7 @@ void Engine::take_census() {
 
 void Engine::reset() {
   totals_.clear();
-  grid_.reset();
+  snapper_.reset();
   ends_.reset(servers_);
   calendar_.reset(has_batches_ ? closing_timer() + 1 : batch_timer());
   patience_.reset(0);

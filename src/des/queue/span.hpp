@@ -10,8 +10,9 @@
 
 namespace simbatch {
 
-/// Finds what a replication will observe before it starts, for simulators that book a customer's whole stay on arrival,
-/// and for a steady state. It draws the arrivals a second time, so it does that only where they decide something.
+/// Works out, before a replication starts, which customers and which stretch of time it will measure. A steady state
+/// needs that, and so does a simulator that adds up a customer's whole stay on arrival. It has to draw the arrivals a
+/// second time, which it does only where the answer depends on them.
 class SpanFinder {
  public:
   SpanFinder(const QueueModel& model, Effort& effort);

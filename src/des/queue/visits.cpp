@@ -162,7 +162,7 @@ void Engine::interrupt(Id id, Interruption rule) {
     customer.server == nobody ? await_unnumbered(station) : set_end(station.first_unit + customer.server, never);
     add_area(station.sums, M::busy_area, std::exchange(customer.since, now_));
     customer.service = journey.ends - now_;
-    if (needs_grid_) customer.service = on_grid(customer.service, journey.ends);
+    if (needs_snapping_) customer.service = snap_to_tick(customer.service, journey.ends);
     journey.phase = Phase::halted;
     ++station.waiting;
     log("interrupted", customer);

@@ -1,9 +1,8 @@
 #include <algorithm>
-#include <array>
-#include <bit>
 #include <optional>
 #include <utility>
 
+#include "core/state_fields.hpp"
 #include "inference/bootstrap/case.hpp"
 #include "inference/bootstrap/intervals.hpp"
 #include "inference/bootstrap/study.hpp"
@@ -12,17 +11,15 @@
 namespace simbatch::bootstrap {
 namespace {
 
-using FindingWords = std::array<std::int64_t, sizeof(Finding) / sizeof(std::int64_t)>;
+struct SavedCase {
+  /// 1 once the case has its finding.
+  std::int64_t is_done = 0;
+  Finding finding;
+};
 
-/// In the state, a window holds some consecutive cases. Each has a 1 once it is done, and then its finding.
-constexpr std::size_t cases_in_a_window = 64;
-constexpr std::size_t words_of_a_case = 1 + std::tuple_size_v<FindingWords>;
-
-constexpr std::uint64_t window_of_case(std::size_t number) {
-  return SparseSums::by_maximum | number / cases_in_a_window;
-}
-constexpr std::int64_t place_of_case(std::size_t number) {
-  return static_cast<std::int64_t>(number % cases_in_a_window * words_of_a_case);
+constexpr SparseField<SavedCase> field_of_case(std::size_t number) {
+  constexpr std::size_t cases_under_a_key = 64;
+  return {SparseSums::by_maximum | number / cases_under_a_key, number % cases_under_a_key};
 }
 
 /// Up to this many resamples of a case are kept as they are, and more go into bins.
@@ -55,11 +52,7 @@ class CaseWorker : public Worker {
     }
   }
 
-  void commit(Tally& tally) override {
-    std::int64_t* words = tally.sparse.windows[window_of_case(number_)].cover(place_of_case(number_), words_of_a_case);
-    words[0] = 1;
-    std::ranges::copy(std::bit_cast<FindingWords>(finding_), words + 1);
-  }
+  void commit(Tally& tally) override { field_of_case(number_).merge(tally.sparse, {1, finding_}); }
 
  private:
   /// The interval from these resamples and those before them.
@@ -119,12 +112,8 @@ class StudyByCases : public Study {
   [[nodiscard]] Results results(const State& state) const override {
     std::vector<Finding> findings(plan_.cases(), {.method = plan_.interval});
     for (std::size_t number = 0; number < findings.size(); ++number) {
-      const Window& window = state.sparse.at(window_of_case(number));
-      std::int64_t place = place_of_case(number);
-      if (window.at(place) == 0) continue;
-      FindingWords words;
-      for (std::int64_t& word : words) word = window.at(++place);
-      findings[number] = std::bit_cast<Finding>(words);
+      const SavedCase saved = field_of_case(number).get(state.sparse);
+      if (saved.is_done != 0) findings[number] = saved.finding;
     }
     return tabulate(plan_, findings);
   }

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "core/signals.hpp"
+#include "core/state_fields.hpp"
 #include "inference/bootstrap/case.hpp"
 #include "inference/bootstrap/study.hpp"
 #include "inference/bootstrap/table.hpp"
@@ -13,8 +14,8 @@ namespace simbatch::bootstrap {
 namespace {
 
 /// For each case: its resamples so far, and 1 once the stopping rule has retired it.
-constexpr const char* resamples_array = "resamples";
-constexpr const char* retired_array = "retired";
+constexpr CountsField resamples_field{"resamples"};
+constexpr CountsField retired_field{"retired"};
 
 /// What every block needs to know of the cases.
 struct Groundwork {
@@ -32,7 +33,7 @@ struct Groundwork {
   }
 
   [[nodiscard]] Finding finding(const State& state, std::size_t number) const {
-    const auto resamples = static_cast<std::uint64_t>(state.arrays.at(resamples_array)[number]);
+    const auto resamples = static_cast<std::uint64_t>(resamples_field.of(state)[number]);
     return finding_from(plan, of_data[number], resamples, state.sparse, number);
   }
 
@@ -55,11 +56,11 @@ class ResampleWork : public RoundWork {
   [[nodiscard]] bool applies_in_part() const override { return !ground_.plan.stop; }
 
   void apply(const Tally& tally, State& state) const override {
-    add_to(state.arrays.at(resamples_array), tally.sums);
+    add_to(resamples_field.of(state), tally.sums);
     state.sparse.merge(tally.sparse);
     if (!ground_.plan.stop || next_look(resamples_.end - 1) != resamples_.end) return;
     for (std::size_t number = 0; number < sums(); ++number)
-      state.arrays.at(retired_array)[number] = ground_.plan.stop->is_met_by(ground_.finding(state, number)) ? 1 : 0;
+      retired_field.of(state)[number] = ground_.plan.stop->is_met_by(ground_.finding(state, number)) ? 1 : 0;
   }
 
  private:
@@ -113,16 +114,19 @@ class StudyByResamples : public Study {
   }
 
   [[nodiscard]] State start() const override {
-    return {.arrays = {{resamples_array, Integers(plan_.cases())}, {retired_array, Integers(plan_.cases())}}};
+    State state;
+    resamples_field.create(state, plan_.cases());
+    retired_field.create(state, plan_.cases());
+    return state;
   }
 
   /// A case that a looser rule has retired lacks the resamples since then.
   [[nodiscard]] State inherit(const State& old) const override {
     State state = old;
     for (std::size_t number = 0; number < plan_.cases(); ++number) {
-      std::int64_t& retired = state.arrays.at(retired_array)[number];
+      std::int64_t& retired = retired_field.of(state)[number];
       if (retired == 0 || plan_.stop->is_met_by(ground_.finding(state, number))) continue;
-      if (static_cast<std::uint64_t>(state.arrays.at(resamples_array)[number]) < state.position) return start();
+      if (static_cast<std::uint64_t>(resamples_field.of(state)[number]) < state.position) return start();
       retired = 0;
     }
     return state;
@@ -130,13 +134,12 @@ class StudyByResamples : public Study {
 
   [[nodiscard]] std::optional<Round> next_round(const State& state) const override {
     if (!plan_.stop) return round_of_blocks(state.position, plan_.replications, ground_.block_size);
-    if (state.position >= plan_.replications || std::ranges::min(state.arrays.at(retired_array)) > 0)
-      return std::nullopt;
+    if (state.position >= plan_.replications || std::ranges::min(retired_field.of(state)) > 0) return std::nullopt;
     return Round{.replications = {state.position, std::min(next_look(state.position), plan_.replications)}};
   }
 
   [[nodiscard]] std::unique_ptr<RoundWork> work(const State& state, const Round& round) const override {
-    return std::make_unique<ResampleWork>(ground_, round.replications, state.arrays.at(retired_array));
+    return std::make_unique<ResampleWork>(ground_, round.replications, retired_field.of(state));
   }
 
   [[nodiscard]] Results results(const State& state) const override {

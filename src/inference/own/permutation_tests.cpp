@@ -7,6 +7,7 @@
 
 #include "core/signals.hpp"
 #include "formula/listing.hpp"
+#include "inference/notes.hpp"
 #include "inference/permutation/rounding.hpp"
 
 namespace simbatch::own {
@@ -118,14 +119,9 @@ void PermutationTests::order_for_step_down() {
 
 void PermutationTests::add_notes() {
   const auto note = [&](const std::function<bool(const Feature&)>& applies, std::string_view what) {
-    Words affected;
-    for (std::size_t row = 0; row < features_.size(); ++row) {
-      if (applies(features_[row])) affected.push_back(names_[row]);
-    }
-    if (!affected.empty()) notes_.push_back(fmt::format("{}: {}.", what, list_words(affected, "and", 5)));
+    note_rows(notes_, what, names_, features_.size(), [&](std::size_t row) { return applies(features_[row]); });
   };
-  note([](const Feature& feature) { return !feature.complete; },
-       "Values are missing, so only the observed samples are used (the column 'samples' counts them)");
+  note([](const Feature& feature) { return !feature.complete; }, missing_values_note);
   note([](const Feature& feature) { return feature.kind == Feature::Kind::constant; },
        "The values do not vary, so p = 1");
   note([](const Feature& feature) { return feature.kind == Feature::Kind::too_few_samples; },

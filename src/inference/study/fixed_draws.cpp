@@ -19,7 +19,7 @@ struct DrawLayout {
         joint(tests.joint() == nullptr ? 0 : tests.joint()->counts()),
         block_draws(draws_per_block(tests, group_size)),
         listed(tests.shape().shared_draws && tests.outcomes_of_tail(0) > 0),
-        draws_array(listed ? "outcomes_listed" : "draws_by_group") {}
+        draws_field{listed ? "outcomes_listed" : "draws_by_group"} {}
 
   const Battery& battery;
   std::size_t groups;
@@ -28,11 +28,11 @@ struct DrawLayout {
   std::size_t joint;
   std::uint64_t block_draws;
   bool listed;
-  const char* draws_array;
+  CountsField draws_field;
 };
 
-constexpr const char* steps_array = "step_down";
-constexpr const char* joint_array = "joint";
+constexpr CountsField steps_field{"step_down"};
+constexpr CountsField joint_field{"joint"};
 
 class FixedWorker : public Worker {
  public:
@@ -117,11 +117,11 @@ class FixedWork : public RoundWork {
 
   void apply(const Tally& tally, State& state) const override {
     auto sum = tally.sums.begin();
-    for (const char* name : {layout_.draws_array, exceedances_array, steps_array}) {
-      for (std::int64_t& total : state.arrays.at(name)) total += *sum++;
+    for (const CountsField& field : {layout_.draws_field, exceedances_field, steps_field}) {
+      for (std::int64_t& total : field.of(state)) total += *sum++;
     }
     if (layout_.joint == 0) return;
-    for (std::int64_t& total : state.arrays.at(joint_array)) total += *sum++;
+    for (std::int64_t& total : joint_field.of(state)) total += *sum++;
   }
 
  private:
@@ -140,14 +140,14 @@ class FixedDraws : public Method {
   }
 
   void start(State& state) const override {
-    state.arrays[layout_.draws_array].resize(layout_.groups);
-    state.arrays[exceedances_array].resize(layout_.battery.tails());
-    state.arrays[steps_array].resize(layout_.steps);
-    if (layout_.joint > 0) state.arrays[joint_array].resize(layout_.joint);
+    layout_.draws_field.create(state, layout_.groups);
+    exceedances_field.create(state, layout_.battery.tails());
+    steps_field.create(state, layout_.steps);
+    if (layout_.joint > 0) joint_field.create(state, layout_.joint);
   }
 
   /// More replications may be enough to list the outcomes, and the draws are then of no use.
-  bool inherit(State& state) const override { return end_ > 0 && state.arrays.contains(layout_.draws_array); }
+  bool inherit(State& state) const override { return end_ > 0 && layout_.draws_field.is_in(state); }
 
   [[nodiscard]] std::optional<Round> next_round(const State& state) const override {
     return round_of_blocks(state.position, end_, layout_.block_draws);
@@ -159,8 +159,8 @@ class FixedDraws : public Method {
   }
 
   void estimate(const State& state, Estimates& estimates) const override {
-    const Integers& draws = state.arrays.at(layout_.draws_array);
-    const Integers& exceedances = state.arrays.at(exceedances_array);
+    const Integers& draws = layout_.draws_field.of(state);
+    const Integers& exceedances = exceedances_field.of(state);
     CountEstimator estimator(plan_.confidence);
     for (std::size_t tail = 0; tail < exceedances.size(); ++tail) {
       const auto count = static_cast<std::uint64_t>(exceedances[tail]);
@@ -173,8 +173,8 @@ class FixedDraws : public Method {
         estimates.tails[tail] = estimator.monte_carlo(count, done);
       }
     }
-    if (layout_.steps > 0) estimates.step_down = step_down(state.arrays.at(steps_array), draws.front());
-    if (layout_.joint > 0) estimates.joint_counts = state.arrays.at(joint_array);
+    if (layout_.steps > 0) estimates.step_down = step_down(steps_field.of(state), draws.front());
+    if (layout_.joint > 0) estimates.joint_counts = joint_field.of(state);
   }
 
  private:

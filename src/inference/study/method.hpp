@@ -5,6 +5,7 @@
 #include <map>
 #include <vector>
 
+#include "core/state_fields.hpp"
 #include "inference/study/test_study.hpp"
 
 namespace simbatch {
@@ -50,8 +51,8 @@ std::unique_ptr<Method> weighted_listing(const Battery& battery);
 /// For the tails in which the draws found too few exceedances.
 std::unique_ptr<Method> splitting_of_rare_tails(const Battery& battery, const TestPlan& plan, SplittingOptions options);
 
-/// The one array of the state that several methods read.
-constexpr const char* exceedances_array = "exceedances";
+/// The one field of the state that several methods read.
+constexpr CountsField exceedances_field{"exceedances"};
 
 /// The tests whose draws the shard of this state makes. Where tests retire each by itself, the shards divide them.
 /// Otherwise every shard makes all the draws, and they divide the repeats of splitting.

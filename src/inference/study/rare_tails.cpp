@@ -1,7 +1,6 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <bit>
 
 #include "inference/study/method.hpp"
 #include "inference/study/slot_round.hpp"
@@ -9,13 +8,17 @@
 namespace simbatch {
 namespace {
 
-/// For each repeat of each rare tail: 1 and the bits of its doubts once it is done, and the bits of its log estimate.
-constexpr const char* repeats_array = "splitting_repeats";
-constexpr std::size_t repeat_width = 2;
+struct SavedRepeat {
+  /// 0 until the repeat is done. Then it has the bit 1, and the bits of its doubts.
+  std::uint64_t flags = 0;
+  double log_p = 0;
+};
+/// The repeats of the first rare tail, then those of the second, and so on.
+constexpr ListField<SavedRepeat> repeats_field{"splitting_repeats"};
 
-/// A shard that has only some tests cannot know the places of its tails in that array. It leaves the array empty, and
-/// keeps each tail's repeats in a window of the state.
-constexpr std::uint64_t key_of_tail(std::size_t tail) { return SparseSums::by_maximum | tail; }
+/// A shard that has only some tests cannot know the places of its tails in that list. It leaves the list empty, and
+/// keeps each tail's repeats apart.
+constexpr SparseListField<SavedRepeat> repeats_of_tail(std::size_t tail) { return {SparseSums::by_maximum | tail}; }
 
 /// With fewer, the draws give a p-value no better than to a third.
 constexpr std::uint64_t enough_exceedances = 10;
@@ -88,7 +91,7 @@ class RareTails : public Method {
   void start(State& /*state*/) const override {}
 
   [[nodiscard]] std::optional<Round> next_round(const State& state) const override {
-    return rare_tails(state).empty() ? std::nullopt : closing_round(state, repeats_array);
+    return rare_tails(state).empty() ? std::nullopt : closing_round(state, repeats_field);
   }
 
   [[nodiscard]] std::unique_ptr<RoundWork> work(const State& state, const Round& /*round*/) const override {
@@ -98,31 +101,29 @@ class RareTails : public Method {
       const Stream stream = Stream::named(plan_.seed, "splitting " + name_of(tail));
       Sequence random(stream.child(tail % battery_.sides()), block % options_.repeats);
       const Repeat repeat = split(battery_.walks(tail), options_, random, interrupt);
-      slot[0] = 1U | repeat.doubts;
-      slot[1] = std::bit_cast<std::int64_t>(repeat.log_p);
+      std::ranges::copy(as_words(SavedRepeat{1U | repeat.doubts, repeat.log_p}), slot.begin());
     };
     const bool has_all_tests = share_of_tests(battery_, plan_, state).count == 1;
     const auto store = [this, tails, has_all_tests](const Integers& slots, State& after) {
-      after.arrays[repeats_array] = has_all_tests ? slots : Integers();
-      for (std::size_t place = 0; place < tails->size() && !has_all_tests; ++place) {
-        const auto own = repeats_at(slots, place);
-        after.sparse.merge(key_of_tail((*tails)[place]), {0, {own.begin(), own.end()}});
-      }
+      const std::vector<SavedRepeat> all = list_from_words<SavedRepeat>(slots);
+      if (has_all_tests) return repeats_field.set(after, all);
+      repeats_field.set(after, {});
+      for (std::size_t place = 0; place < tails->size(); ++place)
+        repeats_of_tail((*tails)[place]).merge(after.sparse, repeats_at(all, place));
     };
-    return slot_round({tails->size() * options_.repeats, repeat_width, "splitting " + counted(tails->size(), "test"),
-                       [fill] { return fill; }, store, has_all_tests});
+    return slot_round({tails->size() * options_.repeats, words_in<SavedRepeat>,
+                       "splitting " + counted(tails->size(), "test"), [fill] { return fill; }, store, has_all_tests});
   }
 
   void estimate(const State& state, Estimates& estimates) const override {
-    const auto repeats = state.arrays.find(repeats_array);
-    if (repeats == state.arrays.end()) return;
+    if (!repeats_field.is_in(state)) return;
+    const std::vector<SavedRepeat> all = repeats_field.get(state);
     std::size_t place = 0;
     Troubles troubles;
     for (const std::size_t tail : rare_tails(state)) {
-      const std::span<const std::int64_t> slots = repeats->second.empty()
-                                                      ? std::span(state.sparse.at(key_of_tail(tail)).values)
-                                                      : repeats_at(repeats->second, place++);
-      improve(estimates.tails[tail], slots, name_of(tail), troubles);
+      const std::vector<SavedRepeat> apart = repeats_of_tail(tail).get(state.sparse);
+      improve(estimates.tails[tail], all.empty() ? std::span(apart) : repeats_at(all, place++), name_of(tail),
+              troubles);
     }
     if (is_of_model()) add_notes_on_model(troubles, estimates.notes);
     add_notes(troubles, estimates.notes);
@@ -132,16 +133,16 @@ class RareTails : public Method {
   [[nodiscard]] bool is_of_model() const { return plan_.rules.contains("sigma"); }
 
   /// Replaces the estimate of the plain draws, if all repeats are done and can be believed.
-  void improve(TailEstimate& estimate, std::span<const std::int64_t> slots, const std::string& name,
+  void improve(TailEstimate& estimate, std::span<const SavedRepeat> repeats, const std::string& name,
                Troubles& troubles) const {
     std::vector<double> logs;
-    for (std::size_t at = 0; at < slots.size(); at += repeat_width) {
-      if (slots[at] != 0) logs.push_back(std::bit_cast<double>(slots[at + 1]));
+    for (const SavedRepeat& repeat : repeats) {
+      if (repeat.flags != 0) logs.push_back(repeat.log_p);
     }
     if (logs.size() < options_.repeats) return;
     const auto is_common = [&](unsigned doubt) {
       std::size_t count = 0;
-      for (std::size_t at = 0; at < slots.size(); at += repeat_width) count += (slots[at] & doubt) != 0 ? 1 : 0;
+      for (const SavedRepeat& repeat : repeats) count += (repeat.flags & doubt) != 0 ? 1 : 0;
       return 4 * count > logs.size();
     };
     SplitEstimate split = combine_repeats(logs, options_.particles, plan_.confidence, is_of_model());
@@ -192,8 +193,8 @@ class RareTails : public Method {
     }
   }
 
-  [[nodiscard]] std::span<const std::int64_t> repeats_at(const Integers& slots, std::size_t place) const {
-    return std::span(slots).subspan(place * options_.repeats * repeat_width, options_.repeats * repeat_width);
+  [[nodiscard]] std::span<const SavedRepeat> repeats_at(std::span<const SavedRepeat> all, std::size_t place) const {
+    return all.subspan(place * options_.repeats, options_.repeats);
   }
 
   [[nodiscard]] const std::string& name_of(std::size_t tail) const { return battery_.names()[tail / battery_.sides()]; }
@@ -201,7 +202,7 @@ class RareTails : public Method {
   [[nodiscard]] std::vector<std::size_t> rare_tails(const State& state) const {
     const auto enough =
         static_cast<std::int64_t>(std::min(enough_exceedances, plan_.stop ? plan_.stop->exceedances : UINT64_MAX));
-    const Integers& exceedances = state.arrays.at(exceedances_array);
+    const Integers& exceedances = exceedances_field.of(state);
     const Shard share = share_of_tests(battery_, plan_, state);
     std::vector<std::size_t> tails;
     for (std::size_t tail = 0; tail < exceedances.size(); ++tail) {

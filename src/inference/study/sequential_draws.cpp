@@ -1,7 +1,6 @@
 #include <fmt/format.h>
 
 #include <algorithm>
-#include <bit>
 
 #include "inference/study/sequential_round.hpp"
 #include "stats/multiplicity.hpp"
@@ -9,11 +8,16 @@
 namespace simbatch {
 namespace {
 
-constexpr const char* draws_array = "draws_by_tail";
+constexpr CountsField draws_field{"draws_by_tail"};
 /// 1 where the Benjamini-Hochberg procedure has rejected the test.
-constexpr const char* settled_array = "settled";
-/// The rule under which the state came about: h, and the bits of the level.
-constexpr const char* rule_array = "stop_rule";
+constexpr CountsField settled_field{"settled"};
+
+/// The rule under which the state came about.
+struct SavedRule {
+  std::int64_t h = 0;
+  double fdr = 0;
+};
+constexpr ValueField<SavedRule> rule_field{"stop_rule"};
 
 /// The first count of draws after `position` at which decisions fall. These depend on nothing else, and grow by a
 /// quarter.
@@ -30,22 +34,22 @@ class SequentialDraws : public Method {
       : battery_(battery), plan_(plan), h_(static_cast<std::int64_t>(rule.exceedances)), fdr_(rule.fdr) {}
 
   void start(State& state) const override {
-    for (const char* name : {exceedances_array, draws_array, settled_array})
-      state.arrays[name].resize(battery_.tails());
-    state.arrays[rule_array] = stored_rule();
+    for (const CountsField& field : {exceedances_field, draws_field, settled_field})
+      field.create(state, battery_.tails());
+    rule_field.set(state, {h_, fdr_});
   }
 
   /// Under a tighter rule the rounds are walked again from the start, and each tail joins in where it had retired. A
   /// tail that had gone on beyond a decision was not rejected there at the old level, so it is not at a lower one and
   /// has no say in it. That fails if h changes too: the decisions then need counts that were not kept.
   bool inherit(State& state) const override {
-    Integers& rule = state.arrays.at(rule_array);
+    const SavedRule rule = rule_field.get(state);
     const auto listed = [](const Observation& test) { return test.outcomes > 0; };
-    if (fdr_ > 0 && (rule.front() != h_ || std::ranges::any_of(battery_.observations(), listed))) return false;
-    if (rule == stored_rule()) return true;
-    rule = stored_rule();
+    if (fdr_ > 0 && (rule.h != h_ || std::ranges::any_of(battery_.observations(), listed))) return false;
+    if (rule.h == h_ && rule.fdr == fdr_) return true;
+    rule_field.set(state, {h_, fdr_});
     state.position = 0;
-    std::ranges::fill(state.arrays.at(settled_array), 0);
+    std::ranges::fill(settled_field.of(state), 0);
     return true;
   }
 
@@ -58,8 +62,8 @@ class SequentialDraws : public Method {
     const Range draws = round.replications;
     return sequential_round(battery_, going_on(before, draws), draws,
                             [this, draws](State& state, auto active, auto outcomes) {
-                              Integers& exceedances = state.arrays.at(exceedances_array);
-                              Integers& done = state.arrays.at(draws_array);
+                              Integers& exceedances = exceedances_field.of(state);
+                              Integers& done = draws_field.of(state);
                               for (std::size_t i = 0; i < active.size(); ++i) {
                                 exceedances[active[i].tail] += static_cast<std::int64_t>(outcomes[i].exceedances);
                                 done[active[i].tail] = static_cast<std::int64_t>(outcomes[i].draws);
@@ -70,9 +74,9 @@ class SequentialDraws : public Method {
   }
 
   void estimate(const State& state, Estimates& estimates) const override {
-    const Integers& exceedances = state.arrays.at(exceedances_array);
-    const Integers& draws = state.arrays.at(draws_array);
-    const Integers& settled = state.arrays.at(settled_array);
+    const Integers& exceedances = exceedances_field.of(state);
+    const Integers& draws = draws_field.of(state);
+    const Integers& settled = settled_field.of(state);
     CountEstimator estimator(plan_.confidence);
     for (std::size_t tail = 0; tail < draws.size(); ++tail) {
       if (battery_.outcomes_of_tail(tail) > 0) continue;
@@ -101,17 +105,15 @@ class SequentialDraws : public Method {
   }
 
  private:
-  [[nodiscard]] Integers stored_rule() const { return {h_, std::bit_cast<std::int64_t>(fdr_)}; }
-
   /// The p-value if all further draws were exceedances. It never rises, and is valid at any time.
   [[nodiscard]] double anytime_p(std::int64_t exceedances, std::int64_t draws) const {
     return static_cast<double>(h_) / static_cast<double>(draws + h_ - exceedances);
   }
 
   [[nodiscard]] std::vector<ActiveTail> going_on(const State& state, Range round) const {
-    const Integers& exceedances = state.arrays.at(exceedances_array);
-    const Integers& draws = state.arrays.at(draws_array);
-    const Integers& settled = state.arrays.at(settled_array);
+    const Integers& exceedances = exceedances_field.of(state);
+    const Integers& draws = draws_field.of(state);
+    const Integers& settled = settled_field.of(state);
     const std::size_t sides = battery_.sides();
     const Shard share = share_of_tests(battery_, plan_, state);
     std::vector<ActiveTail> active;
@@ -127,8 +129,8 @@ class SequentialDraws : public Method {
   /// The p-values only fall, so a test that the procedure rejects now stays rejected. Listed tests are not known yet
   /// and count as 1, which can only delay a decision.
   void settle(State& state, std::int64_t position) const {
-    const Integers& exceedances = state.arrays.at(exceedances_array);
-    const Integers& draws = state.arrays.at(draws_array);
+    const Integers& exceedances = exceedances_field.of(state);
+    const Integers& draws = draws_field.of(state);
     const auto sides = static_cast<double>(battery_.sides());
     const auto p_of_tail = [&](std::size_t tail) {
       return draws[tail] > position ? 1 : sides * anytime_p(exceedances[tail], draws[tail]);
@@ -139,7 +141,7 @@ class SequentialDraws : public Method {
       p = std::min(p, p_of_tail(tail));
     }
     const double bound = benjamini_hochberg_bound(p_values, fdr_);
-    Integers& settled = state.arrays.at(settled_array);
+    Integers& settled = settled_field.of(state);
     for (std::size_t tail = 0; tail < draws.size(); ++tail) {
       if (exceedances[tail] < h_ && p_of_tail(tail) <= bound) settled[tail] = 1;
     }

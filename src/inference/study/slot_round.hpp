@@ -4,6 +4,7 @@
 #include <span>
 #include <string>
 
+#include "core/state_fields.hpp"
 #include "core/study.hpp"
 
 namespace simbatch {
@@ -24,9 +25,10 @@ struct Slots {
 
 std::unique_ptr<RoundWork> slot_round(Slots slots);
 
-/// The provisional round that follows the draws and stores `array`, unless that is there.
-inline std::optional<Round> closing_round(const State& state, const std::string& array) {
-  if (state.arrays.contains(array)) return std::nullopt;
+/// The provisional round that follows the draws and sets `field`, unless that is set already.
+template <class Stored>
+std::optional<Round> closing_round(const State& state, const ListField<Stored>& field) {
+  if (field.is_in(state)) return std::nullopt;
   return Round{.replications = {state.position, state.position}, .provisional = true};
 }
 

@@ -6,12 +6,13 @@
 #include <cstring>
 
 #include "core/packing.hpp"
+#include "core/state_fields.hpp"
 
 namespace simbatch {
 namespace {
 
 /// The states of all points have come about under these. An extension changes that, and so drops an open round.
-constexpr const char* cap_array = "replications_of_points";
+constexpr ValueField<std::int64_t> cap_field{"replications_of_points"};
 
 /// A point keeps its own anchor, since the points pass through provisional rounds at different times.
 struct PointState {
@@ -20,22 +21,33 @@ struct PointState {
   std::vector<State> anchor;
 };
 
-std::string array_of_point(std::size_t point) { return fmt::format("point_{}", point); }
+/// A point's packed `PointState`: the count of its bytes, and then the bytes.
+class PointField {
+ public:
+  explicit PointField(std::size_t point) : name_(fmt::format("point_{}", point)) {}
+  [[nodiscard]] bool is_in(const State& whole) const { return words().is_in(whole); }
+  [[nodiscard]] Integers get(const State& whole) const { return words().get(whole); }
+  void set(State& whole, const Integers& packed) const { words().set(whole, packed); }
 
-/// The count of bytes, and then the bytes.
+ private:
+  [[nodiscard]] ListField<std::int64_t> words() const { return {name_.c_str()}; }
+
+  std::string name_;
+};
+
 void store_point(PointState own, std::size_t point, State& whole) {
   const std::string bytes = pack(own.state, own.anchor);
-  Integers& words = whole.arrays[array_of_point(point)];
-  words.assign(1 + divide_up(bytes.size(), sizeof(std::int64_t)), 0);
+  Integers words(1 + divide_up(bytes.size(), sizeof(std::int64_t)));
   words.front() = std::ssize(bytes);
   std::memcpy(&words[1], bytes.data(), bytes.size());
+  PointField(point).set(whole, words);
 }
 
-/// A point that has not begun has no array, so the shards' states merge by the maximum.
+/// A point that has not begun has no field, so the shards' states merge by the maximum.
 PointState load_point(const SweptTests& sweep, std::size_t point, const State& whole) {
-  const auto found = whole.arrays.find(array_of_point(point));
-  if (found == whole.arrays.end()) return {sweep.studies[point]->start(), {}};
-  const Integers& words = found->second;
+  const PointField field(point);
+  if (!field.is_in(whole)) return {sweep.studies[point]->start(), {}};
+  const Integers words = field.get(whole);
   if (words.size() < 2 ||
       divide_up(static_cast<std::uint64_t>(words.front()), sizeof(std::int64_t)) != words.size() - 1)
     refuse("the saved state of the point {} is damaged", printable(sweep.labels[point]));
@@ -185,13 +197,17 @@ class SweptStudy : public Study {
   [[nodiscard]] std::uint64_t replications() const override { return static_cast<std::uint64_t>(replications_); }
   [[nodiscard]] bool decides() const override { return true; }
   [[nodiscard]] std::optional<std::string> listing() const override { return sweep_.studies.front()->listing(); }
-  [[nodiscard]] State start() const override { return {.arrays = {{cap_array, {replications_}}}}; }
+  [[nodiscard]] State start() const override {
+    State state;
+    cap_field.set(state, replications_);
+    return state;
+  }
 
   [[nodiscard]] State inherit(const State& old) const override {
     State state = start();
     set_shard(state, shard_of(old));
     for (std::size_t point = 0; point < sweep_.studies.size(); ++point) {
-      if (!old.arrays.contains(array_of_point(point))) continue;
+      if (!PointField(point).is_in(old)) continue;
       const PointState own = load_point(sweep_, point, old);
       State inherited = sweep_.studies[point]->inherit(own.anchor.empty() ? own.state : own.anchor.front());
       state.position += inherited.position;

@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <bit>
 
 #include "core/log_sum.hpp"
 #include "inference/study/method.hpp"
@@ -8,9 +7,13 @@
 namespace simbatch {
 namespace {
 
-/// For each part of each tail's outcomes: how many it has, the exceedances, and the bits of their log probability.
-constexpr const char* parts_array = "listed_parts";
-constexpr std::size_t part_width = 3;
+/// What one block has found in its part of a tail's outcomes.
+struct ListedPart {
+  std::uint64_t outcomes = 0;
+  Listed found;
+};
+/// The parts of the first tail, then those of the second, and so on.
+constexpr ListField<ListedPart> parts_field{"listed_parts"};
 
 class WeightedListing : public Method {
  public:
@@ -23,7 +26,7 @@ class WeightedListing : public Method {
   void start(State& /*state*/) const override {}
 
   [[nodiscard]] std::optional<Round> next_round(const State& state) const override {
-    return first_part_.back() == 0 ? std::nullopt : closing_round(state, parts_array);
+    return first_part_.back() == 0 ? std::nullopt : closing_round(state, parts_field);
   }
 
   [[nodiscard]] std::unique_ptr<RoundWork> work(const State& /*state*/, const Round& /*round*/) const override {
@@ -34,29 +37,26 @@ class WeightedListing : public Method {
             static_cast<std::size_t>(std::ranges::upper_bound(first_part_, part) - first_part_.begin() - 1);
         const std::uint64_t begin = (part - first_part_[tail]) * part_size(tail);
         const Range outcomes{begin, std::min(battery_.outcomes_of_tail(tail), begin + part_size(tail))};
-        const Listed listed = sampler->list(tail, outcomes, interrupt);
-        slot[0] = static_cast<std::int64_t>(outcomes.size());
-        slot[1] = static_cast<std::int64_t>(listed.exceedances);
-        slot[2] = std::bit_cast<std::int64_t>(listed.log_probability);
+        std::ranges::copy(as_words(ListedPart{outcomes.size(), sampler->list(tail, outcomes, interrupt)}),
+                          slot.begin());
       };
     };
-    return slot_round({first_part_.back(), part_width, "listing outcomes", make_filler,
-                       [](const Integers& slots, State& state) { state.arrays[parts_array] = slots; }});
+    return slot_round(
+        {first_part_.back(), words_in<ListedPart>, "listing outcomes", make_filler,
+         [](const Integers& slots, State& state) { parts_field.set(state, list_from_words<ListedPart>(slots)); }});
   }
 
   void estimate(const State& state, Estimates& estimates) const override {
-    const auto parts = state.arrays.find(parts_array);
+    const std::vector<ListedPart> parts = parts_field.get(state);
     for (std::size_t tail = 0; tail < battery_.tails(); ++tail) {
       const std::uint64_t outcomes = battery_.outcomes_of_tail(tail);
       if (outcomes == 0) continue;
       std::uint64_t done = 0;
       Listed total;
-      for (std::uint64_t part = first_part_[tail]; parts != state.arrays.end() && part < first_part_[tail + 1];
-           ++part) {
-        const std::int64_t* slot = &parts->second[part * part_width];
-        done += static_cast<std::uint64_t>(slot[0]);
-        total.exceedances += static_cast<std::uint64_t>(slot[1]);
-        total.log_probability = log_sum(total.log_probability, std::bit_cast<double>(slot[2]));
+      for (std::uint64_t part = first_part_[tail]; !parts.empty() && part < first_part_[tail + 1]; ++part) {
+        done += parts[part].outcomes;
+        total.exceedances += parts[part].found.exceedances;
+        total.log_probability = log_sum(total.log_probability, parts[part].found.log_probability);
       }
       const double log_p = done < outcomes                 ? NAN
                            : total.exceedances == outcomes ? 0

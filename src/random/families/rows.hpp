@@ -12,35 +12,44 @@
 // The rows of the table of families, and what they are written with.
 namespace simbatch::family_rows {
 
-Family uniform();
-Family exponential();
-Family normal();
-Family lognormal();
-Family gamma();
-Family weibull();
-Family erlang();
-Family beta();
-Family chi_square();
-Family student_t();
-Family f();
-Family pareto();
-Family cauchy();
-Family logistic();
-Family triangular();
-Family gumbel();
-Family gev();
-Family gpd();
-Family inverse_gaussian();
-Family noncentral_chi_square();
-Family noncentral_t();
-Family bernoulli();
-Family binomial();
-Family poisson();
-Family geometric();
-Family negative_binomial();
-Family hypergeometric();
-Family discrete_uniform();
-Family zeta();
+/// The table of distributions, in the order in which they are listed. Each row names a function in this folder that
+/// returns a `Family`.
+// clang-format off
+#define SIMBATCH_FAMILIES(ROW) \
+  ROW(uniform) \
+  ROW(exponential) \
+  ROW(normal) \
+  ROW(lognormal) \
+  ROW(gamma) \
+  ROW(weibull) \
+  ROW(erlang) \
+  ROW(beta) \
+  ROW(chi_square) \
+  ROW(student_t) \
+  ROW(f) \
+  ROW(pareto) \
+  ROW(cauchy) \
+  ROW(logistic) \
+  ROW(triangular) \
+  ROW(gumbel) \
+  ROW(gev) \
+  ROW(gpd) \
+  ROW(inverse_gaussian) \
+  ROW(noncentral_chi_square) \
+  ROW(noncentral_t) \
+  ROW(bernoulli) \
+  ROW(binomial) \
+  ROW(poisson) \
+  ROW(geometric) \
+  ROW(negative_binomial) \
+  ROW(hypergeometric) \
+  ROW(discrete_uniform) \
+  ROW(zeta)
+// clang-format on
+
+#define SIMBATCH_DECLARE_FAMILY(name) Family name();
+SIMBATCH_FAMILIES(SIMBATCH_DECLARE_FAMILY)
+#undef SIMBATCH_DECLARE_FAMILY
 
 using simd::Binary;
 using simd::Function;

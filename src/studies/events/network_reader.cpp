@@ -222,7 +222,7 @@ void NetworkReader::read_listed_arrivals(std::size_t i, CustomerSource& source) 
   }
   const std::shared_ptr<const Replay> replay = replays_.at(i);
   source.law.times = {replay, &replay->times};
-  source.law.needs_grid = replay->has_round_times;
+  source.law.needs_snapping = replay->has_round_times;
   for (std::size_t column = 0; column < replay->columns.size(); ++column) {
     const std::string& name = replay->columns[column].first;
     const InputId input =

@@ -2,7 +2,7 @@
 #include <memory>
 #include <mutex>
 
-#include "simd/cohort.hpp"
+#include "simd/lockstep_lanes.hpp"
 #include "studies/builders.hpp"
 #include "studies/events/network_reader.hpp"
 
@@ -44,7 +44,7 @@ std::unique_ptr<QueueModel> read_network(const ModelRequest& job, const Replays&
   auto model = std::make_unique<QueueModel>();
   NetworkReader(job, replays, *model).read();
   Network& network = model->network;
-  network.needs_grid = network.rounds_ties(model->inputs);
+  network.needs_snapping = network.rounds_ties(model->inputs);
   // A wait is a difference of times, and so is rounded.
   network.target *= 1 + 1e-9;
   for (Station& station : network.stations) station.target *= 1 + 1e-9;
@@ -59,7 +59,7 @@ std::unique_ptr<QueueModel> read_network(const ModelRequest& job, const Replays&
   const auto obstacle = obstacle_to_recursion(network);
   if (choice == 2 && obstacle) method->reject("the recursion does not serve for this network: " + *obstacle);
   model->uses_recursion = choice != 1 && !obstacle;
-  if (model->uses_recursion) model->least_lanes = simd::cohort_lanes;
+  if (model->uses_recursion) model->least_lanes = simd::lockstep_lanes;
   return model;
 }
 

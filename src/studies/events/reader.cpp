@@ -197,7 +197,7 @@ ArrivalLaw EventReader::arrivals(const Keys& keys, const std::string& rate_key, 
   ArrivalLaw law;
   if (given.key == "interarrival") {
     law.gaps = input(name, given, Input::Rule::time_or_never);
-    law.needs_grid = model_.inputs[law.gaps].has_inexact_atoms();
+    law.needs_snapping = model_.inputs[law.gaps].has_inexact_atoms();
   } else if (given.key == rate_key || !(given.is_table() || given.is_text())) {
     law.gaps = at_rate(name, amount(given), given);
   } else {

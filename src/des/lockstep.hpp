@@ -7,50 +7,50 @@
 #include <vector>
 
 #include "des/event_model.hpp"
-#include "simd/cohort.hpp"
+#include "simd/lockstep_lanes.hpp"
 
 namespace simbatch {
 
-class CohortSimulator;
+class LockstepSimulator;
 
-/// One input's variates for a cohort. Most lanes need only what the supply has drawn ahead, and never start a `Feed`.
-class CohortFeed {
+/// One input's variates for all lanes. Most lanes need only what the supply has drawn ahead, and never start a `Feed`.
+class LockstepFeed {
  public:
-  CohortFeed(CohortSimulator& cohort, InputId input, Supply& supply)
-      : cohort_(cohort), input_(input), supply_(supply) {}
+  LockstepFeed(LockstepSimulator& simulator, InputId input, Supply& supply)
+      : simulator_(simulator), input_(input), supply_(supply) {}
 
   void start(simd::LaneSet lanes, std::size_t begin);
   void finish(simd::LaneSet lanes);
 
-  /// With a whole window for each of the `lanes`. A bad variate in it is an error only once it has been taken.
-  simd::Windows& windows(simd::LaneSet lanes) {
-    if ((windows_.lacking & lanes) != 0) refill(windows_.lacking & lanes);
-    return windows_;
+  /// Each of the `lanes` gets at least `simd::lookahead` variates to read. A bad one is an error only once it is taken.
+  simd::Cursors& cursors(simd::LaneSet lanes) {
+    if ((cursors_.lacking & lanes) != 0) refill(cursors_.lacking & lanes);
+    return cursors_;
   }
-  /// Each lane's next `counts` variates, as rows. There must be room for whole windows.
+  /// Each lane's next `counts` variates, as rows. Rows are written `simd::lookahead` at a time, so leave room.
   void take_rows(const simd::Row& counts, double* rows);
 
  private:
   void refill(simd::LaneSet lanes);
-  /// The lane's feed, brought up to its window.
+  /// The lane's feed, moved on to where its cursor is.
   Feed& catch_up(std::size_t lane);
 
-  CohortSimulator& cohort_;
+  LockstepSimulator& simulator_;
   InputId input_;
   Supply& supply_;
-  simd::Windows windows_{};
+  simd::Cursors cursors_{};
   std::size_t begin_ = 0;
   simd::LaneSet started_ = 0;
 };
 
-/// Runs the replications of a batch a cohort at a time, through vector kernels. Each lane takes the variates that it
-/// would take alone.
-class CohortSimulator : public SuppliedSimulator {
+/// Runs `simd::lockstep_lanes` replications at a time through vector kernels, one in each lane, so that all take their
+/// next event together. Each lane takes the variates that it would take alone.
+class LockstepSimulator : public SuppliedSimulator {
  public:
   void run(std::uint64_t first, std::size_t count, Account& account, const Interrupt& interrupt) override;
 
   /// Call once for each input that kernels take, before the first run. The others come from each lane's `feeds`.
-  CohortFeed& for_kernels(InputId input);
+  LockstepFeed& for_kernels(InputId input);
   std::vector<Feed>& feeds(std::size_t lane) { return members_[lane].feeds; }
   Guard& guard(std::size_t lane) { return members_[lane].guard; }
 
@@ -65,12 +65,12 @@ class CohortSimulator : public SuppliedSimulator {
   }
 
  protected:
-  explicit CohortSimulator(const EventModel& model);
+  explicit LockstepSimulator(const EventModel& model);
   /// Sets the results of the `lanes`, which are those from `begin` in the batch, and from `first` in the run.
   virtual void simulate(simd::LaneSet lanes, std::size_t begin, std::uint64_t first) = 0;
-  /// Call after each window, with the lanes that go on.
-  void count_window(simd::LaneSet lanes, const simd::Row& now) {
-    if (++windows_ % (Guard::period / simd::window) == 0)
+  /// Call after each call of a kernel, with the lanes that go on.
+  void count_kernel_call(simd::LaneSet lanes, const simd::Row& now) {
+    if (++kernel_calls_ % (Guard::period / simd::lookahead) == 0)
       for_lanes(lanes, [&](std::size_t lane) { guard(lane).poll(now[lane]); });
   }
 
@@ -81,10 +81,10 @@ class CohortSimulator : public SuppliedSimulator {
   };
 
   std::vector<Member> members_;
-  std::deque<CohortFeed> for_kernels_;
+  std::deque<LockstepFeed> for_kernels_;
   std::vector<InputId> for_members_;
   std::uint32_t current_ = 0;
-  std::uint32_t windows_ = 0;
+  std::uint32_t kernel_calls_ = 0;
 };
 
 /// The lanes whose value is above `least`.

@@ -1,12 +1,12 @@
 // Shared by the kernels of event models. Highway includes this once for each instruction set, hence the toggling guard.
-#if defined(SIMBATCH_SIMD_COHORT_INL) == defined(HWY_TARGET_TOGGLE)
-#ifdef SIMBATCH_SIMD_COHORT_INL
-#undef SIMBATCH_SIMD_COHORT_INL
+#if defined(SIMBATCH_SIMD_LOCKSTEP_INL) == defined(HWY_TARGET_TOGGLE)
+#ifdef SIMBATCH_SIMD_LOCKSTEP_INL
+#undef SIMBATCH_SIMD_LOCKSTEP_INL
 #else
-#define SIMBATCH_SIMD_COHORT_INL
+#define SIMBATCH_SIMD_LOCKSTEP_INL
 #endif
 
-#include "simd/cohort.hpp"
+#include "simd/lockstep_lanes.hpp"
 #include "simd/vector-inl.hpp"
 
 HWY_BEFORE_NAMESPACE();
@@ -20,16 +20,16 @@ HWY_INLINE Mask members(LaneSet set, std::size_t lane) {
 }
 HWY_INLINE Vector add_where(Mask where, Vector sum, Vector value) { return hn::IfThenElse(where, sum + value, sum); }
 
-/// The windows of one vector of lanes, with a vector for each step. They are transposed in registers, since a gather
-/// costs many times as much.
-class Window {
+/// The next variates of one vector of lanes, with a vector for each step. They are transposed in registers, since a
+/// gather costs many times as much.
+class NextVariates {
  public:
-  HWY_INLINE Window(const Windows& windows, std::size_t lane) {
+  HWY_INLINE NextVariates(const Cursors& cursors, std::size_t lane) {
 #pragma GCC unroll 8
-    for (std::size_t first = 0; first < window; first += lanes) {
+    for (std::size_t first = 0; first < lookahead; first += lanes) {
       std::array<Vector, lanes> square;
 #pragma GCC unroll 8
-      for (std::size_t i = 0; i < lanes; ++i) square[i] = load(windows.values[lane + i] + first);
+      for (std::size_t i = 0; i < lanes; ++i) square[i] = load(cursors.values[lane + i] + first);
 #if HWY_TARGET != HWY_SCALAR
 #pragma GCC unroll 3
       for (std::size_t stage = 1; stage < lanes; stage *= 2) {
@@ -53,30 +53,30 @@ class Window {
   HWY_INLINE Vector take(Mask takers, std::size_t step) {
     const Vector next = steps_[0];
 #pragma GCC unroll 8
-    for (std::size_t i = 0; i + step + 1 < window; ++i) steps_[i] = hn::IfThenElse(takers, steps_[i + 1], steps_[i]);
+    for (std::size_t i = 0; i + step + 1 < lookahead; ++i) steps_[i] = hn::IfThenElse(takers, steps_[i + 1], steps_[i]);
     return next;
   }
 
  private:
-  std::array<Vector, window> steps_;
+  std::array<Vector, lookahead> steps_;
 };
 
-HWY_INLINE void move_on(Windows& windows, std::size_t lane, Mask used, Vector taken) {
-  const auto words = [lane](Windows::Pointers& pointers) {
+HWY_INLINE void move_on(Cursors& cursors, std::size_t lane, Mask used, Vector taken) {
+  const auto words = [lane](Cursors::Pointers& pointers) {
     return reinterpret_cast<std::uint64_t*>(pointers.data() + lane);
   };
-  const WordVector before = hn::LoadU(Unsigned(), words(windows.values));
+  const WordVector before = hn::LoadU(Unsigned(), words(cursors.values));
   const WordVector after = before + hn::ShiftLeft<3>(to_words(taken));
-  hn::StoreU(after, Unsigned(), words(windows.values));
-  hn::StoreU(hn::IfThenElse(hn::RebindMask(Unsigned(), used), before, hn::LoadU(Unsigned(), words(windows.latest))),
-             Unsigned(), words(windows.latest));
-  const auto lacks = hn::Lt(hn::LoadU(Unsigned(), words(windows.ends)), after + all_words(window * sizeof(double)));
-  windows.lacking = (lane == 0 ? 0 : windows.lacking) | mask_bits(hn::RebindMask(Doubles(), lacks)) << lane;
+  hn::StoreU(after, Unsigned(), words(cursors.values));
+  hn::StoreU(hn::IfThenElse(hn::RebindMask(Unsigned(), used), before, hn::LoadU(Unsigned(), words(cursors.latest))),
+             Unsigned(), words(cursors.latest));
+  const auto lacks = hn::Lt(hn::LoadU(Unsigned(), words(cursors.ends)), after + all_words(lookahead * sizeof(double)));
+  cursors.lacking = (lane == 0 ? 0 : cursors.lacking) | mask_bits(hn::RebindMask(Doubles(), lacks)) << lane;
 }
 
-/// Each lane takes what fits in the window of the count that it has `left`, which may be negative.
-HWY_INLINE void move_on(Windows& windows, std::size_t lane, Vector left) {
-  move_on(windows, lane, hn::Gt(left, all(0)), hn::Min(hn::Max(left, all(0)), all(window)));
+/// Each lane moves on by the count that it has `left`, but by at least 0 and at most `lookahead`.
+HWY_INLINE void move_on(Cursors& cursors, std::size_t lane, Vector left) {
+  move_on(cursors, lane, hn::Gt(left, all(0)), hn::Min(hn::Max(left, all(0)), all(lookahead)));
 }
 
 }  // namespace simbatch::simd::HWY_NAMESPACE
