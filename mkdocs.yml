@@ -80,3 +80,12 @@ nav:
       - bibliography.md
       - architecture.md
       - repository/CONTRIBUTING.md
+  - Internals:
+      - internals/engine.md
+      - internals/same-bits.md
+      - internals/models.md
+      - internals/estimates.md
+      - internals/event-models.md
+      - internals/matrices.md
+      - internals/permutation-tests.md
+      - internals/tails-and-bootstrap.md
