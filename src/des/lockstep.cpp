@@ -20,7 +20,7 @@ void LockstepFeed::start(simd::LaneSet lanes, std::size_t begin) {
   }
   cursors_.latest = cursors_.values;
   cursors_.lacking = supply_.row(begin).empty() ? lanes : 0;
-  if (supply_.is_suspect_ || supply_.is_booked_) refill(lanes);
+  if (supply_.is_suspect_ || supply_.is_accounted_) refill(lanes);
 }
 
 Feed& LockstepFeed::catch_up(std::size_t lane) {
