@@ -131,6 +131,12 @@ void add_init(CLI::App& app, Action& chosen) {
   parser->add_flag("--list", options->list, "List the kinds");
 }
 
+void add_keys(CLI::App& app, Action& chosen) {
+  const auto [parser, options] = add_command(app, "keys", "Print the reference of job keys, as Markdown",
+                                             "  simbatch keys\n  simbatch keys permutation", keys_command, chosen);
+  parser->add_option("KIND", options->kind, "Only the keys of this kind of job");
+}
+
 void add_merge(CLI::App& app, Action& chosen) {
   const auto [parser, options] = add_command(app, "merge", "Join the shards of a job into the result of a single run",
                                              "  simbatch merge job.shard-*.h5 -o job.h5", merge_command, chosen);
@@ -264,7 +270,7 @@ ExitStatus dispatch(int argc, char** argv) {
       "Exit status: 0 done, 1 failed, 2 bad usage, job or data, 75 stopped early with its work saved.");
   Action chosen;
   for (const auto add : {add_init, add_check, add_run, add_status, add_show, add_report, add_merge, add_submit,
-                         add_trace, add_sample, add_rng})
+                         add_trace, add_sample, add_rng, add_keys})
     add(app, chosen);
 
   Words commands;

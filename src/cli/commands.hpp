@@ -61,6 +61,10 @@ struct InitOptions {
   bool list = false;
 };
 
+struct KeysOptions {
+  std::string kind;
+};
+
 struct MergeOptions {
   Words shards;
   std::string output;
@@ -115,6 +119,7 @@ ExitStatus status_command(const StatusOptions& options);
 ExitStatus show_command(const ShowOptions& options);
 ExitStatus report_command(const ReportOptions& options);
 ExitStatus init_command(const InitOptions& options);
+ExitStatus keys_command(const KeysOptions& options);
 ExitStatus merge_command(const MergeOptions& options);
 ExitStatus submit_command(const SubmitOptions& options);
 

@@ -221,17 +221,4 @@ std::optional<Table> load_inner_design(const Job& job, const Setting& section, c
   return Table(samples, printable(request.path.string()) + " (samples)", decimal_mark(design));
 }
 
-Words table_keys(const Words& more) {
-  Words keys{"file", "decimal", "encoding", "sheet"};
-  keys.insert(keys.end(), more.begin(), more.end());
-  return keys;
-}
-
-Words matrix_keys(const Words& more) {
-  Words keys =
-      table_keys({"ignore", "dataset", "row_names", "column_names", "layer", "mask", "feature", "sample", "value"});
-  keys.insert(keys.end(), more.begin(), more.end());
-  return keys;
-}
-
 }  // namespace simbatch

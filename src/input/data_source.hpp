@@ -34,13 +34,13 @@ struct DataSource {
   std::uintmax_t most_bytes = UINTMAX_MAX;
 };
 
-/// Reads the file that a section such as [data] names, by its `table_keys`.
+/// Reads the file that a section such as [data] names, by the keys of `keys::table_file`.
 Table load_table(const Job& job, const Setting& section, const Words& expected, DataSource& data);
 
 /// The same file's text as `TextSource` gives it, with a line end after its last line.
 std::string load_text(const Job& job, const Setting& section, const Words& expected, DataSource& data);
 
-/// Reads a matrix by the `matrix_keys` of the section. This and the next three are for use within `Ranks::once`.
+/// Reads a matrix by the keys of `keys::matrix_file`. This and the next three are for use within `Ranks::once`.
 LoadedMatrix load_matrix(const Job& job, const Setting& section, const Words& expected, DataSource& data,
                          bool takes_infinity = false);
 
@@ -53,9 +53,5 @@ Matrix load_images(const Job& job, const Setting& section, std::vector<std::file
 /// The design that the file of `section` carries, if it does. `wanted` are the headings that `design` uses.
 std::optional<Table> load_inner_design(const Job& job, const Setting& section, const Setting& design,
                                        const Words& wanted, DataSource& data);
-
-/// The keys that `load_table` and `load_matrix` read, followed by `more`.
-Words table_keys(const Words& more = {});
-Words matrix_keys(const Words& more = {});
 
 }  // namespace simbatch

@@ -218,9 +218,4 @@ std::vector<ListedSet> load_sets(const Job& job, const Setting& section, const I
   return read_gmt(text, file, is_feature, data.warnings);
 }
 
-Words set_file_keys(Words more) {
-  more.insert(more.begin(), {"format", "set", "member"});
-  return table_keys(more);
-}
-
 }  // namespace simbatch

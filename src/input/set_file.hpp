@@ -15,11 +15,8 @@ struct ListedSet {
 
 using IsFeature = std::function<bool(const std::string&)>;
 
-/// Reads the GMT file or the table that a section names, by its `set_file_keys`. The sets keep the file's order, and
-/// their names differ. `is_feature` settles which cells are members where the file leaves that open.
+/// Reads the GMT file or the table that a section names, by the keys of `keys::sets`. The sets keep the file's order,
+/// and their names differ. `is_feature` settles which cells are members where the file leaves that open.
 std::vector<ListedSet> load_sets(const Job& job, const Setting& section, const IsFeature& is_feature, DataSource& data);
-
-/// The keys that `load_sets` reads, followed by `more`.
-Words set_file_keys(Words more);
 
 }  // namespace simbatch

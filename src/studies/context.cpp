@@ -11,12 +11,10 @@ Context::Context(const Job& whole_job, DataSource& source) : job(whole_job), roo
   if (root.find("sweep") == nullptr && root.find("parameters") != nullptr) bind(root.at("parameters"));
 }
 
-formula::Limits read_limits(const Setting* table, const Words& more) {
+formula::Limits read_limits(const Setting* table, const keys::KeyTable& known) {
   formula::Limits limits;
   if (table == nullptr) return limits;
-  Words keys{"iterations", "attempts", "vector_length", "memory"};
-  keys.insert(keys.end(), more.begin(), more.end());
-  table->allow(keys);
+  table->allow(known.names());
   if (const Setting* given = table->find("iterations")) limits.iterations = given->count(1, 4'000'000'000);
   if (const Setting* given = table->find("attempts")) limits.attempts = given->count(1, 100'000'000);
   if (const Setting* given = table->find("vector_length")) limits.vector_length = given->count(1, 10'000'000);

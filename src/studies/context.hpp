@@ -4,6 +4,7 @@
 
 #include "core/study.hpp"
 #include "input/data_source.hpp"
+#include "keys/job_keys.hpp"
 #include "random/seed.hpp"
 #include "studies/bindings.hpp"
 
@@ -23,7 +24,7 @@ struct Context : Bindings {
   double confidence = 0.95;
 };
 
-/// From a [limits] table, which may be absent. `more` are further keys that it may have.
-formula::Limits read_limits(const Setting* table, const Words& more = {});
+/// From a [limits] table, which may be absent. The caller reads any keys that `known` adds to the usual ones.
+formula::Limits read_limits(const Setting* table, const keys::KeyTable& known = keys::limits);
 
 }  // namespace simbatch

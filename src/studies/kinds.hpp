@@ -3,12 +3,17 @@
 #include <map>
 #include <memory>
 #include <string>
+#include <vector>
 
 #include "core/parallel.hpp"
 #include "core/study.hpp"
 #include "input/data_source.hpp"
+#include "keys/key_table.hpp"
 
 namespace simbatch {
+
+/// The keys at the top of a job, for each kind.
+std::vector<const keys::KeyTable*> keys_of_kinds();
 
 /// Checks the whole job and its data, and refuses it with the place and cause of the first fault.
 std::unique_ptr<Study> build_study(const Job& job, DataSource& data);

@@ -6,6 +6,7 @@
 
 #include "cli/duration.hpp"
 #include "engine/placement.hpp"
+#include "keys/job_keys.hpp"
 
 namespace simbatch {
 namespace {
@@ -77,8 +78,7 @@ SlurmSettings read_slurm_settings(const Setting& job, const std::map<std::string
                                   const Words& more_options) {
   Setting table;
   if (const Setting* given = job.find("slurm")) table = *given;
-  table.allow({"nodes", "ranks", "threads", "time", "memory", "partition", "account", "array", "mpi", "options",
-               "checkpoint_every", "merge_time", "merge_memory"});
+  table.allow(keys::slurm.names());
   for (const auto& [name, text] : flags) table.children.insert(table.children.begin(), from_flag(name, text));
 
   constexpr std::uint64_t most = 1'000'000;

@@ -8,6 +8,7 @@
 #include "inference/bootstrap/case.hpp"
 #include "inference/bootstrap/study.hpp"
 #include "inference/bootstrap/table.hpp"
+#include "keys/job_keys.hpp"
 #include "studies/bootstrap/bootstrap_data.hpp"
 #include "studies/bootstrap/compiled_statistic.hpp"
 #include "studies/builders.hpp"
@@ -82,7 +83,7 @@ class BootstrapReader {
   void read_end_precision() {
     const Setting* table = root_.find("stop");
     if (table == nullptr) return;
-    table->allow({"std_error", "relative_error"});
+    table->allow(keys::bootstrap_stop.names());
     if (table->children.empty())
       table->reject_key("[stop] needs a target for the ends: 'std_error' or 'relative_error'");
     bootstrap::EndPrecision& rule = plan_.stop.emplace();

@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "inference/bootstrap/table.hpp"
+#include "keys/job_keys.hpp"
 #include "studies/hypothesis/annotations.hpp"
 #include "studies/hypothesis/observations.hpp"
 #include "studies/hypothesis/permutation_data.hpp"
@@ -55,7 +56,7 @@ void read_listed_values(const Context& context, const std::string& name, bootstr
 
 /// Without a design, nothing but `samples` can tell which way the matrix lies.
 PermutationData matrix_without_design(const Context& context, const Setting& source) {
-  source.allow(matrix_keys({"samples", "transform", "column", "columns"}));
+  source.allow(keys::feature_matrix.names_without({"images"}));
   LoadedMatrix loaded = load_matrix(context.job, source, {}, context.data, true);
   PermutationData data{std::move(loaded.matrix)};
   data.many = true;

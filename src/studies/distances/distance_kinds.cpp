@@ -5,6 +5,7 @@
 #include "inference/distances/distance_tests.hpp"
 #include "inference/distances/mantel.hpp"
 #include "inference/permutation/arrangements.hpp"
+#include "keys/job_keys.hpp"
 #include "studies/builders.hpp"
 #include "studies/distances/distance_source.hpp"
 #include "studies/distances/model_terms.hpp"
@@ -174,7 +175,7 @@ std::unique_ptr<Study> build_permanova(const Context& context) {
   const Setting& design = context.root.at("design");
   for (const char* key : {"group", "trait", "covariates"})
     design.forbid(key, "is not used here; name the columns in 'model'");
-  design.allow(table_keys({"id", "model", "factors", "block", "permute", "position", "where"}));
+  design.allow(keys::permanova_design.names());
   const Words rules{"sequential", "marginal", "overall"};
   const Setting* given = context.root.find("sums_of_squares");
   const std::size_t rule = given == nullptr ? 0 : given->choice(rules);
@@ -203,7 +204,7 @@ std::unique_ptr<Study> build_mantel(const Context& context) {
   if (const Setting* control = root.find("control")) sections.push_back(control);
   for (const Setting* section : sections) DistanceSource::check_keys(*section);
   const Setting* design = root.find("design");
-  if (design != nullptr) design->allow(table_keys({"id", "block", "permute", "position", "where"}));
+  if (design != nullptr) design->allow(keys::mantel_design.names());
   const Words statistics{"pearson", "spearman"};
   const std::size_t statistic = root.find("statistic") == nullptr ? 0 : root.at("statistic").choice(statistics);
   TestPlan plan = read_plan(context, statistics[statistic], false);

@@ -5,12 +5,13 @@
 #include <numeric>
 
 #include "core/error.hpp"
+#include "keys/job_keys.hpp"
 #include "studies/hypothesis/observations.hpp"
 
 namespace simbatch {
 
 void DistanceSource::check_keys(const Setting& section) {
-  section.allow(matrix_keys({"distance", "square_root", "samples", "columns", "transform"}));
+  section.allow(keys::distance_file.names());
   std::ignore = section.flag_or("square_root", false);
   if (section.find("columns") == nullptr) std::ignore = section.at("file");
   if (const Setting* measure = section.find("distance")) {
@@ -19,7 +20,7 @@ void DistanceSource::check_keys(const Setting& section) {
     for (const char* key : {"samples", "columns"})
       section.forbid(key, "is for a table of features, which also needs a 'distance', such as \"euclidean\"");
   }
-  if (section.find("file") == nullptr) section.allow({"file", "distance", "square_root", "columns", "transform"});
+  if (section.find("file") == nullptr) section.allow(keys::distance_columns.names());
 }
 
 DistanceSource::DistanceSource(const Context& context, const Setting& section, const Table* design,

@@ -14,6 +14,7 @@
 
 #include "core/extended.hpp"
 #include "formula/machine.hpp"
+#include "keys/job_keys.hpp"
 #include "studies/builders.hpp"
 #include "studies/estimates/formula_model.hpp"
 
@@ -259,7 +260,7 @@ Variable read_variable(const Setting& entry, bool is_summed, Texts& texts) {
                                                           : Expression{Expression::Kind::number, offset, fallback};
   };
   if (entry.is_table())
-    entry.allow({"from", "to", "center", "scale"});
+    entry.allow(keys::integral_range.names());
   else if (!entry.is_list() || entry.items().size() != 2)
     entry.reject("give two bounds, such as [0, 1] or [-inf, inf]");
   return {entry.key,
@@ -276,7 +277,7 @@ Variable read_variable(const Setting& entry, bool is_summed, Texts& texts) {
 VegasSettings read_vegas(const Setting* table, std::size_t axes) {
   VegasSettings settings{axes};
   if (table == nullptr) return settings;
-  table->allow({"rounds", "replications"});
+  table->allow(keys::vegas.names());
   if (const Setting* given = table->find("rounds")) settings.rounds = given->count(1, 1000);
   if (const Setting* given = table->find("replications")) settings.replications = given->count(1024, 1U << 24U);
   return settings;

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "keys/job_keys.hpp"
 #include "studies/estimates/formula_model.hpp"
 #include "studies/estimates/model_data.hpp"
 
@@ -26,7 +27,7 @@ std::string name_in_model(const std::string& heading) {
 
 void add_data_columns(const Context& context, const Setting& data, const std::vector<formula::Statement>& statements,
                       formula::Constants& constants) {
-  data.allow(table_keys({"missing"}));
+  data.allow(keys::model_data.names());
   const bool drops = data.find("missing") != nullptr && data.at("missing").choice({"refuse", "drop"}) == 1;
   std::set<std::string> read;
   std::set<std::string> set;

@@ -7,6 +7,8 @@
 #include <cstdint>
 #include <string>
 
+#include "keys/job_keys.hpp"
+
 namespace simbatch {
 
 namespace {
@@ -86,7 +88,7 @@ Reduction::Named listed_names(const Setting& list) {
 Reduction::Reduction(const Setting* table, Plan& plan) {
   if (plan.technique.vegas) start_from_vegas(table, plan);
   if (table == nullptr) return;
-  table->allow({"auto", "antithetic", "controls", "proposal", "tilt", "points", "strata", "scrambles", "variables"});
+  table->allow(keys::variance_reduction.names());
   plan.reduces_variance = true;
   plan.chooses_technique = table->flag_or("auto", false);
   for (const char* key : {"antithetic", "points"}) {

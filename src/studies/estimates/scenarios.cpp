@@ -8,6 +8,7 @@
 
 #include "estimation/sample_size.hpp"
 #include "estimation/study.hpp"
+#include "keys/job_keys.hpp"
 
 namespace simbatch {
 
@@ -28,7 +29,7 @@ std::vector<std::size_t> outputs_named(const Setting& name, const std::vector<Ou
 }
 
 PrecisionRule read_stop_rule(const Setting& table) {
-  table.allow({"std_error", "half_width", "relative_error", "pilot", "minimum", "outputs"});
+  table.allow(keys::estimate_stop.names());
   PrecisionRule rule;
   for (const auto& [key, target] : {std::pair{"std_error", &rule.std_error},
                                     {"half_width", &rule.half_width},
@@ -71,7 +72,7 @@ Plan read_plan(const Context& context, const ModelKind& kind) {
 
 PowerGoal read_power_goal(const Setting& root, const Words& swept) {
   const Setting& table = root.at("power");
-  table.allow({"target", "size", "output"});
+  table.allow(keys::power.names());
   PowerGoal goal{power_output_of(root), table.find("size") != nullptr ? table.at("size").text() : "n", {0.8}};
   if (std::ranges::count(swept, goal.size) == 0) {
     (table.find("size") != nullptr ? table.at("size") : table)

@@ -13,12 +13,14 @@
 #include "input/cells.hpp"
 #include "input/numbers.hpp"
 #include "input/overrides.hpp"
+#include "keys/job_keys.hpp"
 
 namespace simbatch {
 
 namespace {
 
-const Words own_keys{"file", "decimal", "encoding", "ignore", "baseline", "common_random_numbers"};
+/// The keys of [sweep] that name no parameter. 'sheet' may name one.
+Words own_keys() { return keys::sweep.names_without({"sheet"}); }
 
 /// 0.1 + 2 * 0.1 is meant to be 0.3.
 double tidy(double value, double scale) {
@@ -26,7 +28,7 @@ double tidy(double value, double scale) {
 }
 
 std::vector<double> read_range(const Setting& range, const Bindings& bindings) {
-  range.allow({"from", "to", "step", "count", "log"});
+  range.allow(keys::sweep_range.names());
   const double from = bindings.number(range.at("from"));
   const double to = bindings.number(range.at("to"));
   const bool in_logs = range.flag_or("log", false);
@@ -116,10 +118,11 @@ Sweep::Sweep(const Context& context, const Words& number_keys, bool takes_any_na
     for (const char* key : {"decimal", "encoding", "ignore"}) sweep->forbid(key, "goes with 'file'");
   }
   const std::size_t from_file = axes_.size();
+  const Words own = own_keys();
   for (const Setting& entry : dotted_entries(*sweep)) {
     // A list or a range under 'sheet' is a parameter of that name.
     if (entry.key == "sheet" && entry.is_text() && sweep->find("file") != nullptr) continue;
-    if (std::ranges::find(own_keys, entry.key) == own_keys.end()) axes_.push_back({.name = entry.key, .source = entry});
+    if (std::ranges::find(own, entry.key) == own.end()) axes_.push_back({.name = entry.key, .source = entry});
   }
   if (axes_.empty())
     sweep->reject("name a parameter and its values, such as rate = [1, 2, 5], or a `file` of scenarios");
@@ -138,7 +141,7 @@ Sweep::Sweep(const Context& context, const Words& number_keys, bool takes_any_na
       source.reject_key(fmt::format("{} is swept twice", quote(name)));
     if (!takes_any_name && !is_key && axes_[i].path.empty() && !used.contains(name)) {
       Words known(used.begin(), used.end());
-      for (const Words* more : {&number_keys, &own_keys}) known.insert(known.end(), more->begin(), more->end());
+      for (const Words* more : {&number_keys, &own}) known.insert(known.end(), more->begin(), more->end());
       source.reject_key(
           fmt::format("nothing in the job uses {}, so sweeping it would change nothing{}", quote(name),
                       is_a_key_within(context.root, name)

@@ -3,6 +3,7 @@
 #include <cmath>
 #include <functional>
 
+#include "keys/job_keys.hpp"
 #include "studies/events/network_reader.hpp"
 
 // The outputs that say more than an average: quantiles and histograms over customers, profiles, and flows.
@@ -57,7 +58,7 @@ class DetailReader {
   }
 
   void read_profile(const Setting& given) {
-    if (given.is_table()) given.allow({"width", "period", "outputs"});
+    if (given.is_table()) given.allow(keys::profile.names());
     const auto find = [&](const char* key) { return given.is_table() ? given.find(key) : nullptr; };
     details_.width = read_.positive(given.is_table() ? given.at("width") : given);
     const auto warmup = job_.find("warmup");

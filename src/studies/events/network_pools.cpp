@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "keys/job_keys.hpp"
 #include "studies/events/network_reader.hpp"
 
 namespace simbatch {
@@ -98,7 +99,7 @@ void NetworkReader::read_rules(const Setting& table, Pool& pool) {
     if (const Interruption rule = interruption_of(*given); pool.servers > 0) pool.preempt = rule;
   }
   if (const Setting* given = table.find("batch")) {
-    if (given->is_table()) given->allow({"least", "most"});
+    if (given->is_table()) given->allow(keys::service_batch.names());
     pool.most_batch = read_.whole(given->is_table() ? given->at("most") : *given, 1, 1'000'000'000);
     pool.least_batch = !given->is_table()                ? pool.most_batch
                        : given->find("least") != nullptr ? read_.whole(given->at("least"), 1, pool.most_batch)
@@ -106,7 +107,7 @@ void NetworkReader::read_rules(const Setting& table, Pool& pool) {
   }
   const Setting* given = table.find("breakdowns");
   if (given == nullptr) return;
-  given->allow({"uptime", "repair_time", "clock", "work"});
+  given->allow(keys::breakdowns.names());
   if (!pool.has_limited_staff()) given->reject_key("only a finite count of servers can break down");
   pool.breakdowns = {read_.input(pool.name + ".uptime", given->at("uptime"), Input::Rule::time_or_never),
                      read_.input(pool.name + ".repair_time", given->at("repair_time"), Input::Rule::time),

@@ -4,6 +4,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "keys/job_keys.hpp"
+
 namespace simbatch {
 
 namespace {
@@ -45,24 +47,18 @@ void NetworkReader::read() {
   if (const auto given = job_.find("target")) network_.target = read_.amount(*given);
   const Words rich_keys{"admit", "overflow", "use", "take", "release", "join", "class", "attributes"};
   for (const Setting& table : stations_) {
-    Words keys{"name",   "servers", "service",    "capacity", "when_full",  "patience",
-               "target", "to",      "discipline", "preempt",  "breakdowns", "batch"};
-    keys.insert(keys.end(), rich_keys.begin(), rich_keys.end());
-    table.allow(keys);
+    table.allow(keys::station.names());
     names_.stations.push_back(new_name(table.at("name")));
     network_.is_plain = network_.is_plain && !has_any(table, rich_keys);
     if (has_any(table, {"use", "take"}) && !has_any(table, {"servers"}))
       names_.without_servers.push_back(names_.stations.back());
   }
   for (const Setting& table : resources_) {
-    table.allow({"name", "count", "discipline", "preempt", "breakdowns"});
+    table.allow(keys::resource.names());
     names_.resources.push_back(new_name(table.at("name")));
   }
   for (const Setting& table : sources_) {
-    Words keys{"name",  "to",    "rate",     "interarrival", "intensity",  "bound",
-               "batch", "class", "priority", "attributes",   "population", "file"};
-    for (const std::string& key : table.find("file") != nullptr ? replay_keys() : Words{}) keys.push_back(key);
-    table.allow(keys);
+    table.allow(table.find("file") != nullptr ? keys::recorded_source.names() : keys::source.names());
     name_attributes(table);
   }
   for (const Setting& table : stations_) name_attributes(table);

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "formula/distributions.hpp"
+#include "keys/job_keys.hpp"
 #include "random/distributions/combinations.hpp"
 
 namespace simbatch {
@@ -45,7 +46,7 @@ Setting one_of(const EventReader::Keys& keys, const Words& names, const Setting&
 EventReader::EventReader(const ModelRequest& model_request, EventModel& model) : request(model_request), model_(model) {
   const Setting* table = request.root.find("limits");
   if (table == nullptr) return;
-  const formula::Limits limits = read_limits(table, {"events"});
+  const formula::Limits limits = read_limits(table, keys::event_limits);
   model.limits.attempts = limits.attempts;
   model.limits.memory = std::min<std::uint64_t>(limits.memory, 16'000'000'000);
   if (const Setting* given = table->find("events"))
@@ -88,7 +89,7 @@ Curve EventReader::curve(const Setting& setting, const std::string& variable) co
 }
 
 Steps EventReader::steps(const Setting& table, const std::string& key, bool allows_infinity) const {
-  table.allow({"from", key, "period"});
+  table.allow(key == "count" ? keys::shifts.names() : keys::rate_steps.names());
   const auto list = [&](const Setting& setting, double most) {
     const formula::Value value = request.value(setting);
     if (!std::ranges::all_of(value.elements(), [&](double x) { return x >= 0 && x <= most; }))

@@ -19,17 +19,21 @@ bool has_unlike_zones(const Table& table, std::size_t column) {
   std::set<std::string_view> zones;
   for (std::size_t row = 0; row < table.rows() && zones.size() < 2; ++row) {
     const std::string_view cell = trim(table.cell(row, column));
-    if (const std::size_t zone = cell.find_first_of("+-Z", cell.find(':')); zone != std::string_view::npos) zones.insert(cell.substr(zone));
+    if (const std::size_t zone = cell.find_first_of("+-Z", cell.find(':')); zone != std::string_view::npos)
+      zones.insert(cell.substr(zone));
   }
   return zones.size() > 1;
 }
 
 /// Dates and clock times count from the midnight before the first.
-std::vector<double> arrival_times(const Table& table, std::size_t column, const Setting& source, Words& warnings) { DateOrder order = DateOrder::unknown;
+std::vector<double> arrival_times(const Table& table, std::size_t column, const Setting& source, Words& warnings) {
+  DateOrder order = DateOrder::unknown;
   if (const Setting* dates = source.find("dates"))
     order = static_cast<DateOrder>(1 + dates->choice({"day_first", "month_first", "excel", "excel_1904"}));
   if (!is_serial(order) && !holds_moments(table, column)) {
-    source.forbid("unit", "is for dates and clock times, and this file's times are numbers. For a spreadsheet's serial dates, add dates = \"excel\"");
+    source.forbid("unit",
+                  "is for dates and clock times, and this file's times are numbers. For a spreadsheet's serial dates, "
+                  "add dates = \"excel\"");
     return table.numbers(column);
   }
   if (source.find("unit") == nullptr)
@@ -47,9 +51,12 @@ std::vector<double> arrival_times(const Table& table, std::size_t column, const 
       table.reject(times.size(), column, "has no date, though others have one");
     const double days = moment.day ? static_cast<double>(*moment.day - first_day) : 0;
     const double seconds = days * 86400 + std::nearbyint(moment.hours.value_or(0) * 3.6e6) / 1000;
-    times.push_back(moment.day || moment.hours ? seconds / unit : NAN); }
+    times.push_back(moment.day || moment.hours ? seconds / unit : NAN);
+  }
   if (first_day == INT64_MAX && !std::ranges::is_sorted(times))
-    warnings.push_back(table.name() + " has clock times without dates that are not in order. All are taken to be of one day; if they run past midnight, add the dates");
+    warnings.push_back(table.name() +
+                       " has clock times without dates that are not in order. All are taken to be of one day; if they "
+                       "run past midnight, add the dates");
   if (has_unlike_zones(table, column))
     warnings.push_back(table.name() + " has times in several zones. The zones are ignored, so write all times in one");
   return times;
@@ -63,7 +70,8 @@ void read_replayed_classes(const Table& table, std::size_t column, const std::ve
     const std::size_t kind = std::ranges::find(replay.class_names, name) - replay.class_names.begin();
     if (kind == 100) table.reject(row, column, "would be one more than the 100 classes that a network can have");
     if (kind == replay.class_names.size()) {
-      if (name.find_first_of("./") != std::string::npos) table.reject(row, column, "cannot name a class, since it has '.' or '/' in it");
+      if (name.find_first_of("./") != std::string::npos)
+        table.reject(row, column, "cannot name a class, since it has '.' or '/' in it");
       if (std::ranges::count(replay.class_names, lower_case(name), lower_case) > 0)
         table.reject(row, column, "differs from another class only in its capitals; spell them alike");
       replay.class_names.push_back(name);
@@ -73,8 +81,6 @@ void read_replayed_classes(const Table& table, std::size_t column, const std::ve
 }
 
 }  // namespace
-
-Words replay_keys() { return table_keys({"time", "unit", "dates", "class_column", "columns"}); }
 
 std::shared_ptr<const Replay> read_replay(const Context& context, const Setting& source) {
   const Setting* time = source.find("time");
@@ -105,8 +111,11 @@ std::shared_ptr<const Replay> read_replay(const Context& context, const Setting&
   if (kinds != nullptr) read_replayed_classes(table, table.column(*kinds), rows, *replay);
   for (const std::string& name : attributes) {
     const std::vector<double> values = table.numbers(table.column(name, source.at("columns")), true);
-    if (const auto gap = std::ranges::find_if(values, [](double value) { return std::isnan(value); }); gap != values.end())
-      context.data.warnings.push_back(fmt::format("{}:{}: {} is missing, and the run ends if a formula needs it for this customer", table.name(), table.line(gap - values.begin()), quote(name)));
+    if (const auto gap = std::ranges::find_if(values, [](double value) { return std::isnan(value); });
+        gap != values.end())
+      context.data.warnings.push_back(
+          fmt::format("{}:{}: {} is missing, and the run ends if a formula needs it for this customer", table.name(),
+                      table.line(gap - values.begin()), quote(name)));
     std::vector<double>& sorted = replay->columns.emplace_back(name, std::vector<double>()).second;
     for (const std::size_t row : rows) sorted.push_back(values[row]);
   }

@@ -26,8 +26,6 @@ struct Replay {
 /// By the number of the source.
 using Replays = std::map<std::size_t, std::shared_ptr<const Replay>>;
 
-/// The keys of a source that go with its `file`.
-Words replay_keys();
 std::shared_ptr<const Replay> read_replay(const Context& context, const Setting& source);
 
 }  // namespace simbatch

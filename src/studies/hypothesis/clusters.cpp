@@ -2,6 +2,7 @@
 
 #include <charconv>
 
+#include "keys/job_keys.hpp"
 #include "studies/hypothesis/observations.hpp"
 
 namespace simbatch {
@@ -73,8 +74,7 @@ void record_cluster_rule(const Setting& section, const clusters::Rule& rule, Tes
 void check_clusters(const Context& context, const permutation::StatisticInfo& statistic) {
   const Setting& root = context.root;
   const Setting& section = root.at("clusters");
-  section.allow({"grid", "neighbours", "nodes", "connectivity", "statistic", "threshold", "threshold_p",
-                 "extent_exponent", "height_exponent"});
+  section.allow(keys::clusters.names());
   if (root.find("data") == nullptr || root.at("data").find("column") != nullptr)
     section.reject_key("[clusters] needs a matrix of features under [data]");
   if (statistic.is_formula) {

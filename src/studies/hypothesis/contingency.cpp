@@ -4,6 +4,7 @@
 
 #include "inference/fit/count_test.hpp"
 #include "input/cells.hpp"
+#include "keys/job_keys.hpp"
 #include "studies/builders.hpp"
 #include "studies/hypothesis/annotations.hpp"
 #include "studies/hypothesis/observations.hpp"
@@ -53,7 +54,7 @@ std::string describe_table(const Words& rows, const Words& columns) {
 
 /// From a file with a line for each individual.
 Tables cross_tabulate(const Context& context, const Setting& data) {
-  data.allow({"file", "encoding", "sheet", "rows", "columns"});
+  data.allow(keys::individuals_data.names());
   const Table table =
       load_table(context.job, data, {data.at("rows").label(), data.at("columns").label()}, context.data);
   const std::array<std::size_t, 2> variables{table.column(data.at("rows")), table.column(data.at("columns"))};
@@ -87,7 +88,7 @@ Tables cross_tabulate(const Context& context, const Setting& data) {
 
 Tables tables_from_file(const Context& context, const Setting& data) {
   if (data.find("rows") != nullptr || data.find("columns") != nullptr) return cross_tabulate(context, data);
-  data.allow(matrix_keys({"shape", "rows", "columns"}));
+  data.allow(keys::counts_data.names());
   Matrix matrix = context.data.ranks.once([&] { return load_matrix(context.job, data, {}, context.data).matrix; });
   check_counts(matrix, data.at("file"));
   const Setting* shape = data.find("shape");

@@ -7,6 +7,7 @@
 
 #include "input/cells.hpp"
 #include "input/times.hpp"
+#include "keys/job_keys.hpp"
 #include "studies/hypothesis/observations.hpp"
 
 namespace simbatch {
@@ -54,7 +55,7 @@ class TimesReader {
   }
 
   Events from_file(const Setting& data, bool needs_times) {
-    data.allow(table_keys({"time", "day", "dates"}));
+    data.allow(keys::events_data.names());
     const Setting* time = needs_times || data.find("day") == nullptr ? &data.at("time") : data.find("time");
     const Setting* day = data.find("day");
     Words expected;

@@ -5,6 +5,7 @@
 #include "inference/fit/count_test.hpp"
 #include "inference/fit/sample_test.hpp"
 #include "inference/own/fit_tests.hpp"
+#include "keys/job_keys.hpp"
 #include "studies/builders.hpp"
 #include "studies/hypothesis/annotations.hpp"
 #include "studies/hypothesis/observations.hpp"
@@ -47,7 +48,7 @@ Matrix read_rows(const Context& context, const Setting& data, bool by_headings) 
 
 Observed observed_from_file(const Context& context, const Setting& data) {
   Observed observed{nullptr, nullptr, context.root.find("null") == nullptr, true};
-  data.allow(matrix_keys({"column", "columns", "tests", "holds", "transform"}));
+  data.allow(keys::fit_data.names());
   observed.source = &data.at("file");
   if (const Setting* holds = data.find("holds")) observed.are_counts = holds->choice({"counts", "samples"}) == 0;
   const Setting* columns = data.find("column") != nullptr ? data.find("column") : data.find("columns");

@@ -3,6 +3,7 @@
 #include <map>
 #include <numeric>
 
+#include "keys/job_keys.hpp"
 #include "studies/hypothesis/clusters.hpp"
 
 namespace simbatch {
@@ -94,7 +95,7 @@ Table load_edges(const Context& context, const Setting& given) {
     section.children = {given};
     section.children.front().key = "file";
   }
-  section.allow(table_keys());
+  section.allow(keys::table_file.names());
   return load_table(context.job, section, {"from", "to"}, context.data);
 }
 

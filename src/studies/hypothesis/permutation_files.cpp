@@ -3,6 +3,7 @@
 #include <numeric>
 
 #include "input/cells.hpp"
+#include "keys/job_keys.hpp"
 #include "studies/hypothesis/model_formula.hpp"
 #include "studies/hypothesis/observations.hpp"
 #include "studies/hypothesis/permutation_data.hpp"
@@ -15,7 +16,7 @@ namespace {
 /// The samples are the lines of one table, which holds the values and the design side by side.
 PermutationData from_one_table(const Context& context, const Setting& source, const Setting& design,
                                const permutation::StatisticInfo& statistic) {
-  source.allow(table_keys({"column", "columns", "transform"}));
+  source.allow(keys::feature_columns.names());
   for (const char* key : {"id", "decimal", "encoding", "sheet"})
     design.forbid(key, "goes with a design file of its own");
   const Setting& headings = exactly_one_of(source, {"column", "columns"});
@@ -34,7 +35,7 @@ PermutationData from_one_table(const Context& context, const Setting& source, co
 /// A column of the design names an image for each sample.
 PermutationData from_images(const Context& context, const Setting& source, const Setting& design,
                             const permutation::StatisticInfo& statistic) {
-  source.allow({"images", "mask", "transform"});
+  source.allow(keys::feature_images.names());
   design.forbid("id", "is not needed, since each line of the design names its image");
   Words headings = design_headings(design);
   headings.push_back(source.at("images").label());
@@ -65,8 +66,8 @@ PermutationData from_images(const Context& context, const Setting& source, const
 PermutationData from_matrix(const Context& context, const Setting& source, const Setting& design,
                             const permutation::StatisticInfo& statistic) {
   // The keys of the other layouts are not given here, but a misspelt key may be meant for one of them.
-  source.allow(matrix_keys(design.find("file") == nullptr ? Words{"samples", "transform", "images", "column", "columns"}
-                                                          : Words{"samples", "transform", "images"}));
+  source.allow(design.find("file") == nullptr ? keys::feature_matrix.names()
+                                              : keys::feature_matrix.names_without({"column", "columns"}));
   const Table table = design_table(context, source, design, design_headings(design));
   // A misspelt heading shows at once, and not after a large matrix has been read.
   for (const char* key : {"group", "trait", "pair", "block", "position", "covariates", "variance_groups"}) {
@@ -91,7 +92,7 @@ PermutationData from_matrix(const Context& context, const Setting& source, const
 /// One sample against zero needs no design: it is all columns of the matrix.
 PermutationData without_design(const Context& context, const Setting& source, const Setting& /*design*/,
                                const permutation::StatisticInfo& /*statistic*/) {
-  source.allow(matrix_keys({"samples", "transform", "column", "columns"}));
+  source.allow(keys::feature_matrix.names_without({"images"}));
   LoadedMatrix loaded = load_matrix(context.job, source, {}, context.data, true);
   if (loaded.axes.samples_are_columns)
     source.forbid("samples", "is not needed: this format says which are the samples");
@@ -152,12 +153,7 @@ PermutationData permutation_data_from_files(const Context& context, const permut
   const bool needs_design = !(statistic.is_resampled || may_be_one_sample) || source.find("images") != nullptr;
   const Setting empty{"design", "design", source.key_place, source.place};
   const Setting& design = needs_design || context.root.find("design") != nullptr ? context.root.at("design") : empty;
-  Words keys = statistic.is_resampled ? Words{"stratum", "cluster"}
-                                      : Words{"covariates", "factors",   "adjustment",      "permute",   "position",
-                                              "model",      "contrasts", "variance_groups", "flip_signs"};
-  keys.insert(keys.begin(), {"id", "group", "levels", "trait", "pair", "block"});
-  keys.emplace_back("where");
-  design.allow(table_keys(keys));
+  design.allow(statistic.is_resampled ? keys::bootstrap_design.names() : keys::permutation_design.names());
   const bool is_one_table =
       design.find("file") == nullptr && (source.find("column") != nullptr || source.find("columns") != nullptr);
   const auto read_layout = source.find("images") != nullptr ? from_images

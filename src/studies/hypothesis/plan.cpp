@@ -2,12 +2,14 @@
 
 #include <algorithm>
 
+#include "keys/job_keys.hpp"
+
 namespace simbatch {
 namespace {
 
 StopRule read_stop(const Setting& stop) {
   constexpr std::uint64_t usual_exceedances = 20;
-  stop.allow({"exceedances", "fdr"});
+  stop.allow(keys::test_stop.names());
   if (stop.children.empty()) stop.reject_key("[stop] needs 'exceedances', 'fdr' or both");
   StopRule rule{usual_exceedances, 0};
   if (const Setting* exceedances = stop.find("exceedances")) rule.exceedances = exceedances->count(1, 1'000'000);
@@ -18,7 +20,7 @@ StopRule read_stop(const Setting& stop) {
 std::optional<SplittingOptions> read_splitting(const Setting& splitting) {
   SplittingOptions options;
   if (!splitting.is_table()) return splitting.flag() ? std::optional(options) : std::nullopt;
-  splitting.allow({"particles", "repeats", "effort"});
+  splitting.allow(keys::splitting.names());
   if (const Setting* particles = splitting.find("particles")) {
     options.particles = particles->count(32, 1'000'000);
     if (options.particles % 2 != 0) particles->reject("the count of particles must be even");

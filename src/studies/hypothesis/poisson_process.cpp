@@ -4,6 +4,7 @@
 #include "inference/fit/count_test.hpp"
 #include "inference/fit/sample_test.hpp"
 #include "inference/permutation/permutation_tests.hpp"
+#include "keys/job_keys.hpp"
 #include "studies/builders.hpp"
 #include "studies/hypothesis/events.hpp"
 #include "studies/hypothesis/observations.hpp"
@@ -21,7 +22,7 @@ struct Steps {
 };
 
 Steps read_steps(const Context& context, const Setting& table, double start, double end) {
-  table.allow({"from", "rate"});
+  table.allow(keys::tested_steps.names());
   Steps steps{context.numbers(table.at("from")), context.numbers(table.at("rate"))};
   if (steps.knots.empty() || steps.knots.size() != steps.rates.size())
     table.at("rate").reject("give one rate for each time in 'from'");

@@ -2,6 +2,7 @@
 
 #include "input/cells.hpp"
 #include "input/numbers.hpp"
+#include "keys/job_keys.hpp"
 #include "studies/hypothesis/observations.hpp"
 #include "studies/hypothesis/sets.hpp"
 
@@ -57,7 +58,7 @@ std::array<std::size_t, 2> columns_of_list(const Table& table, const Setting& so
 
 RankedList read_ranked_list(const Context& context, TestPlan& plan) {
   const Setting& source = context.root.at("data");
-  source.allow(table_keys({"column", "row_names", "transform"}));
+  source.allow(keys::ranked_list.names());
   Words expected;
   for (const char* key : {"column", "row_names"}) {
     if (const Setting* heading = source.find(key)) expected.push_back(heading->label());

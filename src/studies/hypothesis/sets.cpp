@@ -3,6 +3,7 @@
 #include "inference/sets/by_features.hpp"
 #include "inference/sets/by_samples.hpp"
 #include "input/set_file.hpp"
+#include "keys/job_keys.hpp"
 #include "studies/hypothesis/plan.hpp"
 
 namespace simbatch {
@@ -34,7 +35,7 @@ bool permutes_features(const Setting& root) {
 void check_set_keys(const Context& context) {
   const Setting& root = context.root;
   const Setting& section = root.at("sets");
-  section.allow(set_file_keys({"statistic", "exponent", "min_size", "max_size", "match", "permute", "pilot"}));
+  section.allow(keys::sets.names());
   std::ignore = section.at("file").text();
   root.forbid("clusters", "does not go with [sets]; run a job for each");
   if (root.find("data") == nullptr)
