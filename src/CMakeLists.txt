@@ -36,7 +36,10 @@ simbatch_module(studies COLD USES des formula inference input keys)
 simbatch_module(engine COLD USES core LIBRARIES OpenMP::OpenMP_CXX Threads::Threads ${CMAKE_DL_LIBS})
 target_compile_definitions(simbatch_engine PRIVATE SIMBATCH_DEFAULT_MPI="${default_mpi}"
   SIMBATCH_LIBRARY_ARCHITECTURE="${CMAKE_LIBRARY_ARCHITECTURE}")
-simbatch_module(cli COLD USES engine studies LIBRARIES CLI11::CLI11 ZLIB::ZLIB)
+simbatch_module(printing COLD USES studies LIBRARIES ZLIB::ZLIB)
+simbatch_module(slurm COLD USES engine printing)
+simbatch_module(running COLD USES slurm)
+simbatch_module(cli COLD USES running LIBRARIES CLI11::CLI11)
 
 # Kernels are built for AVX-512, AVX2, NEON and plain scalars, and chosen at start-up. To that end each file includes
 # itself, and so must a unit that joins several of them.
@@ -95,7 +98,9 @@ if(SIMBATCH_SANITIZE MATCHES fuzzer)
 elseif(SIMBATCH_SANITIZE)
   target_compile_options(simbatch_simd PRIVATE -fno-sanitize=undefined)
 endif()
-target_compile_definitions(simbatch_cli PRIVATE SIMBATCH_VERSION="${PROJECT_VERSION}")
+foreach(versioned running cli)
+  target_compile_definitions(simbatch_${versioned} PRIVATE SIMBATCH_VERSION="${PROJECT_VERSION}")
+endforeach()
 file(RELATIVE_PATH data_from_binary ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_DATADIR}/simbatch)
 set_source_files_properties(cli/installation.cpp PROPERTIES
   COMPILE_DEFINITIONS SIMBATCH_DATA_FROM_BINARY="${data_from_binary}")

@@ -1,10 +1,11 @@
 #include <fstream>
 
-#include "cli/console.hpp"
-#include "cli/loading.hpp"
-#include "cli/render.hpp"
+#include "cli/commands.hpp"
 #include "core/stopwatch.hpp"
 #include "engine/engine.hpp"
+#include "printing/console.hpp"
+#include "printing/render.hpp"
+#include "running/loading.hpp"
 
 namespace simbatch {
 namespace {

@@ -4,10 +4,10 @@
 #include <functional>
 
 #include "cli/commands.hpp"
-#include "cli/console.hpp"
 #include "core/environment.hpp"
 #include "engine/launcher.hpp"
 #include "engine/placement.hpp"
+#include "printing/console.hpp"
 #include "simd/chain.hpp"
 #include "simd/dispatch.hpp"
 

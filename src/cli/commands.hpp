@@ -6,13 +6,9 @@
 
 #include "core/error.hpp"
 #include "core/text.hpp"
+#include "running/job_options.hpp"
 
 namespace simbatch {
-
-struct JobOptions {
-  std::string path;
-  Words overrides;
-};
 
 struct CheckOptions {
   JobOptions job;

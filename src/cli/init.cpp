@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "cli/commands.hpp"
-#include "cli/console.hpp"
 #include "cli/installation.hpp"
+#include "printing/console.hpp"
 #include "store/output_file.hpp"
 
 namespace simbatch {

@@ -1,8 +1,8 @@
 #include <vector>
 
 #include "cli/commands.hpp"
-#include "cli/console.hpp"
 #include "keys/reference.hpp"
+#include "printing/console.hpp"
 #include "studies/kinds.hpp"
 
 namespace simbatch {

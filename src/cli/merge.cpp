@@ -1,15 +1,16 @@
 #include <map>
 #include <utility>
 
-#include "cli/console.hpp"
-#include "cli/job_changes.hpp"
-#include "cli/loading.hpp"
-#include "cli/mixing.hpp"
-#include "cli/provenance.hpp"
-#include "cli/render.hpp"
+#include "cli/commands.hpp"
 #include "engine/engine.hpp"
 #include "estimation/outline.hpp"
 #include "inference/study/outline.hpp"
+#include "printing/console.hpp"
+#include "printing/render.hpp"
+#include "running/job_changes.hpp"
+#include "running/loading.hpp"
+#include "running/mixing.hpp"
+#include "running/provenance.hpp"
 #include "store/output_file.hpp"
 
 namespace simbatch {

@@ -6,8 +6,8 @@
 
 #include "cli/commands.hpp"
 #include "cli/installation.hpp"
-#include "cli/subprocess.hpp"
 #include "core/environment.hpp"
+#include "engine/subprocess.hpp"
 
 namespace simbatch {
 

@@ -5,8 +5,8 @@
 
 #include "cli/arguments.hpp"
 #include "cli/commands.hpp"
-#include "cli/console.hpp"
-#include "cli/render.hpp"
+#include "printing/console.hpp"
+#include "printing/render.hpp"
 #include "random/generators.hpp"
 #include "simd/counters.hpp"
 #include "stats/generator_tests.hpp"

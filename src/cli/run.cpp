@@ -3,17 +3,19 @@
 #include <csignal>
 #include <numeric>
 
-#include "cli/console.hpp"
-#include "cli/duration.hpp"
-#include "cli/job_changes.hpp"
-#include "cli/mixing.hpp"
-#include "cli/provenance.hpp"
-#include "cli/recorder.hpp"
-#include "cli/render.hpp"
-#include "cli/slurm/allocation.hpp"
+#include "cli/commands.hpp"
 #include "core/signals.hpp"
 #include "engine/cluster_ranks.hpp"
+#include "printing/console.hpp"
+#include "printing/render.hpp"
+#include "running/job_changes.hpp"
+#include "running/mixing.hpp"
+#include "running/output_names.hpp"
+#include "running/provenance.hpp"
+#include "running/recorder.hpp"
 #include "simd/dispatch.hpp"
+#include "slurm/allocation.hpp"
+#include "slurm/duration.hpp"
 #include "studies/hypothesis/annotations.hpp"
 
 namespace simbatch {

@@ -10,8 +10,8 @@
 
 #include "cli/arguments.hpp"
 #include "cli/commands.hpp"
-#include "cli/console.hpp"
-#include "cli/render.hpp"
+#include "printing/console.hpp"
+#include "printing/render.hpp"
 #include "store/result_file.hpp"
 
 namespace simbatch {

@@ -6,9 +6,9 @@
 
 #include "cli/arguments.hpp"
 #include "cli/commands.hpp"
-#include "cli/console.hpp"
-#include "cli/loading.hpp"
-#include "cli/render.hpp"
+#include "printing/console.hpp"
+#include "printing/render.hpp"
+#include "running/loading.hpp"
 
 namespace simbatch {
 

@@ -11,7 +11,7 @@ constexpr KeyTable test_stop{
     .page = "p-values.md",
     .keys = {
         {"exceedances", "Count", "20", "Ends a test once this many draws have been as extreme as the data."},
-        {"fdr", "Fraction", "None", "Also ends a test once it is decided at this false discovery rate."},
+        {"fdr", "Fraction", "None", "Also ends a test once the Benjamini–Hochberg procedure rejects it at this level."},
     }};
 
 constexpr KeyTable splitting{

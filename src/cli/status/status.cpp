@@ -5,10 +5,10 @@
 #include <functional>
 
 #include "cli/commands.hpp"
-#include "cli/console.hpp"
-#include "cli/render.hpp"
-#include "cli/status/rows.hpp"
+#include "cli/status/status_rows.hpp"
 #include "input/encodings.hpp"
+#include "printing/console.hpp"
+#include "printing/render.hpp"
 
 namespace simbatch {
 namespace {

@@ -7,10 +7,11 @@
 #include <chrono>
 #include <cstdlib>
 
-#include "cli/job_changes.hpp"
-#include "cli/slurm/submission.hpp"
 #include "input/byte_source.hpp"
 #include "input/job.hpp"
+#include "running/job_changes.hpp"
+#include "running/output_names.hpp"
+#include "slurm/submission.hpp"
 
 namespace simbatch {
 namespace {
