@@ -25,6 +25,7 @@ nav:
       - tutorial.md
       - tutorial-anndata.md
       - jobs.md
+      - keys.md
       - Examples by task: repository/jobs/README.md
   - Guides:
       - guides/many-p-values.md

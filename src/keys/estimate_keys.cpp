@@ -26,7 +26,7 @@ constexpr KeyTable estimate{
 constexpr KeyTable variance_reduction{
     .title = "`[variance_reduction]`",
     .about = "Most of these techniques can be combined.",
-    .page = "estimation.md",
+    .page = "variance-reduction.md",
     .keys = {
         {"auto", "Flag", "`false`", "Lets a pilot run choose the technique."},
         {"antithetic", "Flag", "`false`",
@@ -98,7 +98,7 @@ constexpr KeyTable power{
 constexpr KeyTable integral{
     .title = "integral",
     .about = "A job of this kind estimates an integral or a sum, and needs `bounds`, `sums` or both.",
-    .page = "estimation.md",
+    .page = "integrals.md",
     .base = &estimate,
     .inner = {&limits, &integral_range, &vegas},
     .keys = {
@@ -118,7 +118,7 @@ constexpr KeyTable integral{
 constexpr KeyTable integral_range{
     .title = "A range under `[bounds]` or `[sums]`",
     .about = "A range is a list of two bounds, or a table of these keys.",
-    .page = "estimation.md",
+    .page = "integrals.md",
     .keys = {
         {"from", "Number", "Required", "The lower bound, which may be `-inf`."},
         {"to", "Number", "Required", "The upper bound, which may be `inf`."},
@@ -130,7 +130,7 @@ constexpr KeyTable integral_range{
 constexpr KeyTable vegas{
     .title = "`[vegas]`",
     .about = "A pilot run adapts the sampling in rounds.",
-    .page = "estimation.md",
+    .page = "integrals.md",
     .keys = {
         {"rounds", "Count", "10", "The most rounds."},
         {"replications", "Count", "8,192", "The replications of one round, which are rounded up to a power of two."},

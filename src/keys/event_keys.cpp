@@ -47,7 +47,7 @@ constexpr KeyTable event_limits{.title = "`[limits]` of an event model",
 constexpr KeyTable with_arrivals{
     .title = "Arrivals of customers",
     .about = "These keys stand at the top of the job, which needs a rate, `interarrival` or `intensity`.",
-    .page = "event-models.md",
+    .page = "insurance-repair-inventory.md",
     .base = &event_model,
     .inner = {&rate_steps},
     .keys = {
@@ -226,7 +226,7 @@ constexpr KeyTable insurance{
     .about =
         "A job of this kind estimates an insurer's risk of ruin. It needs one key each for joining, leaving and the "
         "times of claims.",
-    .page = "event-models.md",
+    .page = "insurance-repair-inventory.md",
     .base = &with_arrivals,
     .keys = {
         {"horizon", "Number", "Required", "The time that the insurer has to survive."},
@@ -244,7 +244,7 @@ constexpr KeyTable insurance{
 
 constexpr KeyTable repair{.title = "repair",
                           .about = "A job of this kind estimates the time until a machine fails and no spare is left.",
-                          .page = "event-models.md",
+                          .page = "insurance-repair-inventory.md",
                           .base = &event_model,
                           .keys = {
                               {"machines", "Count", "Required", "The number of machines that must be working."},
@@ -257,7 +257,7 @@ constexpr KeyTable repair{.title = "repair",
 constexpr KeyTable inventory{
     .title = "inventory",
     .about = "A job of this kind estimates the profit of a shop that reorders when its stock is low.",
-    .page = "event-models.md",
+    .page = "insurance-repair-inventory.md",
     .base = &with_arrivals,
     .keys = {
         {"horizon", "Number", "Required", "The time at which a replication ends."},

@@ -10,7 +10,7 @@ constexpr KeyTable permutation{
     .about =
         "A job of this kind tests one feature, or each of many, by permuting the samples. It needs one of `x`, "
         "`groups` and `data`.",
-    .page = "p-values.md",
+    .page = "permutation-tests.md",
     .base = &every_job,
     .inner = {&test_stop, &splitting, &sweep, &limits, &feature_matrix, &feature_columns, &feature_images, &ranked_list,
               &permutation_design, &clusters, &sets},
@@ -59,7 +59,7 @@ constexpr KeyTable feature_matrix{
 constexpr KeyTable feature_columns{
     .title = "`[data]` with values beside the design",
     .about = "One file has a line for each sample. It needs `column` or `columns`.",
-    .page = "data-files.md",
+    .page = "permutation-tests.md",
     .base = &table_file,
     .keys = {
         {"column", "Heading", "None", "The column of the values of a single feature."},
@@ -91,7 +91,7 @@ constexpr KeyTable ranked_list{
 constexpr KeyTable permutation_design{
     .title = "`[design]` of a permutation test",
     .about = "The statistic decides whether it needs a `group`, a `trait` or a `model`.",
-    .page = "designs.md",
+    .page = "permutation-tests.md",
     .base = &design_table,
     .keys = {
         id_key,

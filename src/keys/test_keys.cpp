@@ -8,7 +8,7 @@ namespace simbatch::keys {
 constexpr KeyTable test_stop{
     .title = "`[stop]` of a test",
     .about = "It needs at least one of these keys.",
-    .page = "p-values.md",
+    .page = "small-p-values.md",
     .keys = {
         {"exceedances", "Count", "20", "Ends a test once this many draws have been as extreme as the data."},
         {"fdr", "Fraction", "None", "Also ends a test once the Benjamini–Hochberg procedure rejects it at this level."},
@@ -17,7 +17,7 @@ constexpr KeyTable test_stop{
 constexpr KeyTable splitting{
     .title = "`[splitting]`",
     .about = "Splitting moves a set of simulated data sets, its particles, level by level into the tail.",
-    .page = "p-values.md",
+    .page = "small-p-values.md",
     .keys = {
         {"particles", "Even count", "128", "The number of particles."},
         {"repeats", "Count", "16", "The number of independent estimates, whose spread gives the error."},
@@ -29,7 +29,7 @@ constexpr KeyTable goodness_of_fit{
     .about =
         "A job of this kind tests counts or a sample against a distribution. It needs one of `counts`, `sample` and "
         "`data`.",
-    .page = "p-values.md",
+    .page = "fit-tests.md",
     .base = &every_job,
     .inner = {&test_stop, &splitting, &sweep, &limits, &fit_data},
     .keys = {
@@ -56,7 +56,7 @@ constexpr KeyTable goodness_of_fit{
 constexpr KeyTable fit_data{
     .title = "`[data]` of a test of fit",
     .about = "The file holds one test, or many.",
-    .page = "p-values.md",
+    .page = "fit-tests.md",
     .base = &matrix_file,
     .keys = {
         {"column", "Heading", "None", "The column that holds the values of a single test."},
@@ -73,7 +73,7 @@ constexpr KeyTable contingency{
     .about =
         "A job of this kind tests whether the rows and columns of a table of counts are independent. It needs `table` "
         "or `data`.",
-    .page = "p-values.md",
+    .page = "fit-tests.md",
     .base = &every_job,
     .inner = {&test_stop, &splitting, &sweep, &counts_data, &individuals_data},
     .keys = {
@@ -93,7 +93,7 @@ constexpr KeyTable contingency{
 constexpr KeyTable counts_data{
     .title = "`[data]` with tables of counts",
     .about = "Without any of these three keys, the file is one table of counts.",
-    .page = "p-values.md",
+    .page = "fit-tests.md",
     .base = &matrix_file,
     .keys = {
         {"shape", "List of two counts", "None", "Makes each line of the file a table with this many rows and columns."},
@@ -104,7 +104,7 @@ constexpr KeyTable counts_data{
 constexpr KeyTable individuals_data{
     .title = "`[data]` with a line for each individual",
     .about = "The table of counts is made from two columns of the file.",
-    .page = "p-values.md",
+    .page = "fit-tests.md",
     .keys = {
         file_key,
         encoding_key,
@@ -118,7 +118,7 @@ constexpr KeyTable poisson_process{
     .about =
         "A job of this kind tests whether events follow a Poisson process. It needs one of `times`, `counts` and "
         "`data`.",
-    .page = "p-values.md",
+    .page = "fit-tests.md",
     .base = &every_job,
     .inner = {&test_stop, &splitting, &sweep, &events_data, &tested_steps},
     .keys = {
@@ -145,7 +145,7 @@ constexpr KeyTable poisson_process{
 constexpr KeyTable events_data{
     .title = "`[data]` with events",
     .about = "The file has a line for each event.",
-    .page = "p-values.md",
+    .page = "fit-tests.md",
     .base = &table_file,
     .keys = {
         {"time", "Heading", "Required, unless `day` serves to check counts", "The column of the events' times."},
@@ -156,7 +156,7 @@ constexpr KeyTable events_data{
 constexpr KeyTable tested_steps{
     .title = "Steps of a tested `intensity`",
     .about = "The rate is constant during each step.",
-    .page = "p-values.md",
+    .page = "fit-tests.md",
     .keys = {
         {"from", "List of numbers", "Required",
          "The rising times at which the steps start, the first by the start of the window."},
