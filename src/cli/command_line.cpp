@@ -4,10 +4,10 @@
 #include <functional>
 
 #include "cli/commands.hpp"
-#include "cli/console.hpp"
 #include "core/environment.hpp"
 #include "engine/launcher.hpp"
 #include "engine/placement.hpp"
+#include "printing/console.hpp"
 #include "simd/chain.hpp"
 #include "simd/dispatch.hpp"
 
@@ -129,6 +129,12 @@ void add_init(CLI::App& app, Action& chosen) {
   parser->add_option("KIND", options->kind, "The kind of job");
   parser->add_option("-o,--output", options->output, "A new file (default: KIND.toml)")->type_name("FILE");
   parser->add_flag("--list", options->list, "List the kinds");
+}
+
+void add_keys(CLI::App& app, Action& chosen) {
+  const auto [parser, options] = add_command(app, "keys", "Print the reference of job keys, as Markdown",
+                                             "  simbatch keys\n  simbatch keys permutation", keys_command, chosen);
+  parser->add_option("KIND", options->kind, "Only the keys of this kind of job");
 }
 
 void add_merge(CLI::App& app, Action& chosen) {
@@ -264,7 +270,7 @@ ExitStatus dispatch(int argc, char** argv) {
       "Exit status: 0 done, 1 failed, 2 bad usage, job or data, 75 stopped early with its work saved.");
   Action chosen;
   for (const auto add : {add_init, add_check, add_run, add_status, add_show, add_report, add_merge, add_submit,
-                         add_trace, add_sample, add_rng})
+                         add_trace, add_sample, add_rng, add_keys})
     add(app, chosen);
 
   Words commands;

@@ -6,13 +6,9 @@
 
 #include "core/error.hpp"
 #include "core/text.hpp"
+#include "running/job_options.hpp"
 
 namespace simbatch {
-
-struct JobOptions {
-  std::string path;
-  Words overrides;
-};
 
 struct CheckOptions {
   JobOptions job;
@@ -59,6 +55,10 @@ struct InitOptions {
   std::string kind;
   std::string output;
   bool list = false;
+};
+
+struct KeysOptions {
+  std::string kind;
 };
 
 struct MergeOptions {
@@ -115,6 +115,7 @@ ExitStatus status_command(const StatusOptions& options);
 ExitStatus show_command(const ShowOptions& options);
 ExitStatus report_command(const ReportOptions& options);
 ExitStatus init_command(const InitOptions& options);
+ExitStatus keys_command(const KeysOptions& options);
 ExitStatus merge_command(const MergeOptions& options);
 ExitStatus submit_command(const SubmitOptions& options);
 

@@ -82,8 +82,6 @@ void read_replayed_classes(const Table& table, std::size_t column, const std::ve
 
 }  // namespace
 
-Words replay_keys() { return table_keys({"time", "unit", "dates", "class_column", "columns"}); }
-
 std::shared_ptr<const Replay> read_replay(const Context& context, const Setting& source) {
   const Setting* time = source.find("time");
   const Setting* kinds = source.find("class_column");
