@@ -32,11 +32,11 @@ simbatch_module(estimation USES random stats)
 simbatch_module(des USES estimation LIBRARIES ${CMAKE_DL_LIBS})
 target_link_libraries(simbatch_des PUBLIC simbatch::plugin)
 simbatch_module(keys COLD USES core)
-simbatch_module(studies COLD USES des formula inference input keys)
+simbatch_module(builders COLD USES des formula inference input keys)
 simbatch_module(engine COLD USES core LIBRARIES OpenMP::OpenMP_CXX Threads::Threads ${CMAKE_DL_LIBS})
 target_compile_definitions(simbatch_engine PRIVATE SIMBATCH_DEFAULT_MPI="${default_mpi}"
   SIMBATCH_LIBRARY_ARCHITECTURE="${CMAKE_LIBRARY_ARCHITECTURE}")
-simbatch_module(printing COLD USES studies LIBRARIES ZLIB::ZLIB)
+simbatch_module(printing COLD USES builders LIBRARIES ZLIB::ZLIB)
 simbatch_module(slurm COLD USES engine printing)
 simbatch_module(running COLD USES slurm)
 simbatch_module(cli COLD USES running LIBRARIES CLI11::CLI11)
@@ -89,7 +89,7 @@ endif()
 # Without this, loops that narrow and widen numbers take no vectors.
 target_compile_options(simbatch_core PRIVATE -fno-trapping-math)
 # In a large unit GCC runs out of its budget for inlining, which slows these event loops by about a tenth.
-set_source_files_properties(des/queue/engine.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+set_source_files_properties(des/queue/network_engine.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # These passes of GCC undo the interleaving of independent chains that the kernels are written with.
 target_compile_options(simbatch_simd PRIVATE "$<$<CXX_COMPILER_ID:GNU>:-fno-tree-ter;-fno-tree-reassoc>")
 # Instrumented in full, the kernels take minutes each to compile.

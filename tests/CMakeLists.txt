@@ -15,7 +15,7 @@ endif()
 add_executable(simbatch_tests ${sources})
 target_include_directories(simbatch_tests PRIVATE .)
 target_compile_definitions(simbatch_tests PRIVATE BOOST_TEST_DYN_LINK)
-set_source_files_properties(studies/known_answers_test.cpp PROPERTIES
+set_source_files_properties(builders/known_answers_test.cpp PROPERTIES
   COMPILE_DEFINITIONS SIMBATCH_KNOWN_ANSWERS="${CMAKE_CURRENT_SOURCE_DIR}/fixtures/known_answers")
 set_source_files_properties(random/laws_test.cpp PROPERTIES
   COMPILE_DEFINITIONS SIMBATCH_EXACT_LAWS="${CMAKE_CURRENT_SOURCE_DIR}/fixtures/laws/exact.txt")

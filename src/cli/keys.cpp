@@ -1,9 +1,9 @@
 #include <vector>
 
+#include "builders/kinds.hpp"
 #include "cli/commands.hpp"
 #include "keys/reference.hpp"
 #include "printing/console.hpp"
-#include "studies/kinds.hpp"
 
 namespace simbatch {
 

@@ -4,7 +4,7 @@
 #include "cli/commands.hpp"
 #include "engine/engine.hpp"
 #include "estimation/outline.hpp"
-#include "inference/study/outline.hpp"
+#include "inference/study/test_outline.hpp"
 #include "printing/console.hpp"
 #include "printing/render.hpp"
 #include "running/job_changes.hpp"

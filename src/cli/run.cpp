@@ -3,6 +3,7 @@
 #include <csignal>
 #include <numeric>
 
+#include "builders/hypothesis/annotations.hpp"
 #include "cli/commands.hpp"
 #include "core/signals.hpp"
 #include "engine/cluster_ranks.hpp"
@@ -16,7 +17,6 @@
 #include "simd/dispatch.hpp"
 #include "slurm/allocation.hpp"
 #include "slurm/duration.hpp"
-#include "studies/hypothesis/annotations.hpp"
 
 namespace simbatch {
 namespace {

@@ -2,6 +2,7 @@
 
 #include <cmath>
 
+#include "builders/context.hpp"
 #include "cli/arguments.hpp"
 #include "cli/catalogue.hpp"
 #include "cli/commands.hpp"
@@ -12,7 +13,6 @@
 #include "stats/moments.hpp"
 #include "store/output_file.hpp"
 #include "store/sample_file.hpp"
-#include "studies/context.hpp"
 
 namespace simbatch {
 namespace {

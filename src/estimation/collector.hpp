@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "estimation/chunk.hpp"
-#include "estimation/layout.hpp"
+#include "estimation/sum_layout.hpp"
 #include "stats/weighted_quantiles.hpp"
 
 namespace simbatch {

@@ -6,7 +6,7 @@
 #include <string>
 
 #include "core/progress.hpp"
-#include "estimation/layout.hpp"
+#include "estimation/sum_layout.hpp"
 
 // A correction once changed how a few models turn their draws into columns. The rules before it are the first
 // *edition*, and those since are the present one. A saved state shows which edition made its sums, so that a run never

@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "core/extended.hpp"
-#include "estimation/layout.hpp"
+#include "estimation/sum_layout.hpp"
 #include "stats/control_variates.hpp"
 #include "stats/intervals.hpp"
 

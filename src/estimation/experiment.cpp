@@ -12,7 +12,7 @@
 #include "core/signals.hpp"
 #include "estimation/choice.hpp"
 #include "estimation/cost.hpp"
-#include "estimation/vegas/pilot.hpp"
+#include "estimation/vegas/vegas_pilot.hpp"
 
 namespace simbatch {
 

@@ -12,7 +12,7 @@
 #include <vector>
 
 #include <bit>
-#include "estimation/distributions.hpp"
+#include "estimation/output_distributions.hpp"
 #include "estimation/sample_size.hpp"
 
 namespace simbatch {

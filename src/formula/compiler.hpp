@@ -4,7 +4,7 @@
 #include <set>
 
 #include "formula/draws.hpp"
-#include "formula/functions.hpp"
+#include "formula/job_functions.hpp"
 #include "formula/roughness.hpp"
 #include "random/seed.hpp"
 

@@ -4,7 +4,7 @@
 #include <set>
 #include <string_view>
 
-#include "formula/functions.hpp"
+#include "formula/job_functions.hpp"
 #include "formula/library/library.hpp"
 #include "random/families.hpp"
 

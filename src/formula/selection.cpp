@@ -5,7 +5,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "formula/functions.hpp"
+#include "formula/job_functions.hpp"
 #include "formula/vectors.hpp"
 
 namespace simbatch::formula {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <span>
 
-#include "formula/functions.hpp"
+#include "formula/job_functions.hpp"
 #include "random/families.hpp"
 
 namespace simbatch::formula {

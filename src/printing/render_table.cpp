@@ -4,9 +4,9 @@
 #include <cmath>
 #include <set>
 
+#include "builders/hypothesis/annotations.hpp"
 #include "printing/console.hpp"
 #include "printing/render.hpp"
-#include "studies/hypothesis/annotations.hpp"
 
 namespace simbatch {
 namespace {

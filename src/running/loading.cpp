@@ -1,10 +1,10 @@
 #include "running/loading.hpp"
 
+#include "builders/kinds.hpp"
 #include "input/text_source.hpp"
 #include "printing/console.hpp"
 #include "random/stream.hpp"
 #include "slurm/settings.hpp"
-#include "studies/kinds.hpp"
 
 namespace simbatch {
 

@@ -1,7 +1,7 @@
 #include <fstream>
 
 #include "estimation/outline.hpp"
-#include "inference/study/outline.hpp"
+#include "inference/study/test_outline.hpp"
 #include "store/result_file.hpp"
 #include "support/every_kind.hpp"
 #include "support/support.hpp"

@@ -8,7 +8,7 @@
 #include <utility>
 #include <vector>
 
-#include "estimation/layout.hpp"
+#include "estimation/sum_layout.hpp"
 #include "support/models.hpp"
 
 namespace simbatch {

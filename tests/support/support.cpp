@@ -6,7 +6,7 @@
 #include <cmath>
 #include <fstream>
 
-#include "studies/kinds.hpp"
+#include "builders/kinds.hpp"
 
 namespace simbatch::testing {
 namespace {

@@ -16,7 +16,7 @@ LONG = {"sale_price": 2e8, "expression": 1e7}
 # Emulation is slow, so the statistical suites are left out.
 SUITES = sorted(
     f"{path.parent.name}_{path.stem.removesuffix('_test')}"
-    for pattern in ("simd/*", "core/*", "stats/*", "store/*", "input/*", "studies/*", "des/kernel", "inference/screen")
+    for pattern in ("simd/*", "core/*", "stats/*", "store/*", "input/*", "builders/*", "des/kernel", "inference/screen")
     for path in (ROOT / "tests").glob(f"{pattern}_test.cpp")
 )
 

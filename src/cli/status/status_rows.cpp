@@ -9,7 +9,7 @@
 
 #include "core/environment.hpp"
 #include "running/output_names.hpp"
-#include "slurm/job_queue.hpp"
+#include "slurm/squeue.hpp"
 #include "slurm/submission.hpp"
 
 namespace simbatch {

@@ -5,7 +5,7 @@
 #include <set>
 
 #include "core/text.hpp"
-#include "des/queue/engine.hpp"
+#include "des/queue/network_engine.hpp"
 
 // Replications in which some customers can never leave. That shows when arrivals are over, or when the memory is full.
 namespace simbatch {

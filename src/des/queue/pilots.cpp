@@ -3,7 +3,7 @@
 #include <optional>
 #include <vector>
 
-#include "des/queue/engine.hpp"
+#include "des/queue/network_engine.hpp"
 #include "stats/warmup.hpp"
 
 namespace simbatch {

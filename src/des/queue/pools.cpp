@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <bit>
 
-#include "des/queue/engine.hpp"
+#include "des/queue/network_engine.hpp"
 
 // Who gets which server or unit of a resource: lines, pre-emption, breakdowns and shifts.
 namespace simbatch {

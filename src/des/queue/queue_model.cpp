@@ -6,7 +6,7 @@
 #include <cstddef>
 #include <vector>
 
-#include "des/queue/engine.hpp"
+#include "des/queue/network_engine.hpp"
 
 namespace simbatch {
 

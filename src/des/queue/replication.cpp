@@ -2,7 +2,7 @@
 #include <cfloat>
 #include <memory>
 
-#include "des/queue/engine.hpp"
+#include "des/queue/network_engine.hpp"
 
 // Sets the engine up, and starts and ends its replications.
 namespace simbatch {

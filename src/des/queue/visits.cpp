@@ -3,7 +3,7 @@
 #include <cmath>
 
 #include "core/error.hpp"
-#include "des/queue/engine.hpp"
+#include "des/queue/network_engine.hpp"
 
 // What a step can do beyond a plain service: choose, turn away, fork and join, be shared, and be interrupted.
 namespace simbatch {

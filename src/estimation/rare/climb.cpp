@@ -10,7 +10,7 @@
 
 #include "core/log_sum.hpp"
 #include "estimation/rare/gauge.hpp"
-#include "estimation/rare/walk.hpp"
+#include "estimation/rare/particle_walk.hpp"
 
 namespace simbatch::rare {
 

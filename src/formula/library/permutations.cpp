@@ -7,8 +7,8 @@
 
 #include "formula/binding.hpp"
 #include "formula/draws.hpp"
-#include "formula/functions.hpp"
 #include "formula/inner_scope.hpp"
+#include "formula/job_functions.hpp"
 #include "formula/library/tests.hpp"
 
 namespace simbatch::formula {

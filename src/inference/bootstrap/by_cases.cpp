@@ -3,10 +3,10 @@
 #include <utility>
 
 #include "core/state_fields.hpp"
+#include "inference/bootstrap/bootstrap_intervals.hpp"
+#include "inference/bootstrap/bootstrap_study.hpp"
 #include "inference/bootstrap/case.hpp"
-#include "inference/bootstrap/intervals.hpp"
-#include "inference/bootstrap/study.hpp"
-#include "inference/bootstrap/table.hpp"
+#include "inference/bootstrap/interval_table.hpp"
 
 namespace simbatch::bootstrap {
 namespace {

@@ -6,9 +6,9 @@
 
 #include "core/signals.hpp"
 #include "core/state_fields.hpp"
+#include "inference/bootstrap/bootstrap_study.hpp"
 #include "inference/bootstrap/case.hpp"
-#include "inference/bootstrap/study.hpp"
-#include "inference/bootstrap/table.hpp"
+#include "inference/bootstrap/interval_table.hpp"
 
 namespace simbatch::bootstrap {
 namespace {

@@ -6,7 +6,7 @@
 #include <cmath>
 #include <utility>
 
-#include "inference/bootstrap/intervals.hpp"
+#include "inference/bootstrap/bootstrap_intervals.hpp"
 #include "inference/bootstrap/jackknife.hpp"
 #include "inference/own/lane_walk.hpp"
 #include "simd/sums.hpp"

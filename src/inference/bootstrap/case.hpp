@@ -7,7 +7,7 @@
 
 #include "core/range.hpp"
 #include "core/sparse_sums.hpp"
-#include "inference/bootstrap/plan.hpp"
+#include "inference/bootstrap/bootstrap_plan.hpp"
 #include "inference/bootstrap/regions.hpp"
 #include "inference/bootstrap/summaries.hpp"
 

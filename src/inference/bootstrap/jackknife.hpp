@@ -2,7 +2,7 @@
 
 #include <cstddef>
 
-#include "inference/bootstrap/statistic.hpp"
+#include "inference/bootstrap/resampled_statistic.hpp"
 
 namespace simbatch::bootstrap {
 

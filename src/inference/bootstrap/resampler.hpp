@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "inference/bootstrap/statistic.hpp"
+#include "inference/bootstrap/resampled_statistic.hpp"
 
 namespace simbatch::bootstrap {
 

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "inference/bootstrap/pick_counts.hpp"
-#include "inference/bootstrap/statistic.hpp"
+#include "inference/bootstrap/resampled_statistic.hpp"
 
 namespace simbatch::bootstrap {
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "inference/linear/findings.hpp"
+#include "inference/linear/contrast_findings.hpp"
 #include "inference/linear/fitter.hpp"
 #include "inference/linear/normal_scale.hpp"
 

@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "inference/linear/model.hpp"
+#include "inference/linear/model_matrix.hpp"
 #include "inference/permutation/arrangements.hpp"
 #include "simd/heights.hpp"
 

@@ -8,8 +8,8 @@
 
 #include "core/failed_fits.hpp"
 #include "core/signals.hpp"
+#include "inference/own/formula_permutations.hpp"
 #include "inference/own/lane_walk.hpp"
-#include "inference/own/permutation_tests.hpp"
 #include "inference/permutation/rounding.hpp"
 
 namespace simbatch::own {

@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "inference/own/formula_permutations.hpp"
 #include "inference/own/lane_walk.hpp"
-#include "inference/own/permutation_tests.hpp"
 #include "inference/own/rearranging.hpp"
 #include "simd/arithmetic.hpp"
 #include "simd/picked_sums.hpp"

@@ -4,7 +4,7 @@
 #include <cfloat>
 #include <optional>
 
-#include "inference/permutation/classical.hpp"
+#include "inference/permutation/classical_tests.hpp"
 #include "inference/permutation/distance.hpp"
 #include "inference/permutation/rounding.hpp"
 

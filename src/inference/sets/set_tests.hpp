@@ -2,7 +2,7 @@
 
 #include "core/ranks.hpp"
 #include "core/sparse_sums.hpp"
-#include "inference/sets/pilot.hpp"
+#include "inference/sets/set_pilot.hpp"
 
 namespace simbatch::sets {
 

@@ -6,8 +6,8 @@
 
 #include "inference/study/method.hpp"
 #include "inference/study/null_table.hpp"
-#include "inference/study/outline.hpp"
-#include "inference/study/result_table.hpp"
+#include "inference/study/p_value_table.hpp"
+#include "inference/study/test_outline.hpp"
 
 namespace simbatch {
 namespace {

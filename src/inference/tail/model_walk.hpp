@@ -2,8 +2,8 @@
 
 #include <memory>
 
-#include "inference/tail/pilot.hpp"
 #include "inference/tail/tail_model.hpp"
+#include "inference/tail/tail_pilot.hpp"
 #include "inference/walk.hpp"
 
 namespace simbatch::tail {

@@ -1,8 +1,8 @@
 #pragma once
 
 #include "inference/fit/separate_tests.hpp"
-#include "inference/tail/pilot.hpp"
 #include "inference/tail/tail_model.hpp"
+#include "inference/tail/tail_pilot.hpp"
 
 namespace simbatch::tail {
 
