@@ -48,16 +48,26 @@ Term operate(Operation operation, const Term& first, const Term& second, const T
   return result;
 }
 
+namespace {
+
+Value over_whole(Builder& builder, std::string_view function, const std::vector<Value>& vectors) {
+  if (const auto value = vector_function(builder, function, vectors)) return *value;
+  throw Fault(builder.offset,
+              "a function of the library asks `over` for '" + std::string(function) + "', which it does not know");
+}
+
+}  // namespace
+
 Term over(std::string_view function, const Term& x) {
   return x.with(x.is_selected() ? summarise(*x.builder, function, std::array<Selection, 1>{x})
-                                : *vector_function(*x.builder, function, {x.values}));
+                                : over_whole(*x.builder, function, {x.values}));
 }
 
 Term over(std::string_view function, const Term& x, const Term& y) {
   const std::array<Selection, 2> arguments{x, y};
   return x.with(common_selection(*x.builder, arguments) != nullptr
                     ? summarise(*x.builder, function, arguments)
-                    : *vector_function(*x.builder, function, {x.values, y.values}));
+                    : over_whole(*x.builder, function, {x.values, y.values}));
 }
 
 Term joined(const std::vector<Term>& parts) {
