@@ -25,13 +25,15 @@ bool Network::allows_look_ahead() const {
   const auto suits = [](const Station& station) {
     return station.servers == 0 ? station.route.places == std::vector{Route::exit} : station.servers <= 32;
   };
-  if (needs_snapping) return false;
-  if (serves_all_in_order()) return std::ranges::all_of(stations, suits);
-  // One station with a capacity. With one server it adds up its customers in the order that the events would.
+  return !needs_snapping && serves_all_in_order() && std::ranges::all_of(stations, suits);
+}
+
+bool Network::is_one_line() const {
   const Station& only = stations[0];
-  return stations.size() == 1 && only.servers == 1 && only.capacity <= 4096 && only.route.is_fixed() &&
-         !only.staffing && !only.has_unlike_servers && !has_patience &&
-         std::ranges::max(classes, {}, &CustomerClass::rank).rank == 0;
+  const bool has_one_target = only.target == target || (std::isnan(only.target) && std::isnan(target));
+  return is_plain && !needs_snapping && !steady && sources.size() == 1 && stations.size() == 1 && only.servers == 1 &&
+         only.capacity <= 4096 && only.route.is_fixed() && !only.staffing && !only.has_unlike_servers &&
+         !has_patience && has_one_target;
 }
 
 double Network::mean_rate(const std::vector<Input>& inputs) const {

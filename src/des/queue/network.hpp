@@ -258,6 +258,8 @@ struct Network {
   [[nodiscard]] bool is_nearly_plain(const std::vector<Input>& inputs) const;
   /// For such a network, whether a departure can be worked out when the customer arrives.
   [[nodiscard]] bool allows_look_ahead() const;
+  /// One source, and one server with a capacity.
+  [[nodiscard]] bool is_one_line() const;
   /// Whether two events can fall on one time by sums that are rounded differently.
   [[nodiscard]] bool rounds_ties(const std::vector<Input>& inputs) const;
   [[nodiscard]] bool can_return_to(std::uint32_t station) const;

@@ -125,15 +125,6 @@ void Engine::visit_ahead(Customer& customer, Id id, std::uint32_t place, std::si
   const Station& plan = *station.plan;
   std::vector<double>& free_at = station.free_at;
   const double now = now_;
-  if (from == SIZE_MAX && !station.exits.empty() && station.exits[station.oldest] > now) {
-    feeds_[plan.service[customer.kind]]();
-
-    if (!customer.is_measured()) return;
-    ++station.sums[M::arrivals];
-    ++station.sums[M::lost];
-    ++class_sums_[customer.kind * M::count + M::lost];
-    return;
-  }
   double start = plan.servers == 0 ? now : std::max(now, free_at[0]);
   std::size_t server = 0;
   for (std::size_t other = 1; other < plan.servers; ++other) {
@@ -149,10 +140,6 @@ void Engine::visit_ahead(Customer& customer, Id id, std::uint32_t place, std::si
   const double end = start + feeds_[plan.service[plan.has_unlike_servers ? server : customer.kind]]();
   if (plan.servers > 0) free_at[server] = end;
   customer.waited += start - now;
-  if (from == SIZE_MAX && !station.exits.empty()) {
-    station.exits[station.oldest] = end;
-    station.oldest = station.oldest + 1 == station.exits.size() ? 0 : station.oldest + 1;
-  }
 
   const bool ends_in_span = over_time_ && end >= span_.start && end <= span_.end;
   double* sums = station.sums;
@@ -182,12 +169,48 @@ void Engine::visit_ahead(Customer& customer, Id id, std::uint32_t place, std::si
     return station.onward[server].push(customers_.data(), id);
   }
   if (id != nobody) forget(id, {});
-  if (counts_twice_) count_event();
   if (ends_in_span) ++totals_.values[M::departures];
   if (customer.is_measured()) {
     count_service(class_sums_ + customer.kind * M::count, customer.waited, network_.target);
     class_sums_[customer.kind * M::count + M::time] += end - customer.entered;
   }
+}
+
+/// With one server, a customer finds room if the one who came `capacity` places before has left.
+void Engine::serve_one_line() {
+  const Station& plan = network_.stations[0];
+  Feed& services = feeds_[plan.service[network_.sources[0].kind]];
+  std::vector<double>& exits = stations_[0].free_at;
+  exits.assign(plan.capacity, 0);
+  const Span span = span_;
+  std::array<double, M::count> sums{};
+  double now = calendar_.earliest();
+  for (std::size_t oldest = 0, left = network_.customers; now < never; now = left == 0 ? never : arrivals_[0].next()) {
+    const double service = services();
+    const bool is_measured = now >= network_.warmup;
+    const bool is_lost = exits[oldest] > now;
+    guard_.count(is_lost ? 1 : 2, now);
+    if (is_measured) {
+      --left;
+      ++sums[M::arrivals];
+    }
+    if (is_lost) continue;
+    const double start = std::max(now, sums[M::last_departure]);
+    const double end = exits[oldest] = sums[M::last_departure] = start + service;
+    oldest = oldest + 1 == exits.size() ? 0 : oldest + 1;
+    if (is_measured) {
+      count_service(sums.data(), start - now, plan.target);
+      sums[M::time] += end - now;
+    }
+    if (!over_time_) continue;
+    sums[M::waiting_area] += overlap(now, start, span.start, span.end);
+    sums[M::busy_area] += overlap(start, end, span.start, span.end);
+    if (end >= span.start && end <= span.end) ++sums[M::departures];
+  }
+  sums[M::lost] = sums[M::arrivals] - sums[M::served];
+  std::ranges::copy(sums, stations_[0].sums);
+  std::copy_n(sums.begin(), M::within_target + 1, class_sums_ + network_.sources[0].kind * M::count);
+  totals_.values[M::departures] = sums[M::departures];
 }
 
 void Engine::move_ahead(std::size_t unit) {

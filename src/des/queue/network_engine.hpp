@@ -31,6 +31,8 @@ class Engine final : public EventSimulator {
   enum class Mode {
     /// Every station serves its customers in order, so a departure is known on arrival and a visit is one event.
     ahead,
+    /// The same for one source and one server with a capacity, which needs no list of events.
+    one_line,
     plain,
     rich,
   };
@@ -62,6 +64,7 @@ class Engine final : public EventSimulator {
   /// `from` is the unit that the customer has left. One gets an `id` only on going on to a second visit.
   void visit_ahead(Customer& customer, Id id, std::uint32_t place, std::size_t from);
   void move_ahead(std::size_t unit);
+  void serve_one_line();
   template <bool rich>
   [[gnu::flatten]] void enter(Id id, std::uint32_t place);
   template <bool rich>
@@ -176,8 +179,6 @@ class Engine final : public EventSimulator {
   bool over_time_ = model_.averages_over_time();
   bool by_station_ = false;
   bool counts_flows_ = false;
-  /// Looking ahead past a capacity, an end of service that takes no event still counts as one.
-  bool counts_twice_ = false;
   std::vector<std::size_t> wanted_ = model_.wanted_columns();
   std::uint64_t first_ = 0;
   /// For a steady state, and to look ahead. Otherwise the span's end is set when it comes.

@@ -46,7 +46,7 @@ bool has_misordered_ties(const Network& network, const std::vector<Input>& input
       std::ranges::any_of(network.stations, [&](const Station& station) {
         return station.staffing || station.blocks || (station.servers > 0 && !has_smooth_service(station));
       });
-  const bool looks_ahead = network.serves_all_in_order() && network.allows_look_ahead();
+  const bool looks_ahead = network.allows_look_ahead();
   for (std::uint32_t number = 0; events_coincide && number < network.stations.size(); ++number) {
     const Station& station = network.stations[number];
     if (has_smooth_service(station)) continue;

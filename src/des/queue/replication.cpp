@@ -27,11 +27,13 @@ Engine::Engine(const QueueModel& model, Trace* trace, Census* census, Samples* s
     mode_ = Mode::rich;
   else if (trace == nullptr && census == nullptr && network_.allows_look_ahead())
     mode_ = Mode::ahead;
-  counts_twice_ = mode_ == Mode::ahead && !network_.serves_all_in_order();
+  else if (trace == nullptr && census == nullptr && !counts_flows_ && network_.is_one_line())
+    mode_ = Mode::one_line;
+
   by_station_ =
       details_ || std::ranges::any_of(wanted_, [&](std::size_t column) { return totals_.is_of_visits(column); });
   if (trace != nullptr) log_.emplace(network_, *trace);
-  if (network_.steady || mode_ == Mode::ahead) finder_.emplace(model, effort_);
+  if (network_.steady || mode_ == Mode::ahead || mode_ == Mode::one_line) finder_.emplace(model, effort_);
   for (const CustomerSource& source : network_.sources)
     arrivals_.emplace_back(source.law, feeds_, network_.closing_time(), guard_);
   for (const Input& input : model.inputs) formulas_.push_back(input.formula);
@@ -85,7 +87,10 @@ void Engine::simulate(std::size_t lane) {
   span_ = finder_ ? finder_->find(first_ + lane) : Span::planned(network_);
   reset();
   if (census_ != nullptr) return take_census();
-  run_until(DBL_MAX);
+  if (mode_ == Mode::one_line)
+    serve_one_line();
+  else
+    run_until(DBL_MAX);
   if (inside_ > 0) name_the_stuck();
   const double end = totals_.complete(span_);
   if (details_) details_->complete(span_.start, end);
@@ -132,8 +137,7 @@ void Engine::reset() {
     station.blocked = {};
     station.unnumbered.clear();
     if (mode_ != Mode::ahead) continue;
-    station.exits.assign(station.plan->capacity == UINT64_MAX ? 0 : station.plan->capacity, 0);
-    station.oldest = 0;
+
     station.free_at.assign(station.plan->servers, 0);
     station.onward.assign(station.plan->servers, {});
   }

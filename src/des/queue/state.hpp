@@ -86,9 +86,6 @@ struct StationState : PoolState {
   /// When looking ahead, for each server: when it is free, and its customers who go on to another visit.
   std::vector<double> free_at;
   std::vector<Line> onward;
-  /// And with a capacity, a ring of when the last so many customers leave.
-  std::vector<double> exits;
-  std::size_t oldest = 0;
 };
 
 /// What a formula can read when it is worked out for a customer.
