@@ -97,7 +97,9 @@ def test_every_starter_runs_and_none_replaces_a_file(simbatch):
     kinds = [line.split()[0] for line in simbatch("init", "--list").stdout.splitlines()]
     unknown = simbatch.refusal(kind="?????")
     known = unknown.split("choose from ")[1].splitlines()[0].replace(" or ", ", ").split(", ")
-    assert sorted(kinds) == sorted([*known, "clusters", "design", "network", "own_statistic", "power", "sets", "volume"])
+    assert sorted(kinds) == sorted(
+        [*known, "clusters", "design", "network", "own_statistic", "power", "sets", "volume"]
+    )
     for kind in kinds:
         simbatch("init", kind)
         if kind != "plugin":

@@ -246,7 +246,9 @@ def test_a_service_that_can_never_end_is_refused(simbatch):
 
 
 def test_preemption_among_equals_gets_a_note(simbatch):
-    simbatch.results(kind="queue", replications=2, close=5, source={"rate": 1}, station=desk(service=1, preempt="resume"))
+    simbatch.results(
+        kind="queue", replications=2, close=5, source={"rate": 1}, station=desk(service=1, preempt="resume")
+    )
     assert "Nobody is pre-empted" in simbatch("show", "out.h5").stderr
 
 

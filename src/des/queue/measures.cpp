@@ -217,7 +217,7 @@ std::vector<Output> Totals::outputs() const {
   if (is_open) list.of_customers(any, "time_in_system", customers);
   list.over_time(any, is_open ? "number_in_system" : nullptr, is_open);
   const bool has_classes = network.classes.size() > 1 || (!network.is_plain && !network.classes[0].name.empty());
- for (std::size_t kind = 0; has_classes && kind < network.classes.size(); ++kind) {
+  for (std::size_t kind = 0; has_classes && kind < network.classes.size(); ++kind) {
     list.turn_to(network.classes[kind].name, of_class(kind));
     if (network.classes[kind].can_leave) list.of_customers(any, "time_in_system", customers);
   }
