@@ -137,10 +137,10 @@ class ModelFormula::ContrastReader {
         scanner_.reject(fmt::format(
             "{} is a factor here, since 'block' or 'variance_groups' names it, so it has no slope. Give the direction "
             "with its levels, as in {}",
-            quote(factor->name), quote(second + " - " + first)));
+            quote(factor->name), quote(fmt::format("{} - {}", second, first))));
       }
-      const std::string note =
-          fmt::format("In a contrast, {} stands for {}.", quote(factor->name), printable(first + " - " + second));
+      const std::string note = fmt::format("In a contrast, {} stands for {}.", quote(factor->name),
+                                           printable(fmt::format("{} - {}", first, second)));
       if (std::ranges::count(notes, note) == 0) notes.push_back(note);
     }
   }
