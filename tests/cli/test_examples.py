@@ -6,6 +6,7 @@ import re
 import example_checks
 import network_checks
 import numpy as np
+import permutation_checks
 import pytest
 from conftest import ROOT, read_results
 
@@ -38,7 +39,7 @@ def test_example(simbatch, job):
         return
     assert np.all(np.isfinite(results["std_error"]))
     if "# Exact: " not in text:
-        (vars(example_checks) | vars(network_checks))[job.stem](results)
+        (vars(example_checks) | vars(network_checks) | vars(permutation_checks))[job.stem](results)
     for row, value in claims(text, "Exact", results["name"]):
         assert abs(results["estimate"][row] - value) < 4 * results["std_error"][row] + 5e-8 * abs(value)
     for row, value in claims(text, "Exact variance_ratio", results["name"]):
