@@ -59,6 +59,8 @@ foreach(ranks 2 3)
            $<TARGET_FILE:simbatch_tests> --run_test=engine_*)
   set_tests_properties(engine_on_${ranks}_ranks PROPERTIES ENVIRONMENT "${mpi_environment}" PROCESSORS 2 TIMEOUT 900)
 endforeach()
+# It repeats the checks of three ranks, and takes minutes.
+set_tests_properties(engine_on_2_ranks PROPERTIES LABELS long)
 
 # The tests of the whole program are in Python, where SciPy and h5py give an independent view. The first python3 on the
 # PATH may lack them.
