@@ -4,32 +4,21 @@
 #include <bit>
 
 #include "core/error.hpp"
+#include "inference/joint_sampler.hpp"
 
 namespace simbatch::clusters {
 namespace {
 
-class ClusterSampler : public NullSampler {
+class ClusterSampler : public JointSampler {
  public:
   explicit ClusterSampler(const ClusterTests& tests)
-      : observed_(tests.observed()),
-        of_features_(permutation::make_sampler(tests)),
+      : JointSampler(permutation::make_sampler(tests)),
+        observed_(tests.observed()),
         maps_(tests.height_maps()),
         measure_(tests.measure()) {}
 
-  void prepare(std::span<const Range> draws) override {
-    ranges_.assign(draws.begin(), draws.end());
-    of_features_->prepare(draws);
-  }
-  void mark(std::span<const std::uint32_t> tails, Marks* marks, const Interrupt& interrupt) override {
-    of_features_->mark(tails, marks, interrupt);
-  }
-  void count_all(std::span<std::int64_t> exceedances, std::span<std::int64_t> steps,
-                 const Interrupt& interrupt) override {
-    of_features_->count_all(exceedances, steps, interrupt);
-  }
-
   void count_jointly(std::span<std::int64_t> counts, const Interrupt& interrupt) override {
-    for (const Range& range : ranges_) {
+    for (const Range& range : ranges()) {
       // Where the data have no cluster, no draw has anything to reach.
       if (counts.size() == 1) counts.front() += static_cast<std::int64_t>(range.size());
       for (std::uint64_t first = range.begin; counts.size() > 1 && first < range.end; first += maps_.batch()) {
@@ -43,10 +32,8 @@ class ClusterSampler : public NullSampler {
 
  private:
   const ObservedClusters& observed_;
-  std::unique_ptr<NullSampler> of_features_;
   permutation::HeightMaps maps_;
   std::unique_ptr<Measure> measure_;
-  std::vector<Range> ranges_;
 };
 
 }  // namespace

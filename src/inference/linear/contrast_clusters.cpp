@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
+#include "inference/joint_sampler.hpp"
 #include "stats/tails.hpp"
 
 namespace simbatch::linear {
@@ -88,27 +89,15 @@ class ContrastClusters::Mapper {
   std::vector<permutation::HeightMap> maps_;
 };
 
-class ContrastClusters::MapSampler : public NullSampler {
+class ContrastClusters::MapSampler : public JointSampler {
  public:
   explicit MapSampler(const ContrastClusters& tests)
-      : tests_(tests), of_features_(tests.ContrastTests::sampler()), mapper_(tests) {}
-
-  void prepare(std::span<const Range> draws) override {
-    ranges_.assign(draws.begin(), draws.end());
-    of_features_->prepare(draws);
-  }
-  void mark(std::span<const std::uint32_t> tails, Marks* marks, const Interrupt& interrupt) override {
-    of_features_->mark(tails, marks, interrupt);
-  }
-  void count_all(std::span<std::int64_t> exceedances, std::span<std::int64_t> steps,
-                 const Interrupt& interrupt) override {
-    of_features_->count_all(exceedances, steps, interrupt);
-  }
+      : JointSampler(tests.ContrastTests::sampler()), tests_(tests), mapper_(tests) {}
 
   void count_jointly(std::span<std::int64_t> counts, const Interrupt& interrupt) override {
     // A batch reads the values once, and its maps must not take much memory.
     const std::size_t batch = Fitter::run * std::clamp<std::size_t>((1U << 17U) / tests_.features(), 1, 6);
-    for (const Range& range : ranges_) {
+    for (const Range& range : ranges()) {
       // Where the data have no cluster, no draw has anything to reach.
       if (counts.size() == 1) counts.front() += static_cast<std::int64_t>(range.size());
       for (std::uint64_t first = range.begin; counts.size() > 1 && first < range.end; first += batch)
@@ -132,9 +121,7 @@ class ContrastClusters::MapSampler : public NullSampler {
   }
 
   const ContrastClusters& tests_;
-  std::unique_ptr<NullSampler> of_features_;
   Mapper mapper_;
-  std::vector<Range> ranges_;
 };
 
 ContrastClusters::ContrastClusters(Matrix data, Model whole, std::vector<Hypothesis> hypotheses,
